@@ -11,8 +11,10 @@ local function read(name)
     return content
 end
 
-local reply, block = read("reply"), read("block")
+local replies = { v2 = read("v2-reply"), v3 = read("v3-reply") }
+local block = read("block")
 local samples, next_sample = 0, 0
+local crowd = { arrived = 0 }
 
 -- A sample gets its name only when it is whole.
 local function keep_sample(body)
@@ -23,8 +25,24 @@ local function keep_sample(body)
     assert(os.rename(folder .. "sample", folder .. "samples/" .. samples))
 end
 
-function upstream.answer()
+-- Holds a warm-up call until all have come, so that each has a connection of its own.
+local function wait_for_crowd(size)
+    local own = crowd
+    own.arrived = own.arrived + 1
+    if own.arrived == size then
+        crowd = { arrived = 0 }
+    end
+    while own.arrived < size do
+        ngx.sleep(0.01)
+    end
+end
+
+function upstream.answer(api)
+    local reply = replies[api]
     ngx.req.read_body()
+    if ngx.var.http_x_crowd then
+        wait_for_crowd(tonumber(ngx.var.http_x_crowd))
+    end
     if ngx.now() >= next_sample then
         next_sample = ngx.now() + SECONDS_BETWEEN_SAMPLES
         keep_sample(ngx.req.get_body_data())

@@ -44,8 +44,10 @@ class Bench:
         self._upstream.take_samples()  # the last proxy's final calls may be among them
         cpu = proxy.cpu_seconds()
         summary = wrk.drive(setup.scenario, proxy.port, self._seconds, setup.folder)
+        cpu = proxy.cpu_seconds() - cpu
         return {
-            Metric.CPU: (proxy.cpu_seconds() - cpu) / summary.calls * 1e6,
+            Metric.CPU: cpu / summary.calls * 1e6,
+            Metric.BUSY: cpu / summary.seconds * 100,
             Metric.CALLS: summary.calls,
             Metric.RATE: summary.calls / summary.seconds,
             Metric.P50: summary.p50_us,
@@ -58,8 +60,10 @@ class Bench:
         self._upstream.take_samples()
         rss, cpu = proxy.reset_peak_rss(), proxy.cpu_seconds()
         seconds = stream.transfer(setup.scenario, proxy.port, stream.BLOCKS_IN_A_GIB)
+        cpu = proxy.cpu_seconds() - cpu
         return {
-            Metric.CPU: (proxy.cpu_seconds() - cpu) * 1e3,
+            Metric.CPU: cpu * 1e3,
+            Metric.BUSY: cpu / seconds * 100,
             Metric.RATE: 1024 / seconds,
             Metric.ADDED_RSS: proxy.peak_rss_mib() - rss,
         }

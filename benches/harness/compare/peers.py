@@ -14,10 +14,6 @@ from .upstream import Upstream
 KEY = tcsign.Key()
 SIGNERS = TCSIGN, LUA
 
-_LUA_MODULES = """
-load_module /usr/lib/nginx/modules/ndk_http_module.so;
-load_module /usr/lib/nginx/modules/ngx_http_lua_module.so;
-"""
 _LUA_SIGNER = f"""
 lua_package_path "{CONF}/?.lua;;";
 init_by_lua_block {{
@@ -64,7 +60,7 @@ class Setup:
         buffered_log = f"{self.call_log} combined buffer=64k flush=1s"
         configuration = self._render(
             "nginx.conf",
-            modules=_LUA_MODULES if signs else "",
+            modules=f"include {CONF}/lua.conf;" if signs else "",
             signer=_LUA_SIGNER if signs else "",
             access_log=buffered_log if self.scenario.logged else "off",
             request_buffering="off" if self._is_bulk else "on",

@@ -7,12 +7,17 @@ from .results import Metric, Results
 from .scenarios import NGINX, SCENARIOS, Scenario
 
 _CALL_COLUMNS = {
+    "busy, %": Metric.BUSY,
     "calls/s": Metric.RATE,
     "p50, µs": Metric.P50,
     "p99, µs": Metric.P99,
     "peak RSS, MiB": Metric.PEAK_RSS,
 }
-_STREAM_COLUMNS = {"MiB/s": Metric.RATE, "RSS added, MiB": Metric.ADDED_RSS}
+_STREAM_COLUMNS = {
+    "busy, %": Metric.BUSY,
+    "MiB/s": Metric.RATE,
+    "RSS added, MiB": Metric.ADDED_RSS,
+}
 
 
 def tables(results: Results) -> Iterator[str]:

@@ -12,6 +12,8 @@ from ..markdown import number
 class Metric(Enum):
     CPU = auto()
     """Microseconds for each call, or milliseconds for each GiB of a stream."""
+    BUSY = auto()
+    """The share of its CPU that the proxy used, in percent."""
     CALLS = auto()
     RATE = auto()
     """Calls, or MiB of a stream, each second."""

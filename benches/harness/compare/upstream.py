@@ -1,5 +1,6 @@
 """The nginx that stands in for Tencent, and the samples that it keeps."""
 
+import json
 import random
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,12 +8,27 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .. import certificates
-from ..calls import padded_json
+from ..calls import V2_HOST, V3_HOST, padded_json
 from ..process import MIB, free_port, serve
 from ..wire import Request
 from .template import nginx_command, render
 
-REPLY = padded_json(512, code=0, codeDesc="Success")
+_REQUEST_ID = "6a2d3c1e-9f0b-4e57-8c44-1d7b5a90e3f2"
+
+
+def _padded_response(size: int) -> bytes:
+    def response(data: str) -> bytes:
+        members = {"TotalCount": 1, "Data": data, "RequestId": _REQUEST_ID}
+        return json.dumps({"Response": members}).encode()
+
+    return response("x" * (size - len(response(""))))
+
+
+# Each in its API's shape, since tcsign looks into a reply for an error and an id.
+REPLIES = {
+    V2_HOST: padded_json(512, code=0, codeDesc="Success", requestId=_REQUEST_ID),
+    V3_HOST: _padded_response(512),
+}
 BLOCK = random.Random(0).randbytes(MIB)
 
 
@@ -35,7 +51,8 @@ class Upstream:
 def start(folder: Path) -> Iterator[Upstream]:
     samples = folder / "samples"
     samples.mkdir(parents=True)
-    (folder / "reply").write_bytes(REPLY)
+    (folder / "v2-reply").write_bytes(REPLIES[V2_HOST])
+    (folder / "v3-reply").write_bytes(REPLIES[V3_HOST])
     (folder / "block").write_bytes(BLOCK)
     tls, port = certificates.issue(folder), free_port()
     configuration = render(

@@ -11,7 +11,7 @@ from ..process import LOOPBACK
 from ..wire import ANSWERED, ReplyHead, connect, content_length
 from .scenarios import Scenario
 from .template import CONF
-from .upstream import REPLY
+from .upstream import REPLIES
 
 
 @dataclass(frozen=True)
@@ -28,25 +28,25 @@ def warm_up(scenario: Scenario, port: int) -> None:
     wrk cannot do this: it hangs up on calls in flight, and a proxy then closes
     their upstream connections.
     """
-    request = scenario.request.encode()
+    request = scenario.request.with_header("x-crowd", str(scenario.connections))
     with ExitStack() as stack:
         sockets = [
             stack.enter_context(connect(port)) for _ in range(scenario.connections)
         ]
         for caller in sockets:
-            caller.sendall(request)
+            caller.sendall(request.encode())
         for caller in sockets:
             with caller.makefile("rb") as stream:
                 head = ReplyHead.read(stream)
                 body = stream.read(content_length(head.headers))
-            if (head.outcome, body) != (ANSWERED, REPLY):
+            if (head.outcome, body) != (ANSWERED, REPLIES[request.host]):
                 raise Failure(f"a wrong reply: {head.outcome} {body[:300]!r}")
 
 
 def drive(scenario: Scenario, port: int, seconds: int, folder: Path) -> Summary:
     request, reply = folder / "request", folder / "reply"
     request.write_bytes(scenario.request.encode())
-    reply.write_bytes(REPLY)
+    reply.write_bytes(REPLIES[scenario.request.host])
     command = [
         "wrk",
         "--threads=1",
