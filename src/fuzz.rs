@@ -36,7 +36,7 @@ pub fn parameters(data: &[u8]) {
         let Ok(signed) = call.sign(&target, &key, Stamp { timestamp: 1000, nonce: 1 }) else { continue };
         let (sent_head, sent_body) = signed.request.into_parts();
         let sent = Call::read(api, Arc::new(sent_head), sent_body, 2000).expect("what we write, we can read");
-        assert_eq!(sent.actions(&target).0, call.actions(&target).0);
+        assert_eq!(sent.actions(target.path).main, call.actions(target.path).main);
         if !call.is_keyless() {
             assert_eq!(sent.claim().expect("it is signed").verify(&key.secret, 1000), Ok(()));
         }

@@ -23,7 +23,7 @@ use tokio::net::TcpListener;
 
 use crate::api::claim::Flaw;
 use crate::api::refusal::{Clues, Dialect, Refusal, request_id};
-use crate::api::{Api, Call, Key, headers};
+use crate::api::{Api, Call, Key, Scheme, headers};
 use crate::base::clock::local_now;
 use crate::base::limits::Limits;
 use crate::base::socket;
@@ -90,13 +90,13 @@ impl Sandbox {
         let call = Call::read(api, Arc::new(head), body.clone(), usize::MAX).map_err(|_| UNREADABLE)?;
         if call.size_limit().is_some_and(|limit| size > limit) {
             // Tencent reports an oversized form as a bad signature.
-            return Err(if call.scheme() == "v1" && !body.is_empty() { BAD_SIGNATURE } else { TOO_LARGE });
+            return Err(if call.scheme() == Scheme::V1 && !body.is_empty() { BAD_SIGNATURE } else { TOO_LARGE });
         }
         if !call.is_keyless() {
             let claim = call.claim().filter(|claim| claim.secret_id == self.key.id.as_bytes()).ok_or(UNKNOWN_KEY)?;
             let verified = claim.verify(&self.key.secret, local_now());
             verified.map_err(|flaw| if flaw == Flaw::Time { STALE } else { BAD_SIGNATURE })?;
-            if call.scheme() == "v1" && !claim.nonce.is_some_and(|nonce| self.is_fresh(nonce)) {
+            if call.scheme() == Scheme::V1 && !claim.nonce.is_some_and(|nonce| self.is_fresh(nonce)) {
                 return Err(REPLAYED);
             }
         }
@@ -135,12 +135,12 @@ fn describe(call: &Call, body: &[u8], body_size: usize) -> Map<String, Value> {
             .extend(headers::text(&head.headers, format!("x-tc-{name}")).map(|value| (name.into(), value.into())));
     }
     let mut verified = Map::new();
-    verified.insert("signature".into(), if call.is_keyless() { "none" } else { call.scheme() }.into());
+    verified.insert("signature".into(), call.scheme().name().into());
     verified.insert("method".into(), head.method.as_str().into());
     verified.insert("host".into(), headers::text(&head.headers, HOST).into());
     verified.insert("path".into(), head.uri.path().into());
     verified.insert("parameters".into(), parameters.into());
-    if body_size > 0 && call.scheme() != "v1" {
+    if body_size > 0 && call.scheme() != Scheme::V1 {
         verified.insert(
             "body".into(),
             serde_json::from_slice(body).unwrap_or_else(|_| format!("{body_size} bytes").into()),

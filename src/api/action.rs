@@ -1,7 +1,22 @@
-//! Finding the one action of a JSON API call.
+//! What a call does, and finding the one action of a JSON API call.
+
+use std::sync::Arc;
 
 use crate::base::error::{Error, bad_request};
 use crate::base::text::{quote, starts_with_ignore_case};
+
+pub(crate) struct Actions {
+    /// The one that Tencent will run.
+    pub main: Arc<str>,
+    /// What a COS call does besides, such as setting an ACL. Policy must allow these too.
+    pub further: Vec<String>,
+}
+
+impl Actions {
+    pub fn all(&self) -> impl Iterator<Item = &str> {
+        std::iter::once(&*self.main).chain(self.further.iter().map(String::as_str))
+    }
+}
 
 /// Whether some server could take this name for `Action`. PHP, which serves API 2.0, trims names,
 /// ends them at a NUL, and reads `Action[]` as an array called `Action`.
@@ -14,20 +29,17 @@ pub(super) fn is_action_name(name: &[u8]) -> bool {
 
 /// Collects the places in which a call names its action, and insists that they agree.
 #[derive(Default)]
-pub(super) struct Action(Option<String>);
+pub(super) struct Action(Option<Arc<str>>);
 
 impl Action {
     pub fn found(&mut self, value: &[u8]) -> Result<(), Error> {
-        if value.is_empty() || value.len() > 128 || !value.iter().all(u8::is_ascii_alphanumeric) {
+        let is_word = (1..=128).contains(&value.len()) && value.iter().all(u8::is_ascii_alphanumeric);
+        let (true, Ok(value)) = (is_word, str::from_utf8(value)) else {
             return Err(bad_request("the Action must be one word of letters and digits, as in DescribeInstances"));
-        }
-        match &self.0 {
-            None => self.0 = Some(String::from_utf8_lossy(value).into_owned()),
-            Some(first) if first.as_bytes() == value => {}
-            Some(first) => {
-                let second = String::from_utf8_lossy(value);
-                return Err(bad_request(format!("the call names two Actions, {first} and {second}; send one")));
-            }
+        };
+        let first = self.0.get_or_insert_with(|| value.into());
+        if **first != *value {
+            return Err(bad_request(format!("the call names two Actions, {first} and {value}; send one")));
         }
         Ok(())
     }
@@ -44,7 +56,7 @@ impl Action {
         }
     }
 
-    pub fn finish(self) -> Result<String, Error> {
+    pub fn finish(self) -> Result<Arc<str>, Error> {
         self.0.ok_or_else(|| bad_request("the call has no Action; add one, as in ?Action=DescribeInstances"))
     }
 }

@@ -11,7 +11,7 @@ use crate::base::host::split_port;
 use crate::sign::SecretKey;
 
 /// How far a timestamp may be from the clock, in either direction.
-pub(crate) const WINDOW_SECONDS: i64 = 300;
+const WINDOW_SECONDS: i64 = 300;
 
 /// Gives the signatures that a right key would have made for one spelling of the host.
 pub(super) type Resign<'a> = Box<dyn Fn(&SecretKey, &str) -> Vec<String> + 'a>;

@@ -17,12 +17,8 @@ pub(crate) struct Parameters {
 }
 
 impl Parameters {
-    pub fn with_limit(limit: usize) -> Self {
-        Self { limit, ..Self::default() }
-    }
-
     pub fn from_form(form: &[u8], limit: usize) -> Result<Self, Error> {
-        let mut parameters = Self::with_limit(limit);
+        let mut parameters = Self { limit, ..Self::default() };
         parameters.push_form(form)?;
         Ok(parameters)
     }
@@ -118,10 +114,17 @@ pub(crate) fn push_respelled(out: &mut String, text: &[u8], plus: &str) {
         match byte {
             b'+' => out.push_str(plus),
             b'%' if starts_escape() => out.push('%'),
-            _ if byte.is_ascii_alphanumeric() || b"-_.~/=&!$'()*,:@".contains(&byte) => out.push(char::from(byte)),
+            _ if byte.is_ascii_alphanumeric() || is_harmless(byte) => out.push(char::from(byte)),
             _ => out.push_str(percent_encode_byte(byte)),
         }
     }
+}
+
+fn is_harmless(byte: u8) -> bool {
+    matches!(
+        byte,
+        b'-' | b'_' | b'.' | b'~' | b'/' | b'=' | b'&' | b'!' | b'$' | b'\'' | b'(' | b')' | b'*' | b',' | b':' | b'@'
+    )
 }
 
 /// The pieces of `query` whose decoded name `keep` accepts, in their order and spelling.
@@ -151,7 +154,8 @@ const MAX_DECODINGS: usize = 8;
 
 /// Whether a path has a `..` segment, however it is encoded.
 pub(crate) fn climbs(path: &str) -> bool {
-    let has_parent = |path: &[u8]| path.split(|byte| b"/\\;\0".contains(byte)).any(|segment| segment == b"..");
+    let has_parent =
+        |path: &[u8]| path.split(|byte| matches!(byte, b'/' | b'\\' | b';' | 0)).any(|segment| segment == b"..");
     if !path.contains('%') {
         return has_parent(path.as_bytes());
     }

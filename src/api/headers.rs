@@ -37,12 +37,17 @@ fn is_forwarded(name: &str) -> bool {
     !(is_hop_by_hop(name) || is_ours || name.ends_with("-security-token") || is_disguise || is_about_the_caller)
 }
 
+/// Whether a JSON API call's header is one that we read, and so write ourselves.
+pub(super) fn is_rewritten(name: &str) -> bool {
+    matches!(name, "content-type" | "x-tc-action" | "x-tc-version" | "x-tc-region")
+}
+
 /// The caller's headers that go on to Tencent and that `keep` accepts, after a `Host` of ours.
 pub(super) fn forwarded(from: &HeaderMap, host: &str, keep: impl Fn(&str) -> bool) -> Result<HeaderMap, Error> {
     let mut headers = HeaderMap::with_capacity(from.len() + 4);
-    headers.insert(header::HOST, super::header_value(host)?);
+    headers.insert(header::HOST, value(host)?);
     for (name, value) in from {
-        if is_forwarded(name.as_str()) && keep(name.as_str()) {
+        if keep(name.as_str()) && is_forwarded(name.as_str()) {
             headers.append(name, value.clone());
         }
     }
@@ -97,6 +102,10 @@ pub(super) fn refuse_ambiguity(headers: &HeaderMap) -> Result<(), Error> {
     Ok(())
 }
 
+pub(crate) fn value(text: impl Into<String>) -> Result<HeaderValue, Error> {
+    HeaderValue::try_from(text.into()).map_err(|_| bad_request("a value cannot be sent in a header; use plain ASCII"))
+}
+
 pub(super) fn given_twice(name: &str) -> Error {
     bad_request(format!("the header {name} is given twice; send it once"))
 }
@@ -108,7 +117,8 @@ pub(crate) fn text(headers: &HeaderMap, name: impl header::AsHeaderName) -> Opti
 /// Whether the Content-Type, less its parameters, is `media_type`.
 pub(crate) fn has_type(headers: &HeaderMap, media_type: &str) -> bool {
     headers.get(header::CONTENT_TYPE).map(HeaderValue::as_bytes).is_some_and(|value| {
-        starts_with_ignore_case(value, media_type) && matches!(value.get(media_type.len()), None | Some(b';' | b' '))
+        starts_with_ignore_case(value, media_type)
+            && matches!(value.get(media_type.len()), None | Some(b';' | b' ' | b'\t'))
     })
 }
 

@@ -6,16 +6,19 @@ use std::borrow::Cow;
 
 use memchr::memchr2;
 
-/// Each member's name and raw value. A value that the input cuts short is given as far as it goes.
+/// Each member's name, and the text from its value on. A value is walked only to reach the next
+/// member, so a look at the start of a large one costs nothing.
 pub(super) fn members(object: &[u8]) -> impl Iterator<Item = (Cow<'_, [u8]>, &[u8])> {
-    let mut rest = opened(object).unwrap_or_default();
+    let mut value: Option<&[u8]> = None;
     std::iter::from_fn(move || {
-        let member = rest.trim_ascii_start();
+        let member = match value {
+            Some(previous) => previous[value_length(previous)..].strip_prefix(b",")?,
+            None => opened(object)?,
+        };
+        let member = member.trim_ascii_start();
         let (name, after) = member.split_at(string_length(member)?);
-        let after = after.trim_ascii_start().strip_prefix(b":")?.trim_ascii_start();
-        let (value, after) = after.split_at(value_length(after));
-        rest = after.strip_prefix(b",").unwrap_or_default();
-        Some((text(name), value.trim_ascii_end()))
+        value = Some(after.trim_ascii_start().strip_prefix(b":")?.trim_ascii_start());
+        Some((unquoted(name), value?))
     })
 }
 
@@ -28,8 +31,12 @@ pub(super) fn opened(text: &[u8]) -> Option<&[u8]> {
     text.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(text).trim_ascii_start().strip_prefix(b"{")
 }
 
-/// A string's content, or any other value as it is written.
-pub(super) fn text(value: &[u8]) -> Cow<'_, [u8]> {
+/// The value that starts `rest`: a string's content, or anything else as it is written, as far as it goes.
+pub(super) fn text(rest: &[u8]) -> Cow<'_, [u8]> {
+    unquoted(rest[..value_length(rest)].trim_ascii_end())
+}
+
+fn unquoted(value: &[u8]) -> Cow<'_, [u8]> {
     match value {
         [b'"', inner @ .., b'"'] if !inner.contains(&b'\\') => inner.into(),
         [b'"', ..] => serde_json::from_slice(value).map_or(value.into(), |text: String| text.into_bytes().into()),
@@ -39,15 +46,14 @@ pub(super) fn text(value: &[u8]) -> Cow<'_, [u8]> {
 
 /// The length of the string that starts `text`, with its quotes.
 pub(super) fn string_length(text: &[u8]) -> Option<usize> {
-    let mut at = usize::from(text.first() == Some(&b'"'));
-    while at > 0 {
-        at += memchr2(b'"', b'\\', text.get(at..)?)?;
-        if text[at] == b'"' {
-            return Some(at + 1);
+    let (inner, mut at) = (text.strip_prefix(b"\"")?, 0);
+    loop {
+        at += memchr2(b'"', b'\\', inner.get(at..)?)?;
+        if inner[at] == b'"' {
+            return Some(at + 2);
         }
         at += 2;
     }
-    None
 }
 
 fn value_length(text: &[u8]) -> usize {
@@ -71,13 +77,13 @@ mod tests {
 
     fn skim(object: &str) -> Vec<String> {
         let show = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-        members(object.as_bytes()).map(|(name, value)| format!("{}={}", show(&name), show(value))).collect()
+        members(object.as_bytes()).map(|(name, value)| format!("{}={}", show(&name), show(&text(value)))).collect()
     }
 
     #[test]
     fn nested_and_quoted_members_are_not_top_level() {
         let object = r#" { "a" : {"b":[1,"}"]} , "\u0063":"x\",\"d\":1", "e":2 }"#;
-        assert_eq!(skim(object), [r#"a={"b":[1,"}"]}"#, r#"c="x\",\"d\":1""#, "e=2"]);
+        assert_eq!(skim(object), [r#"a={"b":[1,"}"]}"#, r#"c=x","d":1"#, "e=2"]);
     }
 
     #[test]

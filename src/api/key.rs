@@ -2,8 +2,10 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use parking_lot::Mutex;
 use zeroize::Zeroizing;
 
+use crate::sign::tc3::{SigningKey, StringToSign};
 use crate::sign::{SecretKey, opaque_debug};
 
 /// Text that is hidden from `Debug` and wiped on drop.
@@ -25,28 +27,67 @@ impl Secret {
 
 opaque_debug!(Secret);
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Debug)]
 pub(crate) struct Key {
     pub id: String,
     pub secret: SecretKey,
     /// Only temporary keys have these two.
     pub token: Option<Secret>,
     pub expires: Option<i64>,
+    signing_keys: SigningKeys,
+}
+
+/// TC3's derived keys, by scope. They go, and are wiped, with the key that they came from.
+#[derive(Default)]
+struct SigningKeys(Mutex<Vec<(String, SigningKey)>>);
+
+/// Callers choose the service, and each day adds its own scopes.
+const MAX_SCOPES: usize = 32;
+
+opaque_debug!(SigningKeys);
+
+impl PartialEq for Key {
+    fn eq(&self, other: &Self) -> bool {
+        (&self.id, &self.secret, &self.token, self.expires) == (&other.id, &other.secret, &other.token, other.expires)
+    }
 }
 
 impl Key {
     pub fn new(id: &Secret, secret: &Secret, token: Option<Secret>) -> Self {
-        Self { id: id.expose().to_owned(), secret: SecretKey::new(secret.expose()), token, expires: None }
+        let (id, secret) = (id.expose().to_owned(), SecretKey::new(secret.expose()));
+        Self { id, secret, token, expires: None, signing_keys: SigningKeys::default() }
+    }
+
+    pub fn expiring(self, expires: Option<i64>) -> Self {
+        Self { expires, ..self }
     }
 
     /// A key that Tencent has never heard of.
     pub fn throwaway(id: &str) -> Self {
         let secret = SecretKey::new(fastrand::u128(..).to_le_bytes());
-        Self { id: id.to_owned(), secret, token: None, expires: None }
+        Self { id: id.to_owned(), secret, token: None, expires: None, signing_keys: SigningKeys::default() }
     }
 
     pub fn token(&self) -> Option<&str> {
         self.token.as_ref().map(Secret::expose)
+    }
+
+    pub(super) fn sign_tc3(&self, text: &StringToSign) -> String {
+        let mut known = self.signing_keys.0.lock();
+        let signing_key = match known.iter().find(|(scope, _)| scope == text.scope()) {
+            Some((_, signing_key)) => signing_key.clone(),
+            None => {
+                if known.len() == MAX_SCOPES {
+                    known.clear();
+                }
+                // All at once, since growing would leave copies behind.
+                let room = MAX_SCOPES - known.len();
+                known.reserve_exact(room);
+                known.push_mut((text.scope().to_owned(), text.signing_key(&self.secret))).1.clone()
+            }
+        };
+        drop(known);
+        text.sign_with(&signing_key)
     }
 }
 
@@ -77,6 +118,7 @@ mod tests {
     use std::collections::HashSet;
 
     use super::*;
+    use crate::sign::tc3::{CanonicalRequest, PayloadHash};
 
     #[test]
     fn nonces_stay_in_range_and_distinct_across_the_wrap() {
@@ -87,10 +129,21 @@ mod tests {
     }
 
     #[test]
+    fn a_kept_tc3_key_serves_its_own_day_and_service_only() {
+        let key = Key::throwaway("id");
+        let request = CanonicalRequest::new("GET", "/", "", &[], &PayloadHash::of(b""));
+        for (day, service) in (0..MAX_SCOPES as i64).flat_map(|day| [(day, "cvm"), (day, "vpc"), (day, "cvm")]) {
+            let text = StringToSign::new(&request, day * 86_400, service);
+            assert_eq!(key.sign_tc3(&text), text.sign(&key.secret));
+            assert!(key.signing_keys.0.lock().len() <= MAX_SCOPES);
+        }
+    }
+
+    #[test]
     fn debug_shows_no_secret() {
         let secret = |text| Secret::parse(text).unwrap();
         let key = Key::new(&secret("id"), &secret("the-key"), Some(secret("the-token")));
-        let expected = r#"Key { id: "id", secret: SecretKey { .. }, token: Some(Secret { .. }), expires: None }"#;
+        let expected = r#"Key { id: "id", secret: SecretKey { .. }, token: Some(Secret { .. }), expires: None, signing_keys: SigningKeys { .. } }"#;
         assert_eq!(format!("{key:?}"), expected);
     }
 }

@@ -25,8 +25,10 @@ use hyper::http::request::Parts as Head;
 use hyper::{HeaderMap, Method, Request, Uri};
 
 use crate::base::error::{Error, Kind, bad_request};
+use crate::base::host::Host;
 use crate::base::limits::{KIB, MIB};
 use crate::sign::v1::Algorithm;
+pub(crate) use action::Actions;
 use claim::Claim;
 pub(crate) use key::{Key, Nonces, Secret};
 pub(crate) use tc3::scope_service;
@@ -46,6 +48,32 @@ impl Api {
             Self::V2 => "v2",
             Self::V3 => "v3",
             Self::Cos => "cos",
+        }
+    }
+
+    /// The service that `host` serves, as policy and credential scopes name it.
+    pub fn service(self, host: &Host) -> &str {
+        if self == Self::Cos { "cos" } else { host.first_label() }
+    }
+}
+
+/// How a call is signed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Scheme {
+    V1,
+    Tc3,
+    Cos,
+    /// Marked `Authorization: SKIP`, and so it carries no credential of ours.
+    Keyless,
+}
+
+impl Scheme {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::V1 => "v1",
+            Self::Tc3 => "tc3",
+            Self::Cos => "cos",
+            Self::Keyless => "none",
         }
     }
 }
@@ -106,7 +134,7 @@ impl Call {
         }
         let format = match api {
             Api::Cos => Format::Cos(cos::Call::read(&head, max_parameters)?),
-            Api::V3 if tc3::claims(&head, &body) => Format::Tc3(tc3::Call::read(&head, body, max_parameters)?),
+            Api::V3 if tc3::is_tc3(&head, &body) => Format::Tc3(tc3::Call::read(&head, body, max_parameters)?),
             Api::V2 | Api::V3 => Format::V1(v1::Call::read(&head, &body, max_parameters)?),
         };
         Ok(Self { api, head, format })
@@ -120,27 +148,33 @@ impl Call {
         &self.head
     }
 
-    pub fn scheme(&self) -> &'static str {
-        match self.format {
-            Format::V1(_) => "v1",
-            Format::Tc3(_) => "tc3",
-            Format::Cos(_) => "cos",
+    pub fn scheme(&self) -> Scheme {
+        match &self.format {
+            Format::V1(_) => Scheme::V1,
+            Format::Tc3(call) if call.keyless => Scheme::Keyless,
+            Format::Tc3(_) => Scheme::Tc3,
+            Format::Cos(_) => Scheme::Cos,
         }
     }
 
-    /// The action that Tencent will run, then any further ones that policy must allow for it.
-    pub fn actions(&self, target: &Target<'_>) -> (String, Vec<String>) {
+    pub fn is_keyless(&self) -> bool {
+        self.scheme() == Scheme::Keyless
+    }
+
+    /// What the call does if it is sent to `path`.
+    pub fn actions(&self, path: &str) -> Actions {
         match &self.format {
-            Format::V1(call) => (call.action.clone(), Vec::new()),
-            Format::Tc3(call) => (call.action.clone(), Vec::new()),
-            Format::Cos(call) => call.actions(&self.head, target),
+            Format::V1(v1::Call { action, .. }) | Format::Tc3(tc3::Call { action, .. }) => {
+                Actions { main: action.clone(), further: Vec::new() }
+            }
+            Format::Cos(call) => call.actions(&self.head, path),
         }
     }
 
     pub fn region<'a>(&'a self, target: &Target<'a>) -> Option<&'a str> {
         let given = match &self.format {
             Format::V1(call) => call.region(),
-            Format::Tc3(call) => call.region.as_deref(),
+            Format::Tc3(call) => call.region(),
             Format::Cos(_) => return domains::cos_region(target.authority),
         };
         given.or(target.defaults.region.as_deref())
@@ -163,11 +197,6 @@ impl Call {
             }
             Format::Cos(_) => matches!(self.head.method, Method::GET | Method::HEAD),
         }
-    }
-
-    /// Whether it is marked `Authorization: SKIP`, and so carries no credential of ours.
-    pub fn is_keyless(&self) -> bool {
-        matches!(&self.format, Format::Tc3(call) if call.keyless)
     }
 
     /// The signature that the caller made itself, if any.
@@ -206,9 +235,13 @@ impl Call {
         Ok(())
     }
 
-    /// The memory that reading and signing take beyond the body itself.
+    /// The memory that reading and signing take beyond the body itself. The time to sign grows with it.
     pub fn footprint(&self) -> usize {
-        if let Format::V1(call) = &self.format { call.footprint() } else { 0 }
+        match &self.format {
+            Format::V1(call) => call.footprint(),
+            // TC3 hashed the body when it was read, and COS signs none.
+            Format::Tc3(_) | Format::Cos(_) => 0,
+        }
     }
 
     /// The most bytes of query or body that Tencent takes in a call like this.
@@ -254,6 +287,10 @@ fn request(method: &Method, uri: Bytes, headers: HeaderMap, body: Bytes) -> Resu
     Ok(request)
 }
 
-fn header_value(text: impl Into<String>) -> Result<HeaderValue, Error> {
-    HeaderValue::try_from(text.into()).map_err(|_| bad_request("a value cannot be sent in a header; use plain ASCII"))
+fn path_and_query(path: &str, query: &str) -> Bytes {
+    match (path, query) {
+        ("/", "") => Bytes::from_static(b"/"),
+        (_, "") => path.to_owned().into(),
+        _ => [path, "?", query].concat().into(),
+    }
 }

@@ -119,7 +119,7 @@ fn malformed(why: &str) -> Error {
     bad_request(format!("the multipart body is malformed: {why}"))
 }
 
-/// Writes a new body, under a boundary that the caller cannot guess. Returns it after its Content-Type.
+/// Writes a new body, under a random boundary of ours. Returns it after its Content-Type.
 pub(super) fn write<'a>(fields: impl Iterator<Item = Pair<'a>>, files: &[Part]) -> Result<(String, Bytes), Error> {
     let boundary = format!("tcsign{:032x}", fastrand::u128(..));
     let mut body = Vec::new();
@@ -127,6 +127,10 @@ pub(super) fn write<'a>(fields: impl Iterator<Item = Pair<'a>>, files: &[Part]) 
         // A name from the query can hold anything.
         if name.iter().any(|byte| byte.is_ascii_control() || b"\\\"'".contains(byte)) {
             return Err(malformed("a parameter's name holds a quote or a control character"));
+        }
+        // The generator is not a secure one, and a guess would let a file smuggle in a part.
+        if memmem::find(content, boundary.as_bytes()).is_some() {
+            return Err(malformed("a part holds the boundary that it would be sent under"));
         }
         let disposition = b"\r\nContent-Disposition: form-data; name=\"";
         for piece in [b"--", boundary.as_bytes(), disposition, name, b"\"", more_headers, b"\r\n\r\n", content, b"\r\n"]

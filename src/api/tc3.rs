@@ -1,5 +1,7 @@
 //! API 3.0 calls whose common parameters travel in `X-TC-*` headers.
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 use hyper::header::{AUTHORIZATION, CONTENT_TYPE, HeaderName, HeaderValue};
 use hyper::http::request::Parts as Head;
@@ -9,7 +11,7 @@ use super::action::{Action, is_action_name};
 use super::claim::{self, Claim};
 use super::form::{self, Parameters};
 use super::headers::{self, FORM, JSON, TC_ACTION, TC_REGION, TC_VERSION};
-use super::{Key, Signed, Stamp, Target, header_value, json, multipart, v1};
+use super::{Key, Signed, Stamp, Target, json, multipart, v1};
 use crate::base::error::{Error, bad_request};
 use crate::base::text::quote;
 use crate::sign::tc3::{ALGORITHM, CanonicalRequest, PayloadHash, StringToSign, UNSIGNED_PAYLOAD};
@@ -19,9 +21,9 @@ const TC_TOKEN: HeaderName = HeaderName::from_static("x-tc-token");
 const TC_CONTENT_SHA256: HeaderName = HeaderName::from_static("x-tc-content-sha256");
 
 pub(super) struct Call {
-    pub action: String,
-    pub version: Option<String>,
-    pub region: Option<String>,
+    pub action: Arc<str>,
+    pub version: Option<HeaderValue>,
+    region: Option<HeaderValue>,
     pub keyless: bool,
     /// The query as it came, and as it goes on.
     pub parameters: Parameters,
@@ -32,7 +34,7 @@ pub(super) struct Call {
 }
 
 /// Whether a call to API 3.0 is one for TC3 rather than v1.
-pub(super) fn claims(head: &Head, body: &[u8]) -> bool {
+pub(super) fn is_tc3(head: &Head, body: &[u8]) -> bool {
     head.headers.contains_key(TC_ACTION)
         || is_keyless(&head.headers)
         || (!body.is_empty() && is_json(&head.headers, body))
@@ -87,6 +89,10 @@ impl Call {
         })
     }
 
+    pub fn region(&self) -> Option<&str> {
+        self.region.as_ref()?.to_str().ok()
+    }
+
     pub fn claim<'a>(&'a self, head: &'a Head) -> Option<Claim<'a>> {
         let authorization = Authorization::parse(&head.headers)?;
         let timestamp = head.headers.get(TC_TIMESTAMP).and_then(|value| claim::number(value.as_bytes()));
@@ -121,18 +127,17 @@ impl Call {
     }
 
     pub fn sign(&self, head: &Head, target: &Target<'_>, key: &Key, stamp: Stamp) -> Result<Signed, Error> {
-        let keep = |name: &str| !matches!(name, "content-type" | "x-tc-action" | "x-tc-version" | "x-tc-region");
-        let mut headers = headers::forwarded(&head.headers, target.authority, keep)?;
+        let mut headers = headers::forwarded(&head.headers, target.authority, |name| !headers::is_rewritten(name))?;
         headers.insert(CONTENT_TYPE, self.content_type.clone());
         headers.insert(TC_TIMESTAMP, stamp.timestamp.into());
-        for (name, value) in [
-            (TC_ACTION, Some(self.action.as_str())),
-            (TC_VERSION, self.version.as_deref().or(target.defaults.version.as_deref())),
-            (TC_REGION, self.region.as_deref().or(target.defaults.region.as_deref())),
-            (TC_TOKEN, key.token().filter(|_| !self.keyless)),
+        for (name, given, ours) in [
+            (TC_ACTION, head.headers.get(TC_ACTION), Some(&*self.action)),
+            (TC_VERSION, self.version.as_ref(), target.defaults.version.as_deref()),
+            (TC_REGION, self.region.as_ref(), target.defaults.region.as_deref()),
+            (TC_TOKEN, None, key.token().filter(|_| !self.keyless)),
         ] {
-            if let Some(value) = value {
-                headers.insert(name, header_value(value)?);
+            if let Some(value) = given.cloned().map(Ok).or_else(|| ours.map(headers::value)) {
+                headers.insert(name, value?);
             }
         }
 
@@ -143,12 +148,12 @@ impl Call {
             let signed = [("content-type", self.content_type.to_str().unwrap_or_default()), ("host", target.authority)];
             let request = CanonicalRequest::new(head.method.as_str(), target.path, &self.query, &signed, &self.payload);
             let text = StringToSign::new(&request, stamp.timestamp, target.service);
-            signature = text.sign(&key.secret);
-            headers.insert(AUTHORIZATION, header_value(text.authorization(&key.id, &signature))?);
-            (canonical_request, string_to_sign) = (Some(request.as_str().into()), text.as_str().into());
+            signature = key.sign_tc3(&text);
+            headers.insert(AUTHORIZATION, headers::value(text.authorization(&key.id, &signature))?);
+            (canonical_request, string_to_sign) = (Some(request.into_bytes()), text.into_bytes());
         }
-        let uri = [target.path, if self.query.is_empty() { "" } else { "?" }, &self.query].concat();
-        let request = super::request(&head.method, uri.into(), headers, self.body.clone())?;
+        let uri = super::path_and_query(target.path, &self.query);
+        let request = super::request(&head.method, uri, headers, self.body.clone())?;
         Ok(Signed { request, canonical_request, string_to_sign, signature })
     }
 }
@@ -160,7 +165,7 @@ fn read_body(headers: &HeaderMap, body: &mut Bytes, action: &mut Action, limit: 
     if headers::has_type(headers, multipart::MEDIA_TYPE) {
         multipart::read(headers, body, limit)?.iter().try_for_each(|part| action.inspect(&part.name, &part.content))?;
         // The boundary has to keep its case.
-        return header_value(given);
+        return headers::value(given);
     }
     if body.is_empty() && headers::is_form(headers) {
         *body = Bytes::from_static(b"{}");
@@ -177,11 +182,11 @@ fn read_body(headers: &HeaderMap, body: &mut Bytes, action: &mut Action, limit: 
         return Ok(HeaderValue::from_static(JSON));
     }
     // Tencent's documentation signs this in lower case and its SDKs as sent, so make those the same.
-    header_value(given.to_ascii_lowercase())
+    headers::value(given.to_ascii_lowercase())
 }
 
 /// A common parameter, from its header or the query.
-fn common(name: &str, header: Option<&HeaderValue>, query: &Parameters) -> Result<Option<String>, Error> {
+fn common(name: &str, header: Option<&HeaderValue>, query: &Parameters) -> Result<Option<HeaderValue>, Error> {
     let in_query = query.iter().filter(|pair| pair.0 == name.as_bytes()).map(|pair| pair.1);
     let mut values = header.map(HeaderValue::as_bytes).into_iter().chain(in_query).filter(|value| !value.is_empty());
     let Some(value) = values.next() else { return Ok(None) };
@@ -191,7 +196,7 @@ fn common(name: &str, header: Option<&HeaderValue>, query: &Parameters) -> Resul
     if !value.iter().all(u8::is_ascii_graphic) {
         return Err(bad_request(format!("{name} must be one word of ASCII")));
     }
-    Ok(Some(String::from_utf8_lossy(value).into_owned()))
+    Ok(header.filter(|header| !header.is_empty()).cloned().or_else(|| HeaderValue::from_bytes(value).ok()))
 }
 
 /// `TC3-HMAC-SHA256 Credential=ID/DATE/SERVICE/tc3_request, SignedHeaders=a;b, Signature=HEX`

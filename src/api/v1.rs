@@ -1,5 +1,7 @@
 //! Calls made of plain parameters, in a query, a form or a multipart body.
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 use hyper::Method;
 use hyper::header::{CONTENT_ENCODING, CONTENT_TYPE, HeaderValue};
@@ -15,7 +17,7 @@ use crate::sign::push_encoded;
 use crate::sign::v1::{Algorithm, StringToSign, order};
 
 pub(super) struct Call {
-    pub action: String,
+    pub action: Arc<str>,
     /// All that the caller sent, in signing order.
     parameters: Parameters,
     /// The unsigned parts of a multipart body; `None` for a query or form.
@@ -40,7 +42,7 @@ impl Call {
         let mut action = Action::default();
         parameters.iter().try_for_each(|(name, value)| action.inspect(name, value))?;
         let action = action.finish()?;
-        if head.headers.get(headers::TC_ACTION).is_some_and(|header| header != action.as_str()) {
+        if head.headers.get(headers::TC_ACTION).is_some_and(|header| *header != *action) {
             return Err(bad_request("the Action parameter and X-TC-Action disagree; send one"));
         }
         if let Some(files) = &files {
@@ -113,22 +115,20 @@ impl Call {
         let signature = text.sign(&key.secret, defaults.algorithm.or(self.algorithm).unwrap_or_default());
         let pairs = pairs.into_iter().chain([(&b"Signature"[..], signature.as_bytes())]);
 
-        let keep = |name: &str| {
-            !matches!(name, "content-type" | "content-md5" | "x-tc-action" | "x-tc-version" | "x-tc-region")
-        };
+        let keep = |name: &str| !headers::is_rewritten(name) && name != "content-md5";
         let mut headers = headers::forwarded(&head.headers, target.authority, keep)?;
         let room = text.as_bytes().len() + 128;
         let (uri, body) = if head.method == Method::GET {
             (encode(&[target.path, "?"], pairs, room), Bytes::new())
         } else if let Some(files) = &self.files {
             let (content_type, body) = multipart::write(pairs, files)?;
-            headers.insert(CONTENT_TYPE, super::header_value(content_type)?);
-            (target.path.to_owned().into(), body)
+            headers.insert(CONTENT_TYPE, headers::value(content_type)?);
+            (super::path_and_query(target.path, ""), body)
         } else {
             // The caller's own Content-Type may name the charset of its values.
             let given = head.headers.get(CONTENT_TYPE).filter(|_| headers::has_type(&head.headers, headers::FORM));
             headers.insert(CONTENT_TYPE, given.cloned().unwrap_or(HeaderValue::from_static(headers::FORM)));
-            (target.path.to_owned().into(), encode(&[], pairs, room))
+            (super::path_and_query(target.path, ""), encode(&[], pairs, room))
         };
         let request = super::request(&head.method, uri, headers, body)?;
         Ok(Signed { request, canonical_request: None, string_to_sign: text.into_bytes(), signature })
@@ -171,7 +171,7 @@ fn read_body(head: &Head, body: &Bytes, parameters: &mut Parameters, limit: usiz
 fn lift_headers(head: &Head, parameters: &mut Parameters) -> Result<Vec<&'static [u8]>, Error> {
     let mut lifted = Vec::new();
     for (name, header) in [("Version", headers::TC_VERSION), ("Region", headers::TC_REGION)] {
-        let Some(value) = head.headers.get(header) else { continue };
+        let Some(value) = head.headers.get(header).filter(|value| !value.is_empty()) else { continue };
         match parameters.get(name) {
             Some(given) if given == value.as_bytes() => {}
             Some(_) => return Err(form::two_values(name)),
@@ -188,14 +188,18 @@ fn lift_headers(head: &Head, parameters: &mut Parameters) -> Result<Vec<&'static
 fn check_file_names(files: &[Part], parameters: &Parameters) -> Result<(), Error> {
     let names: Vec<&[u8]> = parameters.iter().map(|(name, _)| name).collect();
     let is_taken = |name: &[u8]| {
-        is_action_name(name) || is_credential(name) || names.binary_search_by(|other| order(other, name)).is_ok()
+        let route_may_add_it = matches!(name, b"Region" | b"Version" | b"SignatureMethod");
+        is_action_name(name)
+            || is_credential(name)
+            || route_may_add_it
+            || names.binary_search_by(|other| order(other, name)).is_ok()
     };
     files.iter().find(|file| is_taken(&file.name)).map_or(Ok(()), |file| Err(form::given_twice(&file.name)))
 }
 
 fn encode<'a>(start: &[&str], pairs: impl Iterator<Item = Pair<'a>>, room: usize) -> Bytes {
     let mut out = Vec::with_capacity(room);
-    out.extend(start.iter().flat_map(|part| part.bytes()));
+    start.iter().for_each(|part| out.extend_from_slice(part.as_bytes()));
     for (name, value) in pairs {
         push_encoded(&mut out, name);
         out.push(b'=');

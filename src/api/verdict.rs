@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::io::Read;
 
 use hyper::header::{CONTENT_ENCODING, CONTENT_LENGTH};
-use hyper::http::response::Parts as Reply;
+use hyper::http::response::Parts as Head;
 use memchr::memmem;
 
 use super::{Api, headers, json};
@@ -33,14 +33,14 @@ pub(crate) enum Fault {
 }
 
 /// Whether the head leaves it possible that the body is an error.
-pub(crate) fn may_be_error(reply: &Reply) -> bool {
+pub(crate) fn may_be_error(reply: &Head) -> bool {
     let length = reply.headers.get(CONTENT_LENGTH).and_then(|length| super::claim::number(length.as_bytes()));
     let is_short = length.is_none_or(|length| length <= MAX_ERROR as i64);
     is_short && !headers::has_type(&reply.headers, "text/event-stream")
 }
 
 /// The start of a body with its compression undone, as far as it has arrived.
-pub(crate) fn plain<'a>(reply: &Reply, body: &'a [u8]) -> Cow<'a, [u8]> {
+pub(crate) fn plain<'a>(reply: &Head, body: &'a [u8]) -> Cow<'a, [u8]> {
     let decoder: Box<dyn Read> = match reply.headers.get(CONTENT_ENCODING).map(|value| value.as_bytes()) {
         Some(name) if name.eq_ignore_ascii_case(b"gzip") => Box::new(flate2::bufread::GzDecoder::new(body)),
         Some(name) if name.eq_ignore_ascii_case(b"deflate") => Box::new(flate2::bufread::ZlibDecoder::new(body)),
@@ -59,9 +59,9 @@ impl Verdict {
             return Some(Self::default());
         }
         let code = match (error_code(api, body), is_whole) {
-            (Sign::Success, _) | (Sign::Nothing, true) => return Some(Self::default()),
+            (Reading::Success, _) | (Reading::Nothing, true) => return Some(Self::default()),
             (_, false) => return None,
-            (Sign::Error(code), true) => identifier(&code),
+            (Reading::Error(code), true) => identifier(&code),
         };
         let has_expired = api == Api::Cos && memmem::find(body, b"Request has expired").is_some();
         Some(Self { fault: code.as_deref().and_then(|code| Fault::of(code, has_expired)), code })
@@ -70,42 +70,42 @@ impl Verdict {
 
 /// Whether an unfinished body has shown nothing yet, or the start of an error.
 pub(crate) fn is_suspect(api: Api, body: &[u8]) -> bool {
-    body.is_empty() || api == Api::Cos || matches!(error_code(api, body), Sign::Error(_))
+    body.is_empty() || api == Api::Cos || matches!(error_code(api, body), Reading::Error(_))
 }
 
-enum Sign<'a> {
+enum Reading<'a> {
     Success,
     Error(Cow<'a, [u8]>),
     Nothing,
 }
 
-fn error_code(api: Api, body: &[u8]) -> Sign<'_> {
+fn error_code(api: Api, body: &[u8]) -> Reading<'_> {
     if api == Api::Cos {
         return element(body, "Error")
             .and_then(|error| element(error, "Code"))
-            .map_or(Sign::Nothing, |code| Sign::Error(code.into()));
+            .map_or(Reading::Nothing, |code| Reading::Error(code.into()));
     }
     if json::opened(body).is_none() && body.trim_ascii_start().len() > 3 {
-        return Sign::Success;
+        return Reading::Success;
     }
     // Some API 2.0 hosts answer in the newer shape, so both are looked for on both.
     for (name, value) in json::members(body) {
         match &*name {
-            b"code" if json::text(value).trim_ascii() == b"0" => return Sign::Success,
-            b"code" => return Sign::Error(json::text(value)),
+            b"code" if json::text(value).trim_ascii() == b"0" => return Reading::Success,
+            b"code" => return Reading::Error(json::text(value)),
             b"Response" => {
                 return match json::members(value).find(|(name, _)| **name != *b"RequestId") {
                     Some((name, error)) if *name == *b"Error" => {
-                        json::member(error, "Code").map_or(Sign::Nothing, |code| Sign::Error(json::text(code)))
+                        json::member(error, "Code").map_or(Reading::Nothing, |code| Reading::Error(json::text(code)))
                     }
-                    Some(_) => Sign::Success,
-                    None => Sign::Nothing,
+                    Some(_) => Reading::Success,
+                    None => Reading::Nothing,
                 };
             }
             _ => {}
         }
     }
-    Sign::Nothing
+    Reading::Nothing
 }
 
 fn element<'a>(xml: &'a [u8], name: &str) -> Option<&'a [u8]> {
@@ -115,18 +115,25 @@ fn element<'a>(xml: &'a [u8], name: &str) -> Option<&'a [u8]> {
 
 /// Codes and request ids go into logs and headers, so anything that looks unlike one is dropped.
 fn identifier(text: &[u8]) -> Option<String> {
-    let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"._-=+/".contains(byte);
-    ((1..=128).contains(&text.len()) && text.iter().all(is_plain)).then(|| String::from_utf8_lossy(text).into_owned())
+    let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'_' | b'-' | b'=' | b'+' | b'/');
+    let is_identifier = (1..=128).contains(&text.len()) && text.iter().all(is_plain);
+    str::from_utf8(text).ok().filter(|_| is_identifier).map(str::to_owned)
 }
 
-pub(crate) fn request_id_in_head(reply: &Reply) -> Option<String> {
-    ["x-tc-requestid", "x-cos-request-id"].iter().find_map(|name| identifier(reply.headers.get(*name)?.as_bytes()))
+pub(crate) fn request_id_in_head(reply: &Head) -> Option<String> {
+    let mut ids =
+        reply.headers.iter().filter(|(name, _)| matches!(name.as_str(), "x-tc-requestid" | "x-cos-request-id"));
+    ids.find_map(|(_, id)| identifier(id.as_bytes()))
 }
 
 /// Looks at the start of a body, where the structure shows whose id it is.
 pub(crate) fn request_id_at_start(body: &[u8]) -> Option<String> {
-    let in_json = json::member(body, "Response").and_then(|response| json::member(response, "RequestId"));
-    match in_json.or_else(|| json::member(body, "requestId")) {
+    let in_json = json::members(body).find_map(|(name, value)| match &*name {
+        b"Response" => json::member(value, "RequestId"),
+        b"requestId" => Some(value),
+        _ => None,
+    });
+    match in_json {
         Some(id) => identifier(&json::text(id)),
         None => identifier(element(body, "RequestId")?),
     }

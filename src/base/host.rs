@@ -2,11 +2,12 @@
 
 use std::fmt;
 use std::net::{IpAddr, Ipv6Addr};
+use std::sync::Arc;
 
 /// A lower-case DNS name or an IP address, without brackets or a trailing dot.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Host {
-    name: String,
+    name: Arc<str>,
     pub port: Option<u16>,
 }
 
@@ -15,19 +16,23 @@ impl Host {
     pub fn parse(text: &str) -> Option<Self> {
         let (name, port) = split_port(without_scheme(text))?;
         if let Some(address) = name.strip_prefix('[').and_then(|name| name.strip_suffix(']')) {
-            return Some(Self { name: address.parse::<Ipv6Addr>().ok()?.to_string(), port });
+            return Some(Self { name: address.parse::<Ipv6Addr>().ok()?.to_string().into(), port });
         }
         let name = name.strip_suffix('.').unwrap_or(name);
-        (name.len() <= 253 && name.as_bytes().split(|&byte| byte == b'.').all(is_label))
-            .then(|| Self { name: name.to_ascii_lowercase(), port })
+        if name.len() > 253 || !name.as_bytes().split(|&byte| byte == b'.').all(is_label) {
+            return None;
+        }
+        let mut name = Arc::<str>::from(name);
+        Arc::get_mut(&mut name)?.make_ascii_lowercase();
+        Some(Self { name, port })
     }
 
     pub fn from_ip(address: IpAddr) -> Self {
-        Self { name: address.to_canonical().to_string(), port: None }
+        Self { name: address.to_canonical().to_string().into(), port: None }
     }
 
     pub fn localhost() -> Self {
-        Self { name: "localhost".to_owned(), port: None }
+        Self { name: "localhost".into(), port: None }
     }
 
     pub fn with_port(self, port: Option<u16>) -> Self {
@@ -39,8 +44,8 @@ impl Host {
     }
 
     /// The same as `to_string`, but quick for the usual host, since each call asks.
-    pub fn authority(&self) -> String {
-        if self.port.is_none() && !self.name.contains(':') { self.name.clone() } else { self.to_string() }
+    pub fn authority(&self) -> Arc<str> {
+        if self.port.is_none() && !self.name.contains(':') { self.name.clone() } else { self.to_string().into() }
     }
 
     pub fn first_label(&self) -> &str {
@@ -49,7 +54,9 @@ impl Host {
     }
 
     pub fn ip(&self) -> Option<IpAddr> {
-        self.name.parse().ok().map(|address: IpAddr| address.to_canonical())
+        // Each call asks, and failing to parse a name is slow.
+        let may_be_one = self.name.starts_with(|c: char| c.is_ascii_digit()) || self.name.contains(':');
+        may_be_one.then(|| self.name.parse().ok()).flatten().map(|address: IpAddr| address.to_canonical())
     }
 
     pub fn is_loopback(&self) -> bool {
@@ -65,10 +72,11 @@ impl fmt::Display for Host {
 }
 
 pub(crate) fn is_label(label: &[u8]) -> bool {
-    (1..=63).contains(&label.len()) && label.iter().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(byte))
+    (1..=63).contains(&label.len())
+        && label.iter().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_'))
 }
 
-fn without_scheme(text: &str) -> &str {
+pub(crate) fn without_scheme(text: &str) -> &str {
     let scheme = ["http://", "https://"].into_iter().find(|scheme| super::text::starts_with_ignore_case(text, scheme));
     scheme.map_or(text, |scheme| text[scheme.len()..].trim_end_matches('/'))
 }

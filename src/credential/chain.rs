@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::Credential;
-use crate::base::clock::local_now;
+use crate::base::clock::{Clock, local_now};
 
 /// How often a rejected key gets another chance.
 const TRIAL_SECONDS: i64 = 30;
@@ -18,7 +18,7 @@ impl Chain {
     pub const MAX: usize = 4;
 
     pub fn new(first: Arc<Credential>, fallbacks: Vec<Arc<Credential>>) -> Self {
-        Self(std::iter::once(first).chain(fallbacks).take(Self::MAX).collect())
+        Self(std::iter::once(first).chain(fallbacks).collect())
     }
 
     pub fn first(&self) -> &Arc<Credential> {
@@ -30,9 +30,9 @@ impl Chain {
     }
 
     /// Only a call that can be repeated is risked on a key that was rejected before.
-    pub fn choose(&self, can_repeat: bool) -> Choice {
+    pub fn choose(&self, can_repeat: bool, clock: &Clock) -> Choice {
         let is_fit =
-            |one: &Arc<Credential>| one.can_stand_in() && (!one.is_benched() || (can_repeat && one.claim_trial()));
+            |one: &Arc<Credential>| one.can_stand_in(clock) && (!one.is_benched() || (can_repeat && one.claim_trial()));
         let start = if self.first().is_benched() { self.0.iter().position(is_fit) } else { None };
         let start = start.unwrap_or(0);
         Choice { chain: self.0.clone(), start, rejected: 0, is_trial: self.0[start].is_benched() }
@@ -58,8 +58,8 @@ impl Choice {
 
     /// Moves on from a rejected key, and returns whether there was another. A call that cannot be
     /// repeated cannot prove the fallback either, so the next call starts with it on trust.
-    pub fn fall_back(&mut self, can_repeat: bool) -> bool {
-        let Some(next) = (self.rejected + 1..self.chain.len()).find(|&step| self.nth(step).can_stand_in()) else {
+    pub fn fall_back(&mut self, can_repeat: bool, clock: &Clock) -> bool {
+        let Some(next) = (self.rejected + 1..self.chain.len()).find(|&step| self.nth(step).can_stand_in(clock)) else {
             return false;
         };
         if !can_repeat {
@@ -70,9 +70,9 @@ impl Choice {
     }
 
     /// Tencent took this key, which shows that the fault lay with the keys before it and not with the call.
-    pub fn accepted(&self) {
+    pub fn accepted(&self, clock: &Clock) {
         let working = self.credential();
-        let rejected = (0..self.rejected).map(|step| self.nth(step)).filter(|one| one.can_stand_in());
+        let rejected = (0..self.rejected).map(|step| self.nth(step)).filter(|one| one.can_stand_in(clock));
         rejected.for_each(|one| one.bench(working));
         if self.is_trial && working.state.is_benched.swap(false, Relaxed) {
             tracing::info!("Tencent accepts the credential {:?} again", working.name);
@@ -81,8 +81,8 @@ impl Choice {
 }
 
 impl Credential {
-    fn can_stand_in(&self) -> bool {
-        self.is_loading() || self.current().is_some_and(|key| key.expires.is_none_or(|expires| local_now() < expires))
+    fn can_stand_in(&self, clock: &Clock) -> bool {
+        self.is_loading() || self.usable(clock).is_some()
     }
 
     fn bench(&self, substitute: &Self) {
@@ -106,30 +106,50 @@ impl Credential {
 
 #[cfg(test)]
 mod tests {
+    use std::time::{Duration, SystemTime};
+
+    use hyper::HeaderMap;
+    use hyper::header::DATE;
+
     use super::*;
     use crate::api::Key;
     use crate::credential::Source;
 
+    fn credential(key: Key) -> Arc<Credential> {
+        let key = Arc::new(key);
+        Arc::new(Credential::new(&key.id, Source::Fixed { key: key.clone(), place: None }, None))
+    }
+
+    #[test]
+    fn a_fallback_that_has_expired_only_by_this_machines_clock_still_stands_in() {
+        let (clock, an_hour_ago) = (&Clock::default(), local_now() - 3600);
+        let next = credential(Key::throwaway("new").expiring(Some(an_hour_ago)));
+        let chain = Chain::new(credential(Key::throwaway("old")), vec![next]);
+        assert!(!chain.choose(true, clock).fall_back(true, clock));
+
+        let date = httpdate::fmt_http_date(SystemTime::now() - Duration::from_secs(3 * 3600));
+        assert!(clock.learn(&HeaderMap::from_iter([(DATE, date.parse().unwrap())]), 0));
+        assert!(chain.choose(true, clock).fall_back(true, clock));
+    }
+
     #[test]
     fn a_benched_key_is_tried_again_by_one_repeatable_call() {
-        let credential = |name| {
-            Arc::new(Credential::new(name, Source::Fixed { key: Key::throwaway(name).into(), place: None }, None))
-        };
-        let chain = Chain::new(credential("old"), vec![credential("new")]);
-        let chosen = |can_repeat| chain.choose(can_repeat).credential().name.to_string();
+        let clock = &Clock::default();
+        let chain = Chain::new(credential(Key::throwaway("old")), vec![credential(Key::throwaway("new"))]);
+        let chosen = |can_repeat| chain.choose(can_repeat, clock).credential().name.to_string();
 
-        let (slow, mut choice) = (chain.choose(true), chain.choose(true));
-        assert!(choice.fall_back(true));
-        choice.accepted();
-        slow.accepted();
+        let (slow, mut choice) = (chain.choose(true, clock), chain.choose(true, clock));
+        assert!(choice.fall_back(true, clock));
+        choice.accepted(clock);
+        slow.accepted(clock);
         assert_eq!(chosen(true), "new");
 
         chain.first().state.next_trial.store(local_now() - 1, Relaxed);
         assert_eq!(chosen(false), "new");
-        let trial = chain.choose(true);
+        let trial = chain.choose(true, clock);
         assert_eq!((&*trial.credential().name, &*chosen(true)), ("old", "new"));
 
-        trial.accepted();
+        trial.accepted(clock);
         assert_eq!(chosen(false), "old");
     }
 }

@@ -27,7 +27,7 @@ pub(super) async fn fetch(network: &Network, endpoint: &Arc<Endpoint>, role: Opt
 }
 
 async fn get(network: &Network, endpoint: &Arc<Endpoint>, role: &[u8]) -> Result<Bytes, String> {
-    let request = Request::get(format!("{ROLES}{}", encoded(role))).header(HOST, &endpoint.authority);
+    let request = Request::get(format!("{ROLES}{}", encoded(role))).header(HOST, &*endpoint.authority);
     let reply = network.fetch(endpoint, request.body(Bytes::new()).map_err(|error| error.to_string())?).await?;
     match reply.status() {
         StatusCode::OK => Ok(reply.into_body()),

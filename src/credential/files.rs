@@ -41,7 +41,7 @@ pub(crate) fn tccli_key(text: &str) -> Result<Key, String> {
         return Err("it only points to the CVM role; use source = \"cvm-role\"".into());
     }
     let key = key(|name| json[name].as_str(), ["secretId", "secretKey", "token"])?;
-    Ok(Key { expires: json["expiresAt"].as_f64().map(|time| time as i64).filter(|&time| time > 0), ..key })
+    Ok(key.expiring(json["expiresAt"].as_f64().map(|time| time as i64).filter(|&time| time > 0)))
 }
 
 fn key<'a>(field: impl Fn(&str) -> Option<&'a str>, [id, secret, token]: [&str; 3]) -> Result<Key, String> {

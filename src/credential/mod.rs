@@ -17,6 +17,7 @@ use arc_swap::ArcSwapOption;
 use parking_lot::Mutex;
 
 use crate::api::Key;
+use crate::base::clock::Clock;
 use crate::base::error::{Error, Kind};
 pub(crate) use chain::{Chain, Choice};
 pub(crate) use network::Network;
@@ -58,15 +59,15 @@ struct Renewal {
 }
 
 impl Renewal {
-    fn is_due(&self, network: &Network) -> bool {
+    fn is_due(&self, clock: &Clock) -> bool {
         // A clock that was set back must not put renewal off.
-        !(self.last_try..self.next_try).contains(&network.clock.now())
+        !(self.last_try..self.next_try).contains(&clock.now())
     }
 }
 
 impl Credential {
     pub fn new(name: &str, source: Source, previous: Option<&Self>) -> Self {
-        let kept = previous.filter(|previous| previous.source.gives_same_key(&source));
+        let kept = previous.filter(|previous| source.keeps_key_of(&previous.source));
         let state = kept.map_or_else(Arc::<State>::default, |previous| previous.state.clone());
         if let Source::Fixed { key, .. } = &source {
             state.key.store(Some(key.clone()));
@@ -83,16 +84,16 @@ impl Credential {
         self.state.key.load_full()
     }
 
-    pub fn usable(&self, network: &Network) -> Option<Arc<Key>> {
-        self.current().filter(|key| key.expires.is_none_or(|expires| network.clock.until(expires) > 0))
+    pub fn usable(&self, clock: &Clock) -> Option<Arc<Key>> {
+        self.current().filter(|key| key.expires.is_none_or(|expires| clock.until(expires) > 0))
     }
 
     pub async fn key(self: &Arc<Self>, network: &Network) -> Result<Arc<Key>, Error> {
-        if let Some(key) = self.usable(network) {
+        if let Some(key) = self.usable(&network.clock) {
             return Ok(key);
         }
         self.renew(network).await;
-        self.usable(network).ok_or_else(|| {
+        self.usable(&network.clock).ok_or_else(|| {
             let cause = self.state.renewal.lock().error.clone().unwrap_or_else(|| "its key has expired".into());
             Kind::Unavailable.because(format!("the credential {:?} has no key: {cause}", self.name))
         })
@@ -103,8 +104,8 @@ impl Credential {
         self.source.is_fetched() && self.current().is_none() && self.state.renewal.lock().error.is_none()
     }
 
-    pub fn needs_renewal(&self, network: &Network) -> bool {
-        self.source.is_fetched() && self.state.renewal.lock().is_due(network) && self.state.fetching.try_lock().is_ok()
+    pub fn needs_renewal(&self, clock: &Clock) -> bool {
+        self.source.is_fetched() && self.state.renewal.lock().is_due(clock) && self.state.fetching.try_lock().is_ok()
     }
 
     /// Fetches a key if one is due. On failure the old key stays, and serves until it expires.
@@ -113,10 +114,10 @@ impl Credential {
         // Boxed because it recurses: assuming a role needs the base credential's key.
         Box::pin(async move {
             let alone = this.state.fetching.clone().lock_owned().await;
-            if this.state.renewal.lock().is_due(&network) {
+            if this.state.renewal.lock().is_due(&network.clock) {
                 // A task of its own, so that a caller who hangs up does not cancel it for the others.
                 let fetching = tokio::spawn(async move {
-                    this.record(this.source.fetch(&network).await, &network);
+                    this.record(this.source.fetch(&network).await, &network.clock);
                     drop(alone);
                 });
                 let _ = fetching.await;
@@ -124,8 +125,8 @@ impl Credential {
         })
     }
 
-    fn record(&self, fetched: Result<Key, String>, network: &Network) {
-        let life = |key: &Key| network.clock.until(key.expires.unwrap_or(i64::MAX));
+    fn record(&self, fetched: Result<Key, String>, clock: &Clock) {
+        let life = |key: &Key| clock.until(key.expires.unwrap_or(i64::MAX));
         let fetched = fetched.and_then(|key| match life(&key) {
             1.. => Ok(key),
             _ => Err("the key that was issued has expired already; check this machine's clock".into()),
@@ -148,7 +149,7 @@ impl Credential {
                 left.map_or(backoff, |left| backoff.min(left / 2))
             }
         };
-        renewal.last_try = network.clock.now();
+        renewal.last_try = clock.now();
         renewal.next_try = renewal.last_try.saturating_add(wait.max(1));
     }
 

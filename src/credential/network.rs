@@ -47,5 +47,5 @@ pub(super) fn temporary_key(credentials: &Value, expired_time: &Value) -> Result
     let lacks = |name: &str| format!("the issuer's reply has no {name}; check `endpoint`");
     let field = |name: &str| credentials[name].as_str().and_then(Secret::parse).ok_or_else(|| lacks(name));
     let key = Key::new(&field("TmpSecretId")?, &field("TmpSecretKey")?, Some(field("Token")?));
-    Ok(Key { expires: Some(expired_time.as_i64().ok_or_else(|| lacks("ExpiredTime"))?), ..key })
+    Ok(key.expiring(Some(expired_time.as_i64().ok_or_else(|| lacks("ExpiredTime"))?)))
 }

@@ -37,20 +37,22 @@ pub(crate) enum Source {
 }
 
 impl Source {
-    /// Whether a key from this one can go on serving for `other`.
-    pub(super) fn gives_same_key(&self, other: &Self) -> bool {
-        match (self, other) {
-            (Self::Fixed { key: a, .. }, Self::Fixed { key, .. }) => a == key,
-            (Self::CvmRole { endpoint: a, role: b }, Self::CvmRole { endpoint, role }) => (a, b) == (endpoint, role),
-            (Self::AssumeRole { role: a, external_id: b, .. }, Self::AssumeRole { role, external_id, .. }) => {
-                (a, b) == (role, external_id)
-            }
-            (Self::TkeOidc { role: a, .. }, Self::TkeOidc { role, .. }) => a == role,
+    /// Whether the key that `old` gave can go on serving after a reload.
+    pub(super) fn keeps_key_of(&self, old: &Self) -> bool {
+        match self {
+            Self::Fixed { key, .. } => matches!(old, Self::Fixed { key: old_key, .. } if old_key == key),
             // A file that is half written or gone does not take away the key that it gave.
-            (Self::Fixed { place: a, .. } | Self::Broken { place: a, .. }, Self::Broken { place, .. }) => {
-                a.is_some() && a == place
+            Self::Broken { place, .. } => {
+                place.is_some()
+                    && matches!(old, Self::Fixed { place: old_place, .. } | Self::Broken { place: old_place, .. } if old_place == place)
             }
-            _ => false,
+            Self::CvmRole { endpoint, role } => {
+                matches!(old, Self::CvmRole { endpoint: old_endpoint, role: old_role } if (old_endpoint, old_role) == (endpoint, role))
+            }
+            Self::AssumeRole { role, external_id, .. } => {
+                matches!(old, Self::AssumeRole { role: old_role, external_id: old_id, .. } if (old_role, old_id) == (role, external_id))
+            }
+            Self::TkeOidc { role, .. } => matches!(old, Self::TkeOidc { role: old_role, .. } if old_role == role),
         }
     }
 

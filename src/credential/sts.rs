@@ -35,19 +35,24 @@ impl Role {
         external_id: Option<&str>,
     ) -> Result<Key, String> {
         let parameters = external_id.map_or(json!({}), |id| json!({ "ExternalId": id }));
-        let mut choice = base.choose(true);
-        let mut may_learn_time = true;
+        let mut choice = base.choose(true, &network.clock);
+        let (mut may_learn_time, mut may_renew) = (true, true);
         loop {
             let key = choice.credential().key(network).await.map_err(|error| error.message)?;
             let offset = network.clock.offset();
             let reply = self.call(network, "AssumeRole", parameters.clone(), Some(&key)).await?;
             let verdict = Verdict::of(Api::V3, reply.body(), true).unwrap_or_default();
             match verdict.fault {
-                Some(Fault::KeyRejected) if choice.fall_back(true) => {}
+                Some(Fault::KeyRejected | Fault::TokenRejected)
+                    if may_renew && choice.credential().replace(&key, network).await =>
+                {
+                    may_renew = false
+                }
+                Some(Fault::KeyRejected) if choice.fall_back(true, &network.clock) => {}
                 Some(Fault::Clock) if may_learn_time && network.clock.learn(reply.headers(), offset) => {
                     may_learn_time = false
                 }
-                _ => return read(&reply).inspect(|_| choice.accepted()),
+                _ => return read(&reply).inspect(|_| choice.accepted(&network.clock)),
             }
         }
     }

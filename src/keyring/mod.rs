@@ -23,7 +23,7 @@ use crate::upstream;
 pub(crate) use client::Client;
 pub(crate) use files::{Env, Watched};
 pub(crate) use load::{Loader, Origin};
-pub(crate) use route::{Asked, Match, Route};
+pub(crate) use route::{Asked, Match, Named, Route};
 pub(crate) use server::{Address, AuditLog, OtherHosts, Server};
 pub(crate) use table::Diagnostic;
 
@@ -43,7 +43,7 @@ pub(crate) struct Keyring {
 
 impl Keyring {
     /// The routes that match, in the order of the file.
-    pub fn matches<'a>(&'a self, asked: &'a Asked) -> impl Iterator<Item = Match<'a>> + Clone {
+    pub fn matches<'a>(&'a self, asked: &'a Asked) -> impl Iterator<Item = Match<'a>> {
         let sieve = sieve::Sieve::of(asked);
         let candidates = self.tags.iter().zip(&self.routes).filter(move |(tag, _)| sieve.has(**tag));
         candidates.filter_map(|(_, route)| route.matches(asked))

@@ -42,14 +42,21 @@ pub(crate) struct Asked {
     /// Whether `host` is one of the proxy's own names.
     pub is_own: bool,
     pub uri: Uri,
-    /// Under an own name: the host that the path or the credential scope names, and the length of
-    /// the path that it took.
-    pub named: Option<(Host, usize)>,
+    /// Only under an own name.
+    pub named: Option<Named>,
+}
+
+/// A host that the path's first segment or the credential scope names.
+pub(crate) struct Named {
+    pub host: Host,
+    /// Where the API's own path starts.
+    pub path_start: usize,
 }
 
 #[derive(Clone, Copy)]
 pub(crate) struct Match<'a> {
     pub route: &'a Arc<Route>,
+    pub api: Api,
     host: &'a Host,
     /// The path after the route's own and the slash that follows it.
     rest: &'a [u8],
@@ -58,7 +65,8 @@ pub(crate) struct Match<'a> {
 impl Route {
     pub fn matches<'a>(self: &'a Arc<Self>, asked: &'a Asked) -> Option<Match<'a>> {
         let under = |host: &'a Host, skip: usize| {
-            Some(Match { route: self, host, rest: self.strip_path(&asked.uri.path()[skip..])? })
+            let rest = self.strip_path(&asked.uri.path()[skip..])?;
+            Some(Match { route: self, api: self.api_for(host.name()), host, rest })
         };
         if self.host.is_none() {
             return asked.is_own.then(|| under(&asked.host, 0)).flatten();
@@ -66,7 +74,8 @@ impl Route {
         if self.takes_host(&asked.host, asked.default_port) {
             return under(&asked.host, 0);
         }
-        asked.named.as_ref().filter(|(host, _)| self.takes_host(host, 443)).and_then(|(host, skip)| under(host, *skip))
+        let named = asked.named.as_ref().filter(|named| self.takes_host(&named.host, 443))?;
+        under(&named.host, named.path_start)
     }
 
     /// Compares what the paths mean, so that percent-encoding cannot steer a call past a stricter route.
@@ -117,25 +126,22 @@ impl Route {
 }
 
 impl Match<'_> {
-    pub fn api(&self) -> Api {
-        self.route.api_for(self.host.name())
-    }
-
-    pub fn endpoint(&self, api: Api) -> Arc<Endpoint> {
+    pub fn endpoint(&self) -> Arc<Endpoint> {
+        let is_cos = self.api == Api::Cos;
         let endpoint = match &self.route.upstream {
-            Some(upstream) if api != Api::Cos => return upstream.endpoint.clone(),
+            Some(upstream) if !is_cos => return upstream.endpoint.clone(),
             Some(upstream) => Endpoint::clone(&upstream.endpoint),
             None => Endpoint::new(true, self.host.clone().with_port(None), self.route.connect_to.clone()),
         };
-        Arc::new(Endpoint { keeps_header_case: api == Api::Cos, ..endpoint })
+        Arc::new(Endpoint { keeps_header_case: is_cos, ..endpoint })
     }
 
     /// The path to sign and send. It is never normalised: `//` and `./` are parts of a COS key.
-    pub fn path(&self, api: Api) -> String {
+    pub fn path(&self) -> String {
         let base = self.route.base();
         let mut path = String::with_capacity(base.len() + self.rest.len() + 16);
         path.push_str(base);
-        path.push_str(match (api, self.rest.is_empty()) {
+        path.push_str(match (self.api, self.rest.is_empty()) {
             (Api::V2 | Api::V3, true) if !base.is_empty() => "",
             (Api::V2, true) => "/v2/index.php",
             _ => "/",

@@ -20,7 +20,7 @@ pub(super) fn tag(route: &Route) -> u8 {
 impl Sieve {
     pub fn of(asked: &Asked) -> Self {
         let mut sieve = Self::default();
-        for host in [&asked.host].into_iter().chain(asked.named.as_ref().map(|(host, _)| host)) {
+        for host in [&asked.host].into_iter().chain(asked.named.as_ref().map(|named| &named.host)) {
             // From the right, which passes through the hash of every domain above the host.
             let whole = host.name().bytes().rev().fold(0, |hash, byte| {
                 if byte == b'.' {

@@ -66,7 +66,9 @@ fn answer(front: &Front, method: &Method, path: &str) -> Response<Full<Bytes>> {
 /// One credential that is broken, or that a reload has just added, does not take the other routes out of service.
 fn not_ready(front: &Front) -> Option<&'static str> {
     let Live { keyring, network } = &**front.proxy.live.load();
-    let has_key = |route: &Arc<Route>| route.credentials.choose(false).credential().usable(network).is_some();
+    let has_key = |route: &Arc<Route>| {
+        route.credentials.choose(false, &network.clock).credential().usable(&network.clock).is_some()
+    };
     if front.drain.has_begun() {
         return Some("draining");
     }
@@ -89,7 +91,7 @@ fn metrics(front: &Front) -> String {
         }
     };
     for_credentials("credential_available", "1 if the credential has a key that has not expired.", &|credential| {
-        Some(credential.usable(&live.network).is_some().into())
+        Some(credential.usable(&live.network.clock).is_some().into())
     });
     for_credentials("credential_expiry_timestamp_seconds", "When a temporary key expires.", &|credential| {
         credential.current()?.expires

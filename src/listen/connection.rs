@@ -73,7 +73,10 @@ fn turn_away(front: &Front, socket: Socket, limit: usize) {
         Kind::Unavailable.because(format!("{limit} connections are open; close some, or raise limits.connections"));
     let refusal = front.proxy.refuse(error);
     if let Ok(turn) = REFUSALS.try_acquire() {
-        tokio::spawn(async { (http::refuse_and_close(socket, refusal).await, turn).0 });
+        tokio::spawn(async move {
+            let _turn = turn;
+            http::refuse_and_close(socket, refusal).await;
+        });
     }
 }
 

@@ -31,8 +31,9 @@ const MAX_HEAD: usize = 80 * KIB;
 /// Bounds what is read ahead of the upstream, and what is queued for a slow reader.
 const MAX_BUFFER: usize = 256 * KIB;
 /// Closing on unread input sends a reset, which can destroy our reply before the caller reads it.
-/// So input is discarded until it pauses for the first duration, and for the second at most.
-const LINGER: (Duration, Duration) = (Duration::from_secs(1), Duration::from_secs(30));
+/// So input is discarded until it pauses, and for `MAX_LINGER` at most.
+const LINGER_PAUSE: Duration = Duration::from_secs(1);
+const MAX_LINGER: Duration = Duration::from_secs(30);
 
 /// What the close depends on.
 #[derive(Default)]
@@ -162,7 +163,7 @@ pub(super) async fn refuse_and_close(mut socket: Socket, refusal: Response<Reply
         text.extend([name.as_str().as_bytes(), b": ", value.as_bytes(), b"\r\n"].concat());
     }
     text.extend(b"\r\n".iter().chain(&body));
-    if let Ok(Ok(())) = timeout(LINGER.0, socket.write_all(&text)).await {
+    if let Ok(Ok(())) = timeout(LINGER_PAUSE, socket.write_all(&text)).await {
         close(socket, true).await;
     }
 }
@@ -171,8 +172,8 @@ async fn close(mut socket: Socket, may_have_input: bool) {
     let closing = async {
         socket.shutdown().await?;
         let mut discarded = vec![0; if may_have_input { 16 * KIB } else { 0 }];
-        while may_have_input && timeout(LINGER.0, socket.read(&mut discarded)).await?? > 0 {}
+        while may_have_input && timeout(LINGER_PAUSE, socket.read(&mut discarded)).await?? > 0 {}
         io::Result::Ok(())
     };
-    let _ = timeout(LINGER.1, closing).await;
+    let _ = timeout(MAX_LINGER, closing).await;
 }

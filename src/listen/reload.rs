@@ -95,7 +95,9 @@ pub(super) fn log_warnings(keyring: &Keyring) {
 pub(super) async fn renew_keys(front: Arc<Front>) {
     loop {
         let live = front.proxy.live.load_full();
-        for credential in live.keyring.credentials.iter().filter(|credential| credential.needs_renewal(&live.network)) {
+        for credential in
+            live.keyring.credentials.iter().filter(|credential| credential.needs_renewal(&live.network.clock))
+        {
             tokio::spawn(credential.renew(&live.network));
         }
         drop(live);

@@ -30,7 +30,11 @@ impl Share {
 
     pub fn grow(&mut self, bytes: usize) -> Result<(), Error> {
         // A body that is alone has passed `limits.body`, and waiting would not help it.
-        self.take(bytes, |used| used == self.bytes).then(|| self.bytes += bytes).ok_or_else(spent)
+        if !self.take(bytes, |used| used == self.bytes) {
+            return Err(spent());
+        }
+        self.bytes += bytes;
+        Ok(())
     }
 
     /// For the copies that signing makes of a body that is held already. One call at a time may have

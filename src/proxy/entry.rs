@@ -9,8 +9,8 @@ use hyper::{StatusCode, Uri};
 
 use crate::api;
 use crate::base::error::{Error, Kind, bad_request};
-use crate::base::host::Host;
-use crate::keyring::{Asked, Keyring};
+use crate::base::host::{Host, without_scheme};
+use crate::keyring::{Asked, Keyring, Named};
 use crate::upstream::default_port;
 
 /// The same for every request on one connection.
@@ -75,11 +75,11 @@ impl Entry {
     }
 
     /// The host in the first path segment, or else in a TC3 credential scope.
-    fn named_host(&self, head: &Head, keyring: &Keyring) -> Option<(Host, usize)> {
+    fn named_host(&self, head: &Head, keyring: &Keyring) -> Option<Named> {
         let path = head.uri.path();
         if path != "/" {
             let segment = path[1..].split('/').next()?;
-            return Some((Host::parse(segment)?, 1 + segment.len()));
+            return Some(Named { host: Host::parse(segment)?, path_start: 1 + segment.len() });
         }
         // An SDK takes the service from its endpoint's first label, which here is one of ours.
         let service = Host::parse(api::scope_service(&head.headers)?)?;
@@ -89,7 +89,7 @@ impl Entry {
         if label.bytes().all(|byte| byte.is_ascii_digit()) || is_ours(label) {
             return None;
         }
-        Some((Host::parse(&format!("{label}.tencentcloudapi.com"))?, 0))
+        Some(Named { host: Host::parse(&format!("{label}.tencentcloudapi.com"))?, path_start: 0 })
     }
 
     /// Whether the caller has us as its proxy, and not as its server.
@@ -97,7 +97,7 @@ impl Entry {
         self.tunnel.is_none() && uri.authority().is_some()
     }
 
-    pub(super) fn adjust(&self, error: Error, head: &Head) -> Error {
+    pub(super) fn with_407_for_proxies(&self, error: Error, head: &Head) -> Error {
         if error.kind == Kind::Unauthenticated && self.is_used_as_proxy(&head.uri) {
             return error.with_status(StatusCode::PROXY_AUTHENTICATION_REQUIRED);
         }
@@ -107,8 +107,8 @@ impl Entry {
 
 /// The Python SDK sends its whole endpoint as the Host, with any path that it has.
 fn without_path(host: &str) -> &str {
-    let start = host.find("//").map_or(0, |slashes| slashes + 2);
-    host[start..].find('/').map_or(host, |slash| &host[..start + slash])
+    let host = without_scheme(host);
+    host.split_once('/').map_or(host, |(host, _)| host)
 }
 
 pub(super) fn parse_host(text: Option<&str>) -> Result<Host, Error> {

@@ -1,17 +1,33 @@
 //! `X-Tcsign-Hint`: what one of Tencent's errors means.
 
+use bytes::Bytes;
+use hyper::Request;
 use hyper::header::{HeaderName, HeaderValue};
 
 use super::Answer;
+use crate::api::Call;
 use crate::telemetry::Facts;
 
 const HINT: HeaderName = HeaderName::from_static("x-tcsign-hint");
 
-/// `oversize` is the request's size and Tencent's limit, if it was over that.
-pub(super) fn add(answer: &mut Answer, oversize: Option<(usize, usize)>, facts: &Facts) {
+/// A signed request that is over Tencent's limit.
+#[derive(Clone, Copy)]
+pub(super) struct Oversize {
+    size: usize,
+    limit: usize,
+}
+
+impl Oversize {
+    pub fn of(request: &Request<Bytes>, call: &Call) -> Option<Self> {
+        let size = request.body().len().max(request.uri().query().map_or(0, str::len));
+        call.size_limit().filter(|&limit| size > limit).map(|limit| Self { size, limit })
+    }
+}
+
+pub(super) fn add(answer: &mut Answer, oversize: Option<Oversize>, facts: &Facts) {
     let code = answer.verdict.code.as_deref();
     let hint = match (oversize, code.zip(answer.verdict.fault)) {
-        (Some((size, limit)), _) if code.is_some() || !answer.head.status.is_success() => format!(
+        (Some(Oversize { size, limit }), _) if code.is_some() || !answer.head.status.is_success() => format!(
             "the signed call is {size} bytes, and Tencent takes {limit} in this form (GET 32 KB, v1 POST 1 MB, TC3 POST 10 MB); \
              its size, not its signature, is the likely cause"
         ),
@@ -21,6 +37,8 @@ pub(super) fn add(answer: &mut Answer, oversize: Option<(usize, usize)>, facts: 
         }
         _ => return,
     };
-    tracing::warn!(route = facts.route.as_deref(), action = facts.action, "{hint}");
-    answer.head.headers.extend(HeaderValue::try_from(hint).map(|hint| (HINT, hint)));
+    tracing::warn!(route = facts.route.as_deref(), action = facts.action.as_deref(), "{hint}");
+    if let Ok(hint) = HeaderValue::try_from(hint) {
+        answer.head.headers.insert(HINT, hint);
+    }
 }

@@ -34,7 +34,7 @@ pub(super) fn by_any_means(keyring: &Keyring, entry: &Entry, call: &Call) -> Ide
 
 /// Names the caller of a request that was refused before it could be read.
 pub(super) fn for_the_record(keyring: &Keyring, entry: &Entry, head: &Head, facts: &mut Facts) {
-    if facts.action.is_none() {
+    if facts.action.is_none() && facts.client.is_none() {
         facts.client =
             agree(keyring, entry, by_tokens(keyring, entry, head)).ok().flatten().map(|client| client.name.clone());
     }
@@ -87,7 +87,7 @@ fn by_signature(keyring: &Keyring, call: &Call) -> Identity {
     }
     let Some((client, claim)) = call.claim().and_then(|claim| Some((keyring.client(claim.secret_id)?, claim))) else {
         let Some(client) = call.secret_ids().find_map(|id| keyring.client(id)) else { return Ok(None) };
-        let (name, scheme) = (&client.name, call.scheme());
+        let (name, scheme) = (&client.name, call.scheme().name());
         let message = format!(
             "client {name:?} signed in another scheme than {scheme}, which this call is in; check the route's API"
         );

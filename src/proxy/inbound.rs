@@ -20,8 +20,9 @@ use crate::base::host::Host;
 use crate::base::limits::Limits;
 use crate::telemetry::Facts;
 
-/// How long a refused body is searched for a signature: until it pauses, and in all.
-const SKIM: (Duration, Duration) = (Duration::from_millis(100), Duration::from_millis(500));
+/// A refused body is searched for a signature until it pauses, and for `MAX_SKIM` at most.
+const SKIM_PAUSE: Duration = Duration::from_millis(100);
+const MAX_SKIM: Duration = Duration::from_millis(500);
 
 pub(super) struct Inbound {
     pub head: Arc<Head>,
@@ -64,15 +65,8 @@ impl Inbound {
     /// Memory is charged as bytes arrive, so a length that is only declared costs nothing.
     async fn hold(&mut self, limits: &Limits) -> Result<(), Error> {
         let Some(stream) = &mut self.stream else { return Ok(()) };
-        let limit = limits.body.min(limits.buffered);
-        let too_large = || {
-            let setting = if limit == limits.body { "body" } else { "buffered" };
-            Kind::TooLarge.because(format!("the body is over {limit} bytes; send less, or raise limits.{setting}"))
-        };
         let declared = stream.size_hint().exact().map(|size| usize::try_from(size).unwrap_or(usize::MAX));
-        if declared.is_some_and(|size| size > limit) {
-            return Err(too_large());
-        }
+        check_size(declared.unwrap_or(0), limits)?;
         let mut body = Vec::new();
         while let Some(data) = next_data(stream, limits.idle_timeout).await? {
             let size = body.len() + data.len();
@@ -82,8 +76,8 @@ impl Inbound {
                 return Ok(());
             }
             if size > body.capacity() {
-                let capacity = (2 * body.capacity()).min(declared.unwrap_or(limit)).max(size);
-                let room = if size > limit { Err(too_large()) } else { self.share.grow(capacity - body.capacity()) };
+                let capacity = (2 * body.capacity()).min(declared.unwrap_or(max_size(limits))).max(size);
+                let room = check_size(size, limits).and_then(|()| self.share.grow(capacity - body.capacity()));
                 if room.is_err() {
                     (self.held, self.refused) = (body.into(), data);
                     return room;
@@ -108,14 +102,29 @@ impl Inbound {
         drop((self.held, self.share));
         if let Some(stream) = self.stream.as_mut().filter(|_| Clues::may_be_in_body(headers, api)) {
             let skim = async {
-                while let Ok(Some(data)) = next_data(stream, SKIM.0).await {
+                while let Ok(Some(data)) = next_data(stream, SKIM_PAUSE).await {
                     clues.search(&data);
                 }
             };
-            let _ = timeout(SKIM.1, skim).await;
+            let _ = timeout(MAX_SKIM, skim).await;
         }
         Dialect::of(&self.head, &clues, api)
     }
+}
+
+fn max_size(limits: &Limits) -> usize {
+    limits.body.min(limits.buffered)
+}
+
+pub(super) fn check_size(size: usize, limits: &Limits) -> Result<(), Error> {
+    let limit = max_size(limits);
+    if size > limit {
+        let setting = if limit == limits.body { "body" } else { "buffered" };
+        return Err(
+            Kind::TooLarge.because(format!("the body is over {limit} bytes; send less, or raise limits.{setting}"))
+        );
+    }
+    Ok(())
 }
 
 async fn next_data(stream: &mut Incoming, patience: Duration) -> Result<Option<Bytes>, Error> {

@@ -22,11 +22,11 @@ use hyper::http::request::Parts as Head;
 use hyper::{Method, Request, Response};
 
 use crate::api::refusal::Dialect;
-use crate::api::{Call, Nonces};
+use crate::api::{Api, Call, Nonces};
 use crate::base::error::{Error, Kind};
 use crate::credential::Network;
 use crate::keyring::{Keyring, OtherHosts};
-use crate::telemetry::{Facts, Record, Telemetry};
+use crate::telemetry::{Decision, Facts, Record, Telemetry};
 use crate::upstream::Pool;
 use budget::{Budget, Share};
 pub(crate) use entry::Entry;
@@ -46,7 +46,8 @@ pub(crate) struct Proxy {
     budget: Arc<Budget>,
 }
 
-/// All that a reload replaces. A call keeps the one that it began with.
+/// All that a reload replaces. A call keeps the one that it began with, and looks to a newer one only for a
+/// key in place of one that Tencent rejected.
 pub(crate) struct Live {
     pub keyring: Keyring,
     pub network: Network,
@@ -78,7 +79,7 @@ impl Proxy {
             },
             Err(error) => (error, None),
         };
-        reply::refuse(entry.adjust(error, &inbound.head), Box::pin(inbound.dialect()).await, record)
+        reply::refuse(entry.with_407_for_proxies(error, &inbound.head), Box::pin(inbound.dialect()).await, record)
     }
 
     async fn forward(
@@ -91,14 +92,17 @@ impl Proxy {
     ) -> Result<Answer, Error> {
         let keyring = &live.keyring;
         let asked = entry.asked(&inbound.head, keyring)?;
-        let mut routes = keyring.matches(&asked).peekable();
-        let Some(first) = routes.peek() else {
+        let mut routes = keyring.matches(&asked);
+        let Some(first) = routes.next() else {
             return Box::pin(self.relay(live, entry, pool, &asked, inbound, facts)).await;
         };
         facts.route = Some(first.route.name.clone());
-        let call = inbound.read(first.api(), &keyring.limits, facts).await?;
-        let client = identify::caller(live, entry, &call, inbound.size()).await;
-        let plan = Plan::make(routes, call, client, facts)?;
+        let call = inbound.read(first.api, &keyring.limits, facts).await?;
+        let caller = identify::caller(live, entry, &call, inbound.size()).await;
+        let plan = Plan::new(first, routes, call, &caller);
+        plan.describe(&caller, facts);
+        plan.authorise(caller?.as_deref())?;
+        facts.decision = Decision::Allowed;
         plan.wait_for_turn().await?;
         Tries::new(self, live, pool, plan, inbound).until_answered(facts).await
     }
@@ -125,10 +129,15 @@ pub(crate) fn rehearse(keyring: &Keyring, entry: &Entry, mut head: Head, body: B
         return Err(Kind::BadRequest.because("a CONNECT is not signed; explain the call inside the tunnel"));
     }
     let asked = entry.asked(&head, keyring)?;
-    let mut routes = keyring.matches(&asked).peekable();
-    let api = routes.peek().ok_or_else(|| plan::no_route(&asked))?.api();
+    let mut routes = keyring.matches(&asked);
+    let first = routes.next().ok_or_else(|| plan::no_route(&asked))?;
     inbound::screen(&mut head)?;
-    let call = Arc::new(Call::read(api, Arc::new(head), body, keyring.limits.parameters)?);
-    let client = identify::by_any_means(keyring, entry, &call);
-    Plan::make(routes, call, client, &mut Facts::default())
+    if first.api != Api::Cos {
+        inbound::check_size(body.len(), &keyring.limits)?;
+    }
+    let call = Arc::new(Call::read(first.api, Arc::new(head), body, keyring.limits.parameters)?);
+    let caller = identify::by_any_means(keyring, entry, &call);
+    let plan = Plan::new(first, routes, call, &caller);
+    plan.authorise(caller?.as_deref())?;
+    Ok(plan)
 }

@@ -25,9 +25,17 @@ pub(super) async fn by_size<T: Send + 'static>(
     }
     let elsewhere = async {
         let turn = TURNS.acquire().await;
-        tokio::task::spawn_blocking(move || (work(), drop(turn)).0).await
+        let work_in_turn = move || {
+            let _turn = turn;
+            work()
+        };
+        tokio::task::spawn_blocking(work_in_turn).await
     };
-    Box::pin(elsewhere)
-        .await
-        .unwrap_or_else(|_| Err(Kind::Unavailable.because("the proxy is shutting down; try again")))
+    Box::pin(elsewhere).await.unwrap_or_else(|error| {
+        Err(Kind::Unavailable.because(if error.is_panic() {
+            "tcsign itself failed on this call; report that with its log"
+        } else {
+            "the proxy is shutting down; try again"
+        }))
+    })
 }

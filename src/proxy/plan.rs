@@ -1,68 +1,47 @@
 //! Choosing the route that admits the caller, and applying its policy.
 
+use std::iter::once;
 use std::sync::Arc;
 use std::time::Instant;
 
 use super::identify::Identity;
-use crate::api::{Api, Call, Target, domains};
+use crate::api::{Actions, Call, Target, domains};
 use crate::base::error::{Error, Kind};
 use crate::base::text::quote;
-use crate::keyring::{Asked, Client, Match, Route};
-use crate::telemetry::{Decision, Facts};
+use crate::keyring::{Asked, Client, Match, Named, Route};
+use crate::telemetry::Facts;
 use crate::upstream::Endpoint;
 
-/// A call that may be sent, and where to.
+/// The caller chooses the region, so the audit log keeps only this much of it.
+const MAX_REGION: usize = 64;
+
+/// A call, and where it would go.
 pub(crate) struct Plan {
     pub call: Arc<Call>,
     pub route: Arc<Route>,
     pub endpoint: Arc<Endpoint>,
+    pub actions: Actions,
     path: String,
 }
 
 impl Plan {
-    /// `routes` are those that match. A refused call is described in `facts` too, by the first of them.
-    pub(super) fn make<'a>(
-        routes: impl Iterator<Item = Match<'a>> + Clone,
+    /// Takes the first of the matching routes that admits the caller. If none does, `first` will refuse it.
+    pub(super) fn new<'a>(
+        first: Match<'a>,
+        later: impl Iterator<Item = Match<'a>>,
         call: Arc<Call>,
-        identity: Identity,
-        facts: &mut Facts,
-    ) -> Result<Arc<Self>, Error> {
-        let client = identity.as_ref().ok().and_then(Option::as_deref);
-        let admitting = routes.clone().find(|found| found.route.admits(client) && found.api() == call.api());
-        let is_admitted = admitting.is_some();
-        let found =
-            admitting.or_else(|| routes.clone().next()).ok_or_else(|| Kind::NoRoute.because("no route matches"))?;
-        let plan = Self {
-            path: found.path(call.api()),
-            endpoint: found.endpoint(call.api()),
-            route: found.route.clone(),
-            call,
-        };
-
-        let target = plan.target();
-        let (action, further_actions) = plan.call.actions(&target);
-        facts.client = client.map(|client| client.name.clone());
-        facts.route = Some(plan.route.name.clone());
-        facts.target = Some(plan.endpoint.clone());
-        facts.service = Some(target.service.to_owned());
-        facts.region = plan.call.region(&target).map(|region| region[..region.floor_char_boundary(64)].to_owned());
-        let action = &*facts.action.insert(action);
-
-        let client = identity?;
-        if !is_admitted {
-            return Err(not_admitted(&plan.route, client.as_deref()));
-        }
-        std::iter::once(action)
-            .chain(&further_actions)
-            .try_for_each(|action| plan.check_policy(target.service, action))?;
-        plan.call.check(&target)?;
-        facts.decision = Decision::Allowed;
-        Ok(Arc::new(plan))
+        caller: &Identity,
+    ) -> Arc<Self> {
+        let client = caller.as_ref().ok().and_then(Option::as_deref);
+        let admits = |found: &Match<'_>| found.api == call.api() && found.route.admits(client);
+        let found = once(first).chain(later).find(admits).unwrap_or(first);
+        let (route, endpoint, path) = (found.route.clone(), found.endpoint(), found.path());
+        Arc::new(Self { actions: call.actions(&path), call, route, endpoint, path })
     }
 
     pub fn target(&self) -> Target<'_> {
         Target {
-            service: if self.call.api() == Api::Cos { "cos" } else { self.endpoint.host.first_label() },
+            service: self.call.api().service(&self.endpoint.host),
             authority: &self.endpoint.authority,
             path: &self.path,
             base: self.route.base(),
@@ -70,18 +49,36 @@ impl Plan {
         }
     }
 
-    fn check_policy(&self, service: &str, action: &str) -> Result<(), Error> {
-        self.route.policy.check(service, action, self.call.is_keyless()).map_err(|rule| {
-            Kind::Forbidden.because(format!("route {:?} refuses {service}:{action}: {rule}", self.route.name))
-        })
+    /// Comes before any refusal, so that the audit log shows what was refused.
+    pub(super) fn describe(&self, caller: &Identity, facts: &mut Facts) {
+        let region = self.call.region(&self.target());
+        facts.client = caller.as_ref().ok().and_then(Option::as_ref).map(|client| client.name.clone());
+        facts.route = Some(self.route.name.clone());
+        facts.api = Some(self.call.api());
+        facts.target = Some(self.endpoint.clone());
+        facts.action = Some(self.actions.main.clone());
+        facts.region = region.map(|region| region[..region.floor_char_boundary(MAX_REGION)].to_owned());
+    }
+
+    /// Applies the route's `clients` and its policy.
+    pub(super) fn authorise(&self, client: Option<&Client>) -> Result<(), Error> {
+        let (route, target) = (&self.route, self.target());
+        if !route.admits(client) {
+            return Err(not_admitted(route, client));
+        }
+        for action in self.actions.all() {
+            route.policy.check(target.service, action, self.call.is_keyless()).map_err(|rule| {
+                Kind::Forbidden.because(format!("route {:?} refuses {}:{action}: {rule}", route.name, target.service))
+            })?;
+        }
+        self.call.check(&target)
     }
 
     /// Applies the route's `rate`.
     pub(super) async fn wait_for_turn(&self) -> Result<(), Error> {
         let Some(rate) = &self.route.rate else { return Ok(()) };
-        let target = self.target();
-        let (action, _) = self.call.actions(&target);
-        let wait = rate.book(target.service, &action, Instant::now()).ok_or_else(|| {
+        let action = &self.actions.main;
+        let wait = rate.book(self.target().service, action, Instant::now()).ok_or_else(|| {
             let (route, rate) = (&self.route.name, rate.per_second);
             Kind::Throttled.because(format!("route {route:?} sends {rate} {action} calls a second, and its queue is full; slow down, or raise `rate`"))
         })?;
@@ -106,7 +103,7 @@ fn not_admitted(route: &Route, client: Option<&Client>) -> Error {
 
 pub(super) fn no_route(asked: &Asked) -> Error {
     let message = match &asked.named {
-        Some((host, _)) if domains::api_of(host.name()).is_some() => {
+        Some(Named { host, .. }) if domains::api_of(host.name()).is_some() => {
             format!("no route matches the host {host}; add one to the keyring")
         }
         _ if asked.is_own => {

@@ -31,7 +31,8 @@ pub(super) fn refuse(error: Error, dialect: Dialect, mut record: Option<Box<Reco
         (facts.outcome, facts.status) = (Outcome::Failed(error.kind), Some(status.as_u16()));
         (facts.request_id, facts.bytes_out) = (Some(id), body.len() as u64);
     }
-    let mut response = Response::new(Reply { start: body.into(), failure: None, rest: None, watch: None });
+    let mut response = Response::new(Reply::default());
+    response.body_mut().start = body.into();
     *response.status_mut() = status;
     let headers = response.headers_mut();
     headers.insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
@@ -57,7 +58,8 @@ pub(super) fn pass_on(answer: Answer, mut record: Box<Record>) -> Response<Reply
     headers::remove_hop_by_hop(&mut head.headers);
     head.version = Version::HTTP_11;
     let outcome = if is_error { Outcome::TencentError } else { Outcome::Ok };
-    Response::from_parts(head, Reply { start, failure, rest: Some(rest), watch: Some(Watch { record, outcome, tail }) })
+    let watch = Some(Watch { record, outcome, tail });
+    Response::from_parts(head, Reply { start, failure, has_let_hyper_flush: false, rest: Some(rest), watch })
 }
 
 #[derive(Default)]
@@ -65,6 +67,7 @@ pub(crate) struct Reply {
     start: Bytes,
     /// To be raised once all before it has gone out.
     failure: Option<Failure>,
+    has_let_hyper_flush: bool,
     rest: Option<Download>,
     watch: Option<Watch>,
 }
@@ -93,6 +96,19 @@ impl Reply {
     pub fn into_bytes(mut self) -> Bytes {
         std::mem::take(&mut self.start)
     }
+
+    /// hyper drops what it has buffered when a body fails, so it first gets a turn to flush.
+    fn poll_failure(&mut self, cx: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, Failure>>> {
+        if std::mem::replace(&mut self.has_let_hyper_flush, true) {
+            return Poll::Ready(self.failure.take().map(Err));
+        }
+        if let (Some(Watch { record, .. }), Some(failure)) = (&mut self.watch, &self.failure) {
+            tracing::warn!(route = record.facts.route.as_deref(), "a reply was cut short: {failure}");
+            record.facts.outcome = Outcome::CutShort;
+        }
+        cx.waker().wake_by_ref();
+        Poll::Pending
+    }
 }
 
 impl Body for Reply {
@@ -101,24 +117,18 @@ impl Body for Reply {
 
     fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, Failure>>> {
         let this = self.get_mut();
-        let data = match (&mut this.rest, &mut this.watch) {
+        let data = match &mut this.rest {
             _ if !this.start.is_empty() => std::mem::take(&mut this.start),
-            (Some(rest), Some(watch)) if watch.record.facts.outcome != Outcome::CutShort => {
-                let polled =
-                    this.failure.take().map_or_else(|| Pin::new(rest).poll_frame(cx), |f| Poll::Ready(Some(Err(f))));
-                match ready!(polled) {
-                    Some(Ok(frame)) => frame.into_data().unwrap_or_default(),
-                    Some(Err(failure)) => {
-                        tracing::warn!(route = watch.record.facts.route.as_deref(), "a reply was cut short: {failure}");
-                        (watch.record.facts.outcome, this.failure) = (Outcome::CutShort, Some(failure));
-                        // hyper drops what it has buffered when a body fails, so let it flush first.
-                        cx.waker().wake_by_ref();
-                        return Poll::Pending;
-                    }
-                    None => return Poll::Ready(None),
+            _ if this.failure.is_some() => return this.poll_failure(cx),
+            None => return Poll::Ready(None),
+            Some(rest) => match ready!(Pin::new(rest).poll_frame(cx)) {
+                Some(Ok(frame)) => frame.into_data().unwrap_or_default(),
+                Some(Err(failure)) => {
+                    this.failure = Some(failure);
+                    return this.poll_failure(cx);
                 }
-            }
-            _ => return Poll::Ready(this.failure.take().map(Err)),
+                None => return Poll::Ready(None),
+            },
         };
         if let Some(watch) = &mut this.watch {
             watch.saw(&data);

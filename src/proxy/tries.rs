@@ -12,6 +12,7 @@ use bytes::Bytes;
 use hyper::body::Incoming;
 use hyper::{Method, StatusCode};
 
+use super::hint::Oversize;
 use super::inbound::{self, Inbound};
 use super::{Answer, Live, Plan, Proxy, hint, offload, redirect};
 use crate::api::verdict::Fault;
@@ -30,7 +31,6 @@ pub(super) struct Tries<'a> {
     live: &'a Live,
     pool: &'a Arc<Pool>,
     plan: Arc<Plan>,
-    held_size: usize,
     /// A body that streams can be sent once only.
     stream: Option<Incoming>,
     can_repeat: bool,
@@ -43,19 +43,17 @@ pub(super) struct Tries<'a> {
 struct Try {
     key: Arc<Key>,
     clock_offset: i64,
-    /// The request's size and Tencent's limit, if it was over that.
-    oversize: Option<(usize, usize)>,
+    oversize: Option<Oversize>,
 }
 
 impl<'a> Tries<'a> {
     pub fn new(proxy: &'a Proxy, live: &'a Live, pool: &'a Arc<Pool>, plan: Arc<Plan>, inbound: &mut Inbound) -> Self {
-        let (held_size, stream) = (inbound.size(), inbound.stream.take());
+        let stream = inbound.stream.take();
         Self {
             proxy,
             live,
             pool,
             plan,
-            held_size,
             can_repeat: stream.is_none(),
             stream,
             has_followed_reload: false,
@@ -65,13 +63,12 @@ impl<'a> Tries<'a> {
 
     pub async fn until_answered(mut self, facts: &mut Facts) -> Result<Answer, Error> {
         let plan = self.plan.clone();
-        let mut choice = plan.route.credentials.choose(self.can_repeat);
+        let mut choice = plan.route.credentials.choose(self.can_repeat, &self.live.network.clock);
         loop {
             let key = self.key(&choice, facts).await?;
             let clock_offset = self.live.network.clock.offset();
             let Signed { request, signature, .. } = self.sign(&key).await?;
-            let size = request.body().len().max(request.uri().query().map_or(0, str::len));
-            let oversize = plan.call.size_limit().filter(|&limit| size > limit).map(|limit| (size, limit));
+            let oversize = Oversize::of(&request, &plan.call);
             let request = request.map(|held| self.upload(held, facts));
 
             facts.tries += 1;
@@ -107,9 +104,7 @@ impl<'a> Tries<'a> {
     async fn sign(&self, key: &Arc<Key>) -> Result<Signed, Error> {
         let stamp = Stamp { timestamp: self.live.network.clock.now(), nonce: self.proxy.nonces.next() };
         let (plan, key) = (self.plan.clone(), key.clone());
-        // TC3 hashed the body when it was read.
-        let size = if plan.call.scheme() == "v1" { self.held_size } else { 0 };
-        offload::by_size(size, move || plan.call.sign(&plan.target(), &key, stamp)).await
+        offload::by_size(plan.call.footprint(), move || plan.call.sign(&plan.target(), &key, stamp)).await
     }
 
     fn upload(&mut self, held: Bytes, facts: &mut Facts) -> Upload {
@@ -136,7 +131,9 @@ impl<'a> Tries<'a> {
         }
         let name = &self.plan.route.credentials.first().name;
         let chain = now.keyring.routes.iter().map(|route| &route.credentials).find(|chain| chain.first().name == *name);
-        chain.map(|chain| *choice = chain.choose(self.can_repeat)).is_some()
+        let Some(chain) = chain else { return false };
+        *choice = chain.choose(self.can_repeat, &now.network.clock);
+        true
     }
 
     /// Learns from the reply, and returns a cause if the call should now be sent again.
@@ -161,7 +158,7 @@ impl<'a> Tries<'a> {
                     Retry::Renewal
                 } else {
                     let has_another = fault == Fault::KeyRejected
-                        && (choice.fall_back(self.can_repeat) || self.follow_reload(choice));
+                        && (choice.fall_back(self.can_repeat, &network.clock) || self.follow_reload(choice));
                     has_another.then_some(Retry::Fallback)?
                 }
             }
@@ -169,7 +166,7 @@ impl<'a> Tries<'a> {
             Some(Fault::NotAuthorised | Fault::Throttled) | None => {
                 // A bare 403, a gateway's 502 or a body that has not come says nothing about the key.
                 if has_key && !answer.is_unclear && (answer.head.status.is_success() || answer.verdict.code.is_some()) {
-                    choice.accepted();
+                    choice.accepted(&network.clock);
                 }
                 return None;
             }

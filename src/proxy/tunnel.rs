@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use hyper::header::{HOST, HeaderValue, PROXY_AUTHORIZATION};
+use hyper::header::{HOST, PROXY_AUTHORIZATION};
 use hyper::http::request::Parts as Head;
 use hyper::{Request, Response, Uri};
 
@@ -29,10 +29,11 @@ pub(crate) enum Opened {
 impl Proxy {
     pub async fn connect(&self, head: &Head, entry: &Entry) -> Result<Opened, Response<Reply>> {
         let live = self.live.load_full();
-        let refuse = |error: Error, record| reply::refuse(entry.adjust(error, head), Dialect::UNKNOWN, record);
-        let asked = match intercept(&live, entry, head) {
-            Ok(Ok(tunnel)) => return Ok(Opened::Intercepted(tunnel)),
-            Ok(Err(asked)) => asked,
+        let refuse =
+            |error: Error, record| reply::refuse(entry.with_407_for_proxies(error, head), Dialect::UNKNOWN, record);
+        let asked = match destination(&live, entry, head) {
+            Ok(Destination::Ours(tunnel)) => return Ok(Opened::Intercepted(tunnel)),
+            Ok(Destination::Other(asked)) => asked,
             Err(error) => return Err(refuse(error, self.begin().ok())),
         };
         let mut record = self.begin().map_err(|error| refuse(error, None))?;
@@ -66,7 +67,7 @@ impl Proxy {
         *request.uri_mut() = head.uri.path_and_query().cloned().map(Uri::from).unwrap_or_default();
         *request.headers_mut() = head.headers.clone();
         headers::remove_hop_by_hop(request.headers_mut());
-        request.headers_mut().extend(HeaderValue::try_from(&endpoint.authority).map(|host| (HOST, host)));
+        request.headers_mut().insert(HOST, headers::value(&*endpoint.authority)?);
 
         let reply = pool.send(&live.network.connector, &endpoint, request, &live.keyring.limits).await;
         reply.map(Answer::unread).map_err(|failure| tries::failed(&failure, false))
@@ -103,8 +104,13 @@ impl Proxy {
     }
 }
 
-/// The tunnel, if any route matches the CONNECT's host; else what it asked for.
-fn intercept(live: &Live, entry: &Entry, head: &Head) -> Result<Result<Tunnel, Asked>, Error> {
+enum Destination {
+    /// The proxy itself, or a host that some route matches.
+    Ours(Tunnel),
+    Other(Asked),
+}
+
+fn destination(live: &Live, entry: &Entry, head: &Head) -> Result<Destination, Error> {
     if entry.tunnel.is_some() {
         return Err(bad_request("a tunnel cannot be opened inside another"));
     }
@@ -114,8 +120,14 @@ fn intercept(live: &Live, entry: &Entry, head: &Head) -> Result<Result<Tunnel, A
     let is_us = is_own && host.port == entry.port;
     let is_routed = keyring.routes.iter().any(|route| route.takes_host(&host, 443) || (is_own && route.host.is_none()));
     if !is_us && !is_routed {
-        return Ok(Err(Asked { host, default_port: 443, is_own: false, uri: Uri::default(), named: None }));
+        return Ok(Destination::Other(Asked {
+            host,
+            default_port: 443,
+            is_own: false,
+            uri: Uri::default(),
+            named: None,
+        }));
     }
     identify::by_proxy_credentials(keyring, entry, &head.headers)?;
-    Ok(Ok(Tunnel { host, authorization: head.headers.get(PROXY_AUTHORIZATION).cloned() }))
+    Ok(Destination::Ours(Tunnel { host, authorization: head.headers.get(PROXY_AUTHORIZATION).cloned() }))
 }

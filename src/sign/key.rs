@@ -1,4 +1,4 @@
-//! The one type that holds a SecretKey's bytes.
+//! A SecretKey, in the only form that can sign.
 
 use hmac::digest::Output;
 use hmac::{Hmac, KeyInit, Mac};

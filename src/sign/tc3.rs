@@ -81,7 +81,15 @@ impl CanonicalRequest {
     pub fn as_str(&self) -> &str {
         &self.text
     }
+
+    pub(crate) fn into_bytes(self) -> Vec<u8> {
+        self.text.into_bytes()
+    }
 }
+
+/// A SecretKey narrowed to one day and one service.
+#[derive(Clone)]
+pub(crate) struct SigningKey(Hmac<Sha256>);
 
 /// Step 2: the canonical request's hash, with the time and the credential scope.
 #[derive(Clone)]
@@ -124,13 +132,26 @@ impl StringToSign {
 
     /// Step 3: the signature, in hex.
     pub fn sign(&self, key: &SecretKey) -> String {
+        self.sign_with(&self.signing_key(key))
+    }
+
+    /// Three quarters of the work of [`Self::sign`], and the same for every string of this scope.
+    pub(crate) fn signing_key(&self, key: &SecretKey) -> SigningKey {
         let mut derived: Hmac<Sha256> = key.tc3.clone();
         for part in [&self.text[self.date.clone()], &self.text[self.service.clone()], SCOPE_END] {
             let mut next = tag(&derived, part.as_bytes());
             derived = keyed(&next);
             next[..].zeroize();
         }
-        hex(&tag(&derived, self.text.as_bytes()))
+        SigningKey(derived)
+    }
+
+    pub(crate) fn sign_with(&self, key: &SigningKey) -> String {
+        hex(&tag(&key.0, self.text.as_bytes()))
+    }
+
+    pub(crate) fn into_bytes(self) -> Vec<u8> {
+        self.text.into_bytes()
     }
 
     /// Step 4: the `Authorization` header.

@@ -74,7 +74,7 @@ impl Metrics {
         let outcome = facts.outcome.name();
         key.clear();
         key.extend([
-            facts.service.as_deref().unwrap_or_default(),
+            facts.service().unwrap_or_default(),
             " ",
             facts.action.as_deref().unwrap_or_default(),
             " ",
@@ -159,7 +159,7 @@ mod tests {
     fn invented_actions_neither_grow_the_page_nor_hide_real_ones() {
         let metrics = Metrics::default();
         let call = |action: String, outcome| {
-            metrics.end(&Facts { action: Some(action), outcome, ..Facts::default() }, Duration::ZERO)
+            metrics.end(&Facts { action: Some(action.into()), outcome, ..Facts::default() }, Duration::ZERO)
         };
         (0..5000).for_each(|index| call(format!("Junk{index}"), Outcome::TencentError));
         call("Real".into(), Outcome::Ok);

@@ -7,6 +7,7 @@ mod metrics;
 use std::sync::Arc;
 use std::time::Instant;
 
+use crate::api::Api;
 use crate::base::error::Kind;
 use crate::upstream::{Endpoint, Progress};
 pub(crate) use audit::Audit;
@@ -32,8 +33,8 @@ pub(crate) struct Facts {
     pub route: Option<Arc<str>>,
     pub credential: Option<Arc<str>>,
     pub target: Option<Arc<Endpoint>>,
-    pub service: Option<String>,
-    pub action: Option<String>,
+    pub api: Option<Api>,
+    pub action: Option<Arc<str>>,
     pub region: Option<String>,
     pub decision: Decision,
     pub outcome: Outcome,
@@ -68,6 +69,12 @@ pub(crate) enum Outcome {
     Failed(Kind),
 }
 
+impl Facts {
+    fn service(&self) -> Option<&str> {
+        Some(self.api?.service(&self.target.as_ref()?.host))
+    }
+}
+
 impl Outcome {
     fn name(self) -> &'static str {
         match self {
@@ -100,7 +107,7 @@ impl Drop for Record {
         }
         tracing::debug!(
             route = facts.route.as_deref(),
-            action = facts.action,
+            action = facts.action.as_deref(),
             outcome = facts.outcome.name(),
             status = facts.status,
             ?duration,

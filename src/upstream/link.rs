@@ -9,6 +9,7 @@ use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
 use hyper::body::Incoming;
+use hyper::client::conn::TrySendError;
 use hyper::client::conn::http1::{Builder, Connection, SendRequest};
 use hyper::header::PROXY_AUTHORIZATION;
 use hyper::{Request, Response, StatusCode};
@@ -88,42 +89,64 @@ impl Link {
         let progress = request.body().progress();
         let mut reply = pin!(self.sender.try_send_request(request));
         let mut timed = None;
-        let outcome = poll_fn(|cx| {
+        poll_fn(|cx| {
             self.drive(cx);
             if let Poll::Ready(reply) = reply.as_mut().poll(&mut unwatched()) {
-                return Poll::Ready(Ok(reply));
+                return Poll::Ready(judge(reply, &endpoint.authority));
             }
-            // The wait for the reply starts at the request's last byte; until then only silence counts.
-            let sending = progress.as_ref().and_then(|progress| progress.unfinished());
-            if timed.replace(sending) != Some(sending) {
-                self.set_timer(if sending.is_some() { limits.idle_timeout } else { limits.response_timeout });
+            let wait =
+                progress.as_ref().and_then(|progress| progress.unfinished()).map_or(Wait::ForReply, Wait::ToSend);
+            if timed.replace(wait) != Some(wait) {
+                self.set_timer(wait.patience(limits));
             }
-            if self.timer_fired(cx) { Poll::Ready(Err(sending.is_some())) } else { Poll::Pending }
-        });
-        let outcome = outcome.await;
+            if self.timer_fired(cx) {
+                Poll::Ready(Err((wait.timed_out(&endpoint.authority, limits), None)))
+            } else {
+                Poll::Pending
+            }
+        })
+        .await
+    }
+}
 
-        let host = &endpoint.authority;
-        let failed = |stage: Stage, cause: String| Err((Failure::new(stage, cause), None));
-        let timed_out = |cause: String| Err((Failure::timeout(Stage::Sent, cause), None));
-        match outcome {
-            Ok(Ok(reply)) if reply.status() != StatusCode::SWITCHING_PROTOCOLS => Ok(reply),
-            Ok(Ok(_)) => failed(Stage::Sent, format!("{host} switched protocols unasked")),
-            Ok(Err(mut error)) => match (error.take_message(), error.into_error()) {
-                (Some(request), _) => {
-                    Err((Failure::new(Stage::Unsent, format!("{host} closed the connection")), Some(Box::new(request))))
-                }
-                (None, error) if error.is_user() => failed(Stage::Caller, "the request's body broke off".into()),
-                (None, error) => failed(Stage::Sent, format!("{host} gave no reply: {}", with_causes(&error))),
-            },
-            Err(true) => timed_out(format!(
-                "the upload to {host} stood still for {:?} (limits.idle_timeout)",
-                limits.idle_timeout
-            )),
-            Err(false) => timed_out(format!(
-                "{host} did not reply within {:?} (limits.response_timeout)",
-                limits.response_timeout
-            )),
-        }
+/// The wait for the reply starts at the request's last byte; until then only silence counts.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Wait {
+    /// With the bytes sent so far.
+    ToSend(u64),
+    ForReply,
+}
+
+impl Wait {
+    fn patience(self, limits: &Limits) -> Duration {
+        if self == Self::ForReply { limits.response_timeout } else { limits.idle_timeout }
+    }
+
+    fn timed_out(self, host: &str, limits: &Limits) -> Failure {
+        let patience = self.patience(limits);
+        let cause = match self {
+            Self::ToSend(_) => format!("the upload to {host} stood still for {patience:?} (limits.idle_timeout)"),
+            Self::ForReply => format!("{host} did not reply within {patience:?} (limits.response_timeout)"),
+        };
+        Failure::timeout(Stage::Sent, cause)
+    }
+}
+
+fn judge(
+    reply: Result<Response<Incoming>, TrySendError<Request<Upload>>>,
+    host: &str,
+) -> Result<Response<Incoming>, Failed> {
+    let failed = |stage: Stage, cause: String| Err((Failure::new(stage, cause), None));
+    match reply {
+        Ok(reply) if reply.status() != StatusCode::SWITCHING_PROTOCOLS => Ok(reply),
+        Ok(_) => failed(Stage::Sent, format!("{host} switched protocols unasked")),
+        Err(mut error) => match (error.take_message(), error.into_error()) {
+            (Some(request), _) => {
+                Err((Failure::new(Stage::Unsent, format!("{host} closed the connection")), Some(Box::new(request))))
+            }
+            (None, error) if error.is_user() => failed(Stage::Caller, "the request's body broke off".into()),
+            (None, error) => failed(Stage::Sent, format!("{host} gave no reply: {}", with_causes(&error))),
+        },
     }
 }
 

@@ -11,6 +11,8 @@ mod link;
 mod pool;
 mod read_ahead;
 
+use std::sync::Arc;
+
 use hyper::Uri;
 
 use crate::base::host::Host;
@@ -20,13 +22,13 @@ pub(crate) use egress::Egress;
 pub(crate) use pool::Pool;
 
 /// A server, and how to reach it.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Endpoint {
     pub tls: bool,
     /// Has a port only if that is not the scheme's own.
     pub host: Host,
     /// `host` as text: what is signed and sent as `Host`.
-    pub authority: String,
+    pub authority: Arc<str>,
     pub connect_to: Option<Host>,
     pub reach: Reach,
     /// Whether a reply's header names keep their spelling, which is costly. The COS SDK needs it, since it hands
@@ -35,7 +37,7 @@ pub(crate) struct Endpoint {
 }
 
 /// Which ways out are open.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Reach {
     Any,
     /// Never through the egress proxy, which has a metadata service of its own.

@@ -4,10 +4,12 @@
 //! we know that a parameter selects another operation, the call therefore needs the bare method too.
 
 use hyper::Method;
+use hyper::header::CONTENT_TYPE;
 use hyper::http::request::Parts as Head;
 
 use super::Call;
-use crate::api::{Target, headers, multipart};
+use crate::api::Actions;
+use crate::base::text::starts_with_ignore_case;
 
 /// Parameters of object calls, listings and multipart uploads, and arguments of subresources.
 const PLAIN: &str = "continuation-token delimiter encoding-type fetch-owner id key-marker list-type marker \
@@ -37,7 +39,7 @@ fn selects_operation(method: &Method, name: &[u8], is_bucket: bool) -> bool {
 }
 
 impl Call {
-    pub fn actions(&self, head: &Head, target: &Target<'_>) -> (String, Vec<String>) {
+    pub fn actions(&self, head: &Head, path: &str) -> Actions {
         let method = &head.method;
         let mut actions = Vec::new();
         let mut is_other_operation = false;
@@ -49,7 +51,7 @@ impl Call {
             }
             let word = lower.iter().take(32).take_while(|byte| byte.is_ascii_alphanumeric() || **byte == b'-');
             let word: String = word.map(|&byte| char::from(byte)).collect();
-            is_other_operation |= selects_operation(method, name, target.path == "/");
+            is_other_operation |= selects_operation(method, name, path == "/");
             actions.push(if method == Method::POST && word == "delete" {
                 "DELETE".into()
             } else {
@@ -60,11 +62,12 @@ impl Call {
             actions.insert(0, method.to_string());
         }
         // A form upload carries its ACL in the body, where we do not look.
-        let is_form_upload = method == Method::POST && headers::has_type(&head.headers, multipart::MEDIA_TYPE);
+        let is_form_upload = method == Method::POST
+            && head.headers.get(CONTENT_TYPE).is_some_and(|given| starts_with_ignore_case(given, "multipart/"));
         if is_form_upload || self.options(head).any(|(name, _)| name == b"acl" || name.starts_with(b"grant-")) {
             actions.push("PUT.acl".into());
         }
         let mut actions = actions.into_iter();
-        (actions.next().unwrap_or_default(), actions.collect())
+        Actions { main: actions.next().unwrap_or_default().into(), further: actions.collect() }
     }
 }

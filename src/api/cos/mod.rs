@@ -12,7 +12,7 @@ use percent_encoding::percent_decode_str;
 
 use super::claim::{self, Claim};
 use super::form::{self, Pair, Parameters};
-use super::{Key, Signed, Stamp, Target, header_value, headers};
+use super::{Key, Signed, Stamp, Target, headers};
 use crate::base::error::{Error, bad_request};
 use crate::base::text::starts_with_ignore_case;
 use crate::sign::cos::{HttpString, KeyTime, StringToSign, listed_name};
@@ -118,7 +118,7 @@ impl Call {
             headers.insert(&name, head.headers[&name].clone());
         }
         if let Some(token) = key.token() {
-            headers.insert(SECURITY_TOKEN, header_value(token)?);
+            headers.insert(SECURITY_TOKEN, headers::value(token)?);
         }
         let signed = headers.iter().filter(|(name, _)| is_signed(name.as_str()));
         let canonical = HttpString::new(head.method.as_str(), decoded(target.path), self.parameters(), signed);
@@ -128,11 +128,11 @@ impl Call {
         };
         let text = StringToSign::new(&canonical, key_time);
         let signature = text.sign(&key.secret);
-        headers.insert(AUTHORIZATION, header_value(text.authorization(&key.id, &signature))?);
+        headers.insert(AUTHORIZATION, headers::value(text.authorization(&key.id, &signature))?);
 
-        let uri = [target.path, if self.query.is_empty() { "" } else { "?" }, &self.query].concat();
+        let uri = super::path_and_query(target.path, &self.query);
         Ok(Signed {
-            request: super::request(&head.method, uri.into(), headers, Bytes::new())?,
+            request: super::request(&head.method, uri, headers, Bytes::new())?,
             canonical_request: Some(canonical.as_bytes().into()),
             string_to_sign: text.as_str().into(),
             signature,

@@ -6,7 +6,7 @@ use std::fmt;
 use hyper::Method;
 use serde::Serialize;
 
-use crate::api::{Signed, form, headers};
+use crate::api::{Scheme, Signed, form, headers};
 use crate::proxy::Plan;
 use crate::sign::encoded;
 
@@ -41,7 +41,7 @@ impl Report {
         };
         let (call, request, target) = (&plan.call, &signed.request, plan.target());
         let sent = match request.method() {
-            _ if call.scheme() != "v1" => &[][..],
+            _ if call.scheme() != Scheme::V1 => &[][..],
             &Method::GET => request.uri().query().unwrap_or_default().as_bytes(),
             _ if headers::is_form(request.headers()) => request.body(),
             _ => &[],
@@ -55,9 +55,9 @@ impl Report {
             route: plan.route.name.to_string(),
             credential: (!call.is_keyless()).then(|| plan.route.credentials.first().name.to_string()),
             api: call.api().name(),
-            scheme: if call.is_keyless() { "none" } else { call.scheme() },
+            scheme: call.scheme().name(),
             service: target.service.to_owned(),
-            action: call.actions(&target).0,
+            action: plan.actions.main.to_string(),
             parameters: parameters
                 .iter()
                 .filter(|(name, _)| *name != b"Signature")
