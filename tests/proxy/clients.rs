@@ -1,18 +1,11 @@
 //! Named callers.
 
-use base64::prelude::{BASE64_STANDARD, Engine};
-
 use crate::support::*;
-use crate::tunnels::tunnel;
 
 const OTHER_TOKEN: &str = "another-token-of-enough-length";
 
 fn clients() -> String {
     format!("[clients.app]\ntoken = {TOKEN:?}\n[clients.other]\ntoken = {OTHER_TOKEN:?}\n")
-}
-
-fn basic(name: &str, token: &str) -> String {
-    format!("Basic {}", BASE64_STANDARD.encode(format!("{name}:{token}")))
 }
 
 #[test]
@@ -64,8 +57,7 @@ fn each_client_gets_the_credential_of_the_first_route_that_admits_it() {
 #[test]
 fn proxy_credentials_hold_for_the_tunnel_until_they_are_revoked() {
     let (upstream, proxy) = pair("clients = [\"app\"]", &clients());
-    let mut connection =
-        tunnel(&proxy, &format!("cvm.api.qcloud.com:80\nProxy-Authorization: {}", basic("app", TOKEN)));
+    let mut connection = proxy.tunnel(&format!("cvm.api.qcloud.com:80\nProxy-Authorization: {}", basic("app", TOKEN)));
     let call = "GET /?Action=Run\nHost: cvm.api.qcloud.com";
     connection.call(call, "").assert_ok();
     proxy.reload(&upstream.keyring("clients = [\"app\"]", &clients().replace(TOKEN, "a-new-token-for-the-app")));

@@ -2,45 +2,13 @@
 
 use std::collections::HashSet;
 use std::io::Write;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime};
 
 use crate::support::*;
 
 const THROTTLED: [&str; 3] = ["4400", "RequestLimitExceeded.UinLimitExceeded", "SlowDown"];
-
-fn calls() -> [(String, &'static str); 3] {
-    [
-        (format!("GET {V2}?Action=Run"), ""),
-        (format!("POST {V3}?Action=Run&Version=1"), "{}"),
-        (format!("DELETE /{BUCKET}/k"), ""),
-    ]
-}
-
-/// Keeps a lasting connection busy for each API while `change` runs. Returns the number of calls.
-pub fn under_load(proxy: &Proxy, change: impl FnOnce()) -> usize {
-    struct Stop<'a>(&'a AtomicBool);
-    impl Drop for Stop<'_> {
-        fn drop(&mut self) {
-            self.0.store(true, SeqCst);
-        }
-    }
-    let (is_done, count) = (&AtomicBool::new(false), &AtomicUsize::new(0));
-    std::thread::scope(|scope| {
-        let _stop = Stop(is_done);
-        for (head, body) in calls() {
-            let mut connection = proxy.connect();
-            scope.spawn(move || {
-                while !is_done.load(SeqCst) {
-                    connection.call(&format!("{head}\nX-Call: {}", count.fetch_add(1, SeqCst)), body).assert_ok();
-                }
-            });
-        }
-        change();
-    });
-    count.load(SeqCst)
-}
 
 fn with_fallback(upstream: &Upstream) -> String {
     credential("main", "AKIDold", "old") + "fallback = \"next\"\n" + &credential("next", ID, KEY) + &upstream.routes("")
@@ -103,7 +71,7 @@ fn not_authorised_never_falls_back_and_rejection_does_so_once() {
 #[test]
 fn with_the_clock_ten_minutes_off_the_first_call_succeeds() {
     for ((head, body), skew) in
-        calls().into_iter().chain([(format!("HEAD /{BUCKET}/k"), "")]).zip([600, -600, 600, -600])
+        a_call_to_each_api().into_iter().chain([(format!("HEAD /{BUCKET}/k"), "")]).zip([600, -600, 600, -600])
     {
         let upstream = Upstream::new(move |request| {
             let now = tencent::now() + skew;
@@ -164,7 +132,7 @@ fn an_object_or_a_result_that_quotes_an_error_is_not_one() {
         r#"{"Response":{"Log":{"Error":{"Code":"RequestLimitExceeded"}}}}"#,
         "<Error><Code>InvalidAccessKeyId</Code></Error>",
     ];
-    for ((head, body), quoting) in calls().into_iter().zip(bodies) {
+    for ((head, body), quoting) in a_call_to_each_api().into_iter().zip(bodies) {
         let upstream = Upstream::new(move |_| reply(200, "", quoting));
         let reply = Proxy::start(&with_fallback(&upstream)).call(&head, body);
         assert_eq!((reply.text().as_str(), reply.header("x-tcsign-hint"), upstream.count()), (quoting, None, 1));

@@ -15,8 +15,7 @@ fn deny_beats_allow_and_a_refusal_names_its_rule() {
 #[test]
 fn no_spelling_hides_a_second_action() {
     let (upstream, proxy) = pair("deny = [\"Stop\"]\nversion = \"1\"", "");
-    let part = |disposition: &str| format!("--b\r\nContent-Disposition: form-data; {disposition}\r\n\r\nStop\r\n--b--");
-    let multipart = "\nContent-Type: multipart/form-data; boundary=b";
+    let stop = |disposition: &str| part(disposition, "Stop") + "--b--";
     for (head, body) in [
         ("?Action=sTOP", String::new()),
         ("?%41ction=%53top", String::new()),
@@ -29,9 +28,9 @@ fn no_spelling_hides_a_second_action() {
         ("?\nX-TC-Action: Run\nX-TC-Action: Stop", String::new()),
         ("?Action=Run\nX-HTTP-Method-Override: DELETE", String::new()),
         ("?Action=Run", "Action=Stop".into()),
-        (&format!("?Action=Run{multipart}"), part("name=Action")),
-        (&format!("?Action=Run{multipart}"), part("name=\"Action\"; filename=\"\"")),
-        (&format!("?{multipart}\nX-TC-Action: Run"), part("name=\"a\"; name*=utf-8''Action")),
+        (&format!("?Action=Run\n{MULTIPART}"), stop("name=Action")),
+        (&format!("?Action=Run\n{MULTIPART}"), stop("name=\"Action\"; filename=\"\"")),
+        (&format!("?\n{MULTIPART}\nX-TC-Action: Run"), stop("name=\"a\"; name*=utf-8''Action")),
     ] {
         for start in [V2, V3] {
             let reply = proxy.call(&format!("POST {start}{head}"), &body);

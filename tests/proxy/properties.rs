@@ -165,9 +165,7 @@ fn the_action_that_the_upstream_reads_is_the_one_that_policy_allowed() {
                 format!("{{{}}}", write(3, &|name, value| format!("{}:{value:?}", serde_json::json!(name))).join(",")),
             ),
             _ => {
-                let parts = write(3, &|name, value| {
-                    format!("--b\r\nContent-Disposition: form-data; name=\"{name}\"\r\n\r\n{value}\r\n")
-                });
+                let parts = write(3, &|name, value| part(&format!("name=\"{name}\""), value));
                 ("POST", "multipart/form-data; boundary=b", parts.concat() + "--b--")
             }
         };

@@ -4,7 +4,6 @@ use std::os::unix::fs::symlink;
 
 use rustix::process::Signal;
 
-use crate::healing::under_load;
 use crate::support::*;
 
 #[test]

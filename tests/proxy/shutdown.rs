@@ -5,7 +5,6 @@ use std::net::TcpStream;
 use rustix::process::Signal;
 
 use crate::support::*;
-use crate::tunnels::tunnel;
 
 /// Starts each reply, and ends it when the gate opens.
 fn slow_upstream() -> (Upstream, Gate) {
@@ -24,7 +23,7 @@ fn calls_streams_and_tunnels_in_flight_finish_and_are_audited() {
     let mut proxy = Proxy::start(&upstream.keyring("", "[server]\naudit_log = \"audit\"\nother_hosts = \"tunnel\""));
     let mut idle = proxy.connect();
     let mut busy =
-        [proxy.connect(), tunnel(&proxy, &format!("{BUCKET}:80")), tunnel(&proxy, &upstream.address.to_string())];
+        [proxy.connect(), proxy.tunnel(&format!("{BUCKET}:80")), proxy.tunnel(&upstream.address.to_string())];
     let heads =
         busy.each_mut().map(|connection| connection.request(&format!("GET /k\nHost: {BUCKET}"), "").head().unwrap());
 
@@ -67,7 +66,7 @@ fn a_reply_with_no_length_that_the_timeout_cuts_ends_in_a_reset() {
     let upstream = Upstream::raw(|_, connection| !connection.send("HTTP/1.1 200 OK\r\n\r\nab").closes());
     let mut proxy =
         Proxy::start(&upstream.keyring("", "[server]\nother_hosts = \"tunnel\"\n[limits]\nshutdown_timeout = \"1ms\""));
-    let mut callers = [proxy.connect(), tunnel(&proxy, &upstream.address.to_string())];
+    let mut callers = [proxy.connect(), proxy.tunnel(&upstream.address.to_string())];
     let heads =
         callers.each_mut().map(|caller| caller.send(format!("GET /{BUCKET}/k HTTP/1.0\r\n\r\n")).head().unwrap());
     proxy.stop();

@@ -2,19 +2,11 @@
 
 use std::os::unix::net::{UnixListener, UnixStream};
 
-use base64::prelude::{BASE64_STANDARD, Engine};
-
 use crate::support::*;
 
 const HOST: &str = "cvm.api.qcloud.com";
 const CALL: &str = "GET /v2/index.php?Action=Run\nHost: cvm.api.qcloud.com";
 const CA_FILE: &str = ".local/state/tcsign/ca-key.pem";
-
-pub fn tunnel(proxy: &Proxy, authority_and_headers: &str) -> Connection {
-    let mut connection = proxy.connect();
-    assert_eq!(connection.call(&format!("CONNECT {authority_and_headers}"), "").status(), 200);
-    connection
-}
 
 #[test]
 fn one_port_takes_tls_and_tunnels_with_or_without_it() {
@@ -22,8 +14,8 @@ fn one_port_takes_tls_and_tunnels_with_or_without_it() {
     let ca = proxy.home.stdout("tcsign ca");
     proxy.connect().into_tls(HOST, &ca).unwrap().call(CALL, "").assert_ok();
     proxy.connect().into_tls("127.0.0.1", &ca).unwrap().call(&format!("GET {V2}?Action=Run"), "").assert_ok();
-    tunnel(&proxy, &format!("{HOST}:443")).into_tls(HOST, &ca).unwrap().call(CALL, "").assert_ok();
-    tunnel(&proxy, &format!("{HOST}:80")).call(CALL, "").assert_ok();
+    proxy.tunnel(&format!("{HOST}:443")).into_tls(HOST, &ca).unwrap().call(CALL, "").assert_ok();
+    proxy.tunnel(&format!("{HOST}:80")).call(CALL, "").assert_ok();
     assert!(proxy.connect().into_tls("other.tencenttdmq.com", &ca).is_err());
 }
 
@@ -40,7 +32,7 @@ fn http_10_callers_need_no_headers_and_may_not_wait_for_the_tunnel() {
 #[test]
 fn a_tunnel_leads_to_its_own_host_only_and_has_the_same_guards() {
     let (upstream, proxy) = pair("", "");
-    let mut connection = tunnel(&proxy, &format!("{HOST}:80"));
+    let mut connection = proxy.tunnel(&format!("{HOST}:80"));
     for other in [
         "GET /?Action=Run\nHost: vpc.api.qcloud.com",
         &format!("GET http://vpc.api.qcloud.com/?Action=Run\nHost: {HOST}"),
@@ -61,11 +53,7 @@ fn other_hosts_are_refused_or_passed_untouched() {
 
     let (_upstream, proxy) = pair("", "[server]\nother_hosts = \"tunnel\"");
     let their_ca = std::fs::read_to_string(proxy.home.path("upstream.pem")).unwrap();
-    tunnel(&proxy, &other.address.to_string())
-        .into_tls("a.corp.test", &their_ca)
-        .unwrap()
-        .call("GET /a", "")
-        .assert_ok();
+    proxy.tunnel(&other.address.to_string()).into_tls("a.corp.test", &their_ca).unwrap().call("GET /a", "").assert_ok();
     proxy.get(&format!("http://{}/b?Action=Run\nAuthorization: Bearer theirs", other.address)).assert_ok();
     assert_eq!((other.last().target(), other.last().header("authorization")), ("/b?Action=Run", Some("Bearer theirs")));
     proxy.get(&format!("/c\nHost: {}", other.address)).assert_error(404, "no-route", "no route");
@@ -80,8 +68,10 @@ fn beyond_loopback_only_clients_may_tunnel() {
     proxy.call(&format!("CONNECT {}", other.address), "").assert_error(407, "unauthenticated", "only clients");
     proxy.get(&format!("http://{}/", other.address)).assert_error(407, "unauthenticated", "only clients");
     assert_eq!(other.connections(), 0);
-    let basic = BASE64_STANDARD.encode(format!("app:{TOKEN}"));
-    tunnel(&proxy, &format!("{}\nProxy-Authorization: Basic {basic}", other.address)).call("GET /", "").assert_ok();
+    proxy
+        .tunnel(&format!("{}\nProxy-Authorization: {}", other.address, basic("app", TOKEN)))
+        .call("GET /", "")
+        .assert_ok();
 }
 
 #[test]
@@ -138,7 +128,7 @@ fn a_later_route_outside_the_constraints_needs_a_renewal() {
 
     let new = proxy.home.stdout("tcsign ca --renew");
     proxy.wait_for_log("the local CA was renewed");
-    let mut connection = tunnel(&proxy, "a.corp.test:443").into_tls("a.corp.test", &new).unwrap();
+    let mut connection = proxy.tunnel("a.corp.test:443").into_tls("a.corp.test", &new).unwrap();
     connection.call("GET /?Action=Run\nHost: a.corp.test", "").assert_ok();
     assert_ne!(old, new);
 }
@@ -147,6 +137,6 @@ fn a_later_route_outside_the_constraints_needs_a_renewal() {
 fn a_state_folder_that_cannot_be_written_stops_only_tls() {
     let (_upstream, proxy) = pair("", "[server]\nstate_dir = \"keyring.toml/state\"");
     proxy.call(CALL, "").assert_ok();
-    tunnel(&proxy, &format!("{HOST}:80")).call(CALL, "").assert_ok();
+    proxy.tunnel(&format!("{HOST}:80")).call(CALL, "").assert_ok();
     proxy.call(&format!("CONNECT {HOST}:443"), "").assert_error(503, "unavailable", "state_dir");
 }

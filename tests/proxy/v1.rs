@@ -5,12 +5,6 @@ use std::collections::HashSet;
 use crate::support::tencent::parameter;
 use crate::support::*;
 
-const MULTIPART: &str = "Content-Type: multipart/form-data; boundary=b";
-
-fn part(disposition: &str, value: &str) -> String {
-    format!("--b\r\nContent-Disposition: form-data; {disposition}\r\n\r\n{value}\r\n")
-}
-
 #[test]
 fn a_form_may_be_chunked_untyped_and_split_with_the_query() {
     let (upstream, proxy) = pair("", "");

@@ -4,6 +4,7 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::sync::Arc;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use rustls::crypto::aws_lc_rs::default_provider;
 use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
@@ -11,6 +12,17 @@ use rustls::{ClientConfig, ClientConnection, RootCertStore, StreamOwned};
 use serde_json::Value;
 
 use super::{PATIENCE, text};
+
+pub const MULTIPART: &str = "Content-Type: multipart/form-data; boundary=b";
+
+/// One part of a [`MULTIPART`] body, which ends with `--b--`.
+pub fn part(disposition: &str, value: &str) -> String {
+    format!("--b\r\nContent-Disposition: form-data; {disposition}\r\n\r\n{value}\r\n")
+}
+
+pub fn basic(name: &str, token: &str) -> String {
+    format!("Basic {}", BASE64_STANDARD.encode(format!("{name}:{token}")))
+}
 
 #[derive(Clone, Debug, Default)]
 pub struct Message {

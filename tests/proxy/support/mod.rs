@@ -1,11 +1,13 @@
 mod http;
+mod load;
 mod proxy;
 pub mod tencent;
 mod upstream;
 
 use std::time::{Duration, Instant};
 
-pub use http::{Connection, Message};
+pub use http::{Connection, MULTIPART, Message, basic, part};
+pub use load::{a_call_to_each_api, under_load};
 pub use proxy::{Home, Proxy, text};
 pub use upstream::{Gate, Upstream, closed_port, reply};
 

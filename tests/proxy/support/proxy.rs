@@ -143,6 +143,12 @@ impl Proxy {
         Connection::open(self.address)
     }
 
+    pub fn tunnel(&self, authority_and_headers: &str) -> Connection {
+        let mut connection = self.connect();
+        assert_eq!(connection.call(&format!("CONNECT {authority_and_headers}"), "").status(), 200);
+        connection
+    }
+
     pub fn call(&self, head: &str, body: impl AsRef<[u8]>) -> Message {
         self.connect().call(head, body)
     }
