@@ -46,6 +46,5 @@ fn it_is_ready_once_its_key_has_come() {
     eventually("it is ready", || proxy.home.run(&health).0 == 0);
     assert_eq!(proxy.metric("tcsign_credential_expiry_timestamp_seconds{credential=\"main\"}"), Some(4e9));
 
-    let (dead, _held) = closed_port();
-    assert!(proxy.home.failure(&format!("tcsign health --admin {dead}")).contains("no answer"));
+    assert!(proxy.home.failure(&format!("tcsign health --admin {}", closed_port())).contains("no answer"));
 }

@@ -11,7 +11,7 @@ const TO_FILE: &str = "[server]\naudit_log = \"audit\"\n";
 
 #[test]
 fn a_line_says_who_did_what_and_holds_no_other_value() {
-    let (_upstream, mut proxy) = pair("name = \"all\"", &format!("{TO_FILE}[clients.app]\ntoken = {TOKEN:?}"));
+    let (_upstream, mut proxy) = pair("name = \"all\"", &(client("app", TOKEN) + TO_FILE));
     proxy
         .call(&format!("POST {V2}\nAuthorization: Bearer {TOKEN}"), "Action=Run&Region=g%22%0Az&password=hunter2")
         .assert_ok();
@@ -124,7 +124,7 @@ fn a_full_disk_stops_calls_and_leaves_no_half_line() {
 
 #[test]
 fn an_unreadable_call_names_its_client_and_one_left_at_once_has_a_line() {
-    let (_upstream, proxy) = pair("", &format!("{TO_FILE}[clients.app]\ntoken = {TOKEN:?}"));
+    let (_upstream, proxy) = pair("", &(client("app", TOKEN) + TO_FILE));
     proxy.get(&format!("{V2}\nAuthorization: Bearer {TOKEN}")).assert_error(400, "bad-request", "no Action");
     eventually("it has a line", || proxy.audit("audit").first().is_some_and(|line| line["client"] == "app"));
     (0..20).for_each(|_| _ = proxy.connect().request(&format!("GET {V2}?Action=Run"), ""));

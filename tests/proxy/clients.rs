@@ -5,7 +5,7 @@ use crate::support::*;
 const OTHER_TOKEN: &str = "another-token-of-enough-length";
 
 fn clients() -> String {
-    format!("[clients.app]\ntoken = {TOKEN:?}\n[clients.other]\ntoken = {OTHER_TOKEN:?}\n")
+    client("app", TOKEN) + &client("other", OTHER_TOKEN)
 }
 
 #[test]

@@ -34,7 +34,7 @@ fn the_examples_commented_settings_load_too() {
 #[test]
 fn explain_gives_the_specifications_signature() {
     let home =
-        Home::new(credential("main", "AKIDz8krbsJ5yKBZQpn74WFkmLPx3gnPhESA", KEY) + &Upstream::tencent().routes(""));
+        Home::new(credential("main", "AKIDz8krbsJ5yKBZQpn74WFkmLPx3gnPhESA", KEY) + &routes_to(closed_port(), ""));
     let explain = "tcsign explain --timestamp 1465185768 --nonce 11886 -G -d Action=DescribeInstances -d Region=gz \
         'https://cvm.api.qcloud.com/v2/index.php?instanceIds.0=ins-09dx96dg&offset=0&limit=20'";
     let steps = home.stdout(explain);
@@ -98,7 +98,7 @@ fn wrong_usage_exits_2_and_help_has_examples() {
 
 #[test]
 fn json_logs_stay_one_object_a_line_whatever_a_caller_sends() {
-    let home = Home::new(Upstream::tencent().keyring("", ""));
+    let home = Home::new(keyring_to(closed_port(), "", ""));
     let mut proxy = Proxy::launch(home, &format!("{} --log-format json", Proxy::SERVE));
     proxy.get(&format!("{V2}?Action=Run&%0A%22x=1&%0A%22x=2")).assert_error(400, "bad-request", "twice");
     let lines: Vec<Value> = proxy.stop().lines().map(|line| serde_json::from_str(line).unwrap()).collect();

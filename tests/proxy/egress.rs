@@ -51,7 +51,7 @@ fn the_keyring_or_the_environment_names_the_proxy_and_its_credentials() {
 
 #[test]
 fn loopback_goes_direct() {
-    let (upstream, (dead, _held)) = (Upstream::tencent(), closed_port());
+    let (upstream, dead) = (Upstream::tencent(), closed_port());
     let proxy =
         Proxy::launch(Home::new(upstream.keyring("", "")), &format!("HTTPS_PROXY=http://{dead} {}", Proxy::SERVE));
     proxy.get(&format!("{V2}?Action=Run")).assert_ok();

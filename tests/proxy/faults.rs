@@ -9,11 +9,6 @@ use crate::support::*;
 const WRITE: &str = "GET /cvm.api.qcloud.com/?Action=TerminateInstances";
 const READ: &str = "GET /cvm.api.qcloud.com/?Action=DescribeInstances";
 
-fn proxy_to(address: &str, more: &str) -> Proxy {
-    let unused = Upstream::tencent();
-    Proxy::start(&unused.keyring("", more).replace(&unused.address.to_string(), address))
-}
-
 /// Makes the close that follows a reset.
 fn reset(connection: &mut Connection) -> bool {
     let socket = tokio::net::TcpSocket::from_std_stream(connection.tcp.as_ref().unwrap().try_clone().unwrap());
@@ -23,14 +18,13 @@ fn reset(connection: &mut Connection) -> bool {
 
 #[test]
 fn a_refused_connection_sent_nothing() {
-    let (address, _held) = closed_port();
-    proxy_to(&address.to_string(), "").call(WRITE, "").assert_error(502, "upstream", "refused");
+    Proxy::start(&keyring_to(closed_port(), "", "")).call(WRITE, "").assert_error(502, "upstream", "refused");
 }
 
 #[test]
 fn an_unresolvable_name_sent_nothing() {
     // The resolver refuses a name that starts with a hyphen without asking any server.
-    let reply = proxy_to("-.invalid:443", "").call(WRITE, "");
+    let reply = Proxy::start(&keyring_to("-.invalid:443", "", "")).call(WRITE, "");
     reply.assert_error(502, "upstream", "cannot resolve -.invalid");
 }
 
@@ -47,7 +41,7 @@ fn an_untrusted_or_misnamed_certificate_gets_no_request() {
 #[test]
 fn silence_before_the_handshake_is_safe_and_after_the_request_is_not() {
     let mute = TcpListener::bind("127.0.0.1:0").unwrap();
-    let proxy = proxy_to(&mute.local_addr().unwrap().to_string(), "[limits]\nconnect_timeout = \"100ms\"");
+    let proxy = Proxy::start(&keyring_to(mute.local_addr().unwrap(), "", "[limits]\nconnect_timeout = \"100ms\""));
     proxy.call(WRITE, "").assert_error(504, "upstream", "connect_timeout");
 
     let upstream = Upstream::raw(|_, connection| !connection.closes());

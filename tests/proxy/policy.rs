@@ -136,7 +136,7 @@ fn percent_encoding_does_not_steer_a_call_past_a_stricter_route() {
 
 #[test]
 fn a_rule_in_cams_words_for_cos_gets_a_warning() {
-    let warnings = |rules: &str| Home::new(Upstream::tencent().keyring(rules, "")).run("tcsign check").2;
+    let warnings = |rules: &str| Home::new(keyring_to(closed_port(), rules, "")).run("tcsign check").2;
     assert!(warnings("deny = [\"cos:DeleteObject\"]").contains("\"cos:DeleteObject\" can never match"));
     assert_eq!(warnings("deny = [\"DeleteObject\"]").matches("can never match").count(), 1);
     assert_eq!(warnings("deny = [\"cos:DELETE\", \"cos:*.acl\", \"cos:PUT*policy\", \"cvm:Stop\"]"), "");

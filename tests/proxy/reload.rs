@@ -56,7 +56,7 @@ fn a_broken_keyring_leaves_the_old_one_in_force() {
 
 #[test]
 fn a_reload_cannot_open_a_public_port_to_anyone() {
-    let (upstream, client) = (Upstream::tencent(), format!("[clients.app]\ntoken = {TOKEN:?}"));
+    let (upstream, client) = (Upstream::tencent(), client("app", TOKEN));
     let home = Home::new(upstream.keyring("clients = [\"app\"]", &client));
     let proxy = Proxy::launch(home, "exec tcsign serve --listen 0.0.0.0:0 --admin 127.0.0.1:0");
     proxy.home.write("keyring.toml", upstream.keyring("", &client));

@@ -20,12 +20,15 @@ fn a_hard_coded_https_host_is_signed_quietly_and_nothing_is_left_behind() {
 
 #[test]
 fn the_command_gets_placeholders_and_none_of_the_secrets() {
-    let upstream = Upstream::tencent();
+    let dead = closed_port();
+    let more = format!(
+        "[clients.app]\ntoken.env = \"APP\"\n[credentials.r]\nsource = \"assume-role\"\nbase = \"main\"\n\
+         role_arn = \"a\"\nendpoint = \"{dead}\"\nexternal_id.env = \"EXT\""
+    );
     let keyring =
-        upstream.keyring("", "[clients.app]\ntoken.env = \"APP\"\n[credentials.r]\nsource = \"assume-role\"\nbase = \"main\"\nrole_arn = \"a\"\nendpoint = \"127.0.0.1:1\"\nexternal_id.env = \"EXT\"").replace(&format!("{KEY:?}"), "{ env = \"MINE\" }")
-            + "proxy.env = \"EGRESS\"";
+        keyring_to(dead, "", &more).replace(&format!("{KEY:?}"), "{ env = \"MINE\" }") + "proxy.env = \"EGRESS\"";
     let variables = format!(
-        "MINE={KEY} APP={TOKEN} TENCENTCLOUD_SECRET_KEY={KEY} TENCENTCLOUD_TOKEN={TOKEN} EGRESS=http://u:{TOKEN}@127.0.0.1:1 EXT={TOKEN} KEPT=1"
+        "MINE={KEY} APP={TOKEN} TENCENTCLOUD_SECRET_KEY={KEY} TENCENTCLOUD_TOKEN={TOKEN} EGRESS=http://u:{TOKEN}@{dead} EXT={TOKEN} KEPT=1"
     );
     for flags in ["", "--sandbox", "--client app"] {
         let env = Home::new(&keyring).stdout(&format!("{variables} tcsign run {flags} -- env"));
@@ -47,7 +50,7 @@ fn other_hosts_are_tunnelled_and_the_systems_roots_still_hold() {
 #[test]
 fn with_client_the_command_is_that_client() {
     let upstream = Upstream::tencent();
-    let home = Home::new(upstream.keyring("clients = [\"app\"]", &format!("[clients.app]\ntoken = {TOKEN:?}")));
+    let home = Home::new(upstream.keyring("clients = [\"app\"]", &client("app", TOKEN)));
     assert!(home.stdout(&format!("tcsign run -- {CURL}")).contains("admits only"));
     assert!(home.stdout(&format!("tcsign run --client app -- {CURL}")).contains("\"code\":0"));
     assert!(home.failure("tcsign run --client nobody -- true").contains("no client \"nobody\""));

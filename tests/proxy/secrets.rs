@@ -26,7 +26,7 @@ fn none_shows_at_trace_level_in_any_kind_of_call_or_error() {
         connection.send(answer);
         request.header("x-do") == Some("succeed")
     });
-    let (expired_time, client) = (tencent::now() + 3600, format!("[clients.app]\ntoken = {TOKEN:?}"));
+    let (expired_time, client) = (tencent::now() + 3600, client("app", TOKEN));
     let sts = Upstream::new(move |_| {
         let credentials = format!(r#"{{"TmpSecretId":"AKIDrole","TmpSecretKey":"{ROLE_KEY}","Token":"{SESSION}"}}"#);
         reply(200, "", format!(r#"{{"Response":{{"Credentials":{credentials},"ExpiredTime":{expired_time}}}}}"#))

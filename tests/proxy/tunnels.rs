@@ -62,7 +62,7 @@ fn other_hosts_are_refused_or_passed_untouched() {
 #[test]
 fn beyond_loopback_only_clients_may_tunnel() {
     let (other, upstream) = (Upstream::new(|_| tencent::success()), Upstream::tencent());
-    let more = format!("[server]\nother_hosts = \"tunnel\"\n[clients.app]\ntoken = {TOKEN:?}");
+    let more = client("app", TOKEN) + "[server]\nother_hosts = \"tunnel\"";
     let home = Home::new(upstream.keyring("clients = [\"app\"]", &more));
     let proxy = Proxy::launch(home, "exec tcsign serve --listen 0.0.0.0:0 --admin 127.0.0.1:0");
     proxy.call(&format!("CONNECT {}", other.address), "").assert_error(407, "unauthenticated", "only clients");

@@ -1,5 +1,7 @@
 //! Signatures from Tencent's published examples and its official SDKs.
 
+use std::net::SocketAddr;
+
 use serde_json::Value;
 use tcsign::sign::{SecretKey, cos, tc3, v1};
 
@@ -24,9 +26,9 @@ fn v1_string(case: &Value) -> Vec<u8> {
     (0..hex.len()).step_by(2).map(|at| u8::from_str_radix(&hex[at..at + 2], 16).unwrap()).collect()
 }
 
-fn keyring(case: &Value, upstream: &Upstream) -> String {
+fn keyring(case: &Value, address: SocketAddr) -> String {
     let token = case["token"].as_str().map(|token| format!("token = {token:?}\n")).unwrap_or_default();
-    credential("main", get(case, "secret_id"), get(case, "secret_key")) + &token + &upstream.routes("")
+    credential("main", get(case, "secret_id"), get(case, "secret_key")) + &token + &routes_to(address, "")
 }
 
 #[test]
@@ -48,7 +50,7 @@ fn v1_in_the_signer() {
 fn v1_through_the_proxy() {
     let upstream = Upstream::new(|_| tencent::success());
     for case in cases(include_str!("../vectors/v1.json")) {
-        let proxy = Proxy::start(&keyring(&case, &upstream));
+        let proxy = Proxy::start(&keyring(&case, upstream.address));
         let (url, sent) = (format!("/{}{}", get(&case, "host"), get(&case, "path")), get(&case, "sent"));
         match get(&case, "method") {
             "GET" => proxy.get(&format!("{url}?{sent}")).assert_ok(),
@@ -90,9 +92,8 @@ fn tc3_in_the_signer() {
 
 #[test]
 fn tc3_as_the_proxy_reads_it_in_any_time_zone() {
-    let upstream = Upstream::tencent();
     for case in cases(include_str!("../vectors/tc3.json")) {
-        let home = Home::new(keyring(&case, &upstream));
+        let home = Home::new(keyring(&case, closed_port()));
         home.write("body", get(&case, "body"));
         let body = if case["method"] == "POST" { "--data-binary @body" } else { "" };
         let unsigned = if case["unsigned_payload"] == true { "-H 'X-TC-Content-SHA256: UNSIGNED-PAYLOAD'" } else { "" };

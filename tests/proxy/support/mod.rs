@@ -1,4 +1,5 @@
 mod http;
+mod keyrings;
 mod load;
 mod proxy;
 pub mod tencent;
@@ -7,6 +8,7 @@ mod upstream;
 use std::time::{Duration, Instant};
 
 pub use http::{Connection, MULTIPART, Message, basic, part};
+pub use keyrings::{client, credential, keyring_to, routes_to};
 pub use load::{a_call_to_each_api, under_load};
 pub use proxy::{Home, Proxy, text};
 pub use upstream::{Gate, Upstream, closed_port, reply};
@@ -21,10 +23,6 @@ pub const TOKEN: &str = "0f4c1e7a9b2d4c6e8f0a1b3c5d7e9f11";
 pub const V2: &str = "/cvm.api.qcloud.com/v2/index.php";
 pub const V3: &str = "/cvm.tencentcloudapi.com/";
 pub const BUCKET: &str = "b-125.cos.ap-beijing.myqcloud.com";
-
-pub fn credential(name: &str, id: &str, key: &str) -> String {
-    format!("[credentials.{name}]\nsecret_id = {id:?}\nsecret_key = {key:?}\n")
-}
 
 /// For a state that announces itself in no other way.
 pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {

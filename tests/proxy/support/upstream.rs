@@ -8,8 +8,10 @@ use rcgen::CertifiedKey;
 use rustls::crypto::aws_lc_rs::default_provider;
 use rustls::pki_types::PrivateKeyDer;
 use rustls::{ServerConfig, ServerConnection, StreamOwned};
+use tokio::net::TcpSocket;
 
-use super::{Connection, ID, KEY, Message, PATIENCE, credential, tencent};
+use super::keyrings::{keyring_to, route_to, routes_to};
+use super::{Connection, ID, KEY, Message, PATIENCE, tencent};
 
 /// One self-signed certificate, which every [`Home`](super::Home) has as `upstream.pem`.
 pub static TLS: LazyLock<(Arc<ServerConfig>, String)> = LazyLock::new(|| {
@@ -92,21 +94,16 @@ impl Upstream {
         self.connections.load(SeqCst)
     }
 
-    /// A route to here with the credential `main`.
     pub fn route(&self, lines: &str) -> String {
-        format!("[[routes]]\ncredential = \"main\"\nconnect_to = \"{}\"\n{lines}\n", self.address)
+        route_to(self.address, lines)
     }
 
-    /// Routes for all three APIs, each with `lines` added, and the trust that they need.
     pub fn routes(&self, lines: &str) -> String {
-        let hosts = ["*.api.qcloud.com", "*.tencentcloudapi.com", "*.myqcloud.com"];
-        hosts.map(|host| self.route(&format!("host = {host:?}\n{lines}"))).concat()
-            + "[upstream]\nca_file = \"upstream.pem\"\n"
+        routes_to(self.address, lines)
     }
 
-    /// `more` goes on from the table of the credential `main`, and its routes come first.
     pub fn keyring(&self, route: &str, more: &str) -> String {
-        format!("{}{more}\n{}", credential("main", ID, KEY), self.routes(route))
+        keyring_to(self.address, route, more)
     }
 }
 
@@ -119,11 +116,14 @@ fn accept(tcp: TcpStream) -> Connection {
     }
 }
 
-/// An address that refuses connections for as long as the socket is kept.
-pub fn closed_port() -> (SocketAddr, tokio::net::TcpSocket) {
-    let socket = tokio::net::TcpSocket::new_v4().unwrap();
-    socket.bind("127.0.0.1:0".parse().unwrap()).unwrap();
-    (socket.local_addr().unwrap(), socket)
+/// An address that refuses connections. Its socket is bound, so no other test can get the port.
+pub fn closed_port() -> SocketAddr {
+    static SOCKET: LazyLock<TcpSocket> = LazyLock::new(|| {
+        let socket = TcpSocket::new_v4().unwrap();
+        socket.bind("127.0.0.1:0".parse().unwrap()).unwrap();
+        socket
+    });
+    SOCKET.local_addr().unwrap()
 }
 
 /// Lets one thread wait for an event in another.
