@@ -140,15 +140,6 @@ fn an_object_or_a_result_that_quotes_an_error_is_not_one() {
 }
 
 #[test]
-fn rate_refuses_a_call_that_would_wait_too_long() {
-    let (upstream, proxy) = pair("rate = 0.01", "");
-    proxy.get(&format!("{V2}?Action=Run")).assert_ok();
-    proxy.get(&format!("{V2}?Action=Run")).assert_error(429, "throttled", "`rate`");
-    proxy.get(&format!("{V2}?Action=Other")).assert_ok();
-    assert_eq!(upstream.count(), 2);
-}
-
-#[test]
 fn a_fallback_without_a_key_does_not_take_over() {
     let upstream = Upstream::new(|request| tencent::error(request, "", ["InvalidAccessKeyId"; 3]));
     let proxy = Proxy::start(&upstream.keyring("", "fallback = \"next\"\n[credentials.next]\nsource = \"profile\""));
@@ -172,4 +163,14 @@ fn a_call_that_was_on_its_way_during_a_rotation_gets_the_new_key() {
     rotated.open();
     connection.reply().assert_ok();
     assert_eq!(upstream.count(), 2);
+}
+
+#[test]
+fn a_signature_error_that_is_really_about_size_gets_a_hint_and_no_fallback() {
+    let upstream = Upstream::new(|request| tencent::error(request, "", ["4100"; 3]));
+    let proxy = Proxy::start(&upstream.keyring("", &format!("fallback = \"next\"\n{}", credential("next", "a", "b"))));
+    let reply = proxy.call(&format!("POST {V2}?Action=Run"), format!("a={}", "x".repeat(1_100_000)));
+    let size = upstream.last().body.len();
+    assert!(reply.header("x-tcsign-hint").unwrap().contains(&format!("is {size} bytes, and Tencent takes 1048576")));
+    assert_eq!(upstream.count(), 1);
 }

@@ -1,4 +1,4 @@
-//! Callers that send too much, too slowly, or in more than one way.
+//! Callers that send too much, too often, too slowly, or in more than one way.
 
 use std::io::Write;
 use std::net::Shutdown;
@@ -143,11 +143,10 @@ fn ambiguous_framing_never_yields_a_second_request_or_a_truncated_one() {
 }
 
 #[test]
-fn a_signature_error_that_is_really_about_size_gets_a_hint_and_no_fallback() {
-    let upstream = Upstream::new(|request| tencent::error(request, "", ["4100"; 3]));
-    let proxy = Proxy::start(&upstream.keyring("", &format!("fallback = \"next\"\n{}", credential("next", "a", "b"))));
-    let reply = proxy.call(&format!("POST {V2}?Action=Run"), format!("a={}", "x".repeat(1_100_000)));
-    let size = upstream.last().body.len();
-    assert!(reply.header("x-tcsign-hint").unwrap().contains(&format!("is {size} bytes, and Tencent takes 1048576")));
-    assert_eq!(upstream.count(), 1);
+fn rate_refuses_a_call_that_would_wait_too_long() {
+    let (upstream, proxy) = pair("rate = 0.01", "");
+    proxy.get(&format!("{V2}?Action=Run")).assert_ok();
+    proxy.get(&format!("{V2}?Action=Run")).assert_error(429, "throttled", "`rate`");
+    proxy.get(&format!("{V2}?Action=Other")).assert_ok();
+    assert_eq!(upstream.count(), 2);
 }

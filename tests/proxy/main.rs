@@ -4,6 +4,7 @@
 
 mod admin;
 mod audit;
+mod ca;
 mod clients;
 mod commands;
 mod cos;
@@ -12,10 +13,12 @@ mod faults;
 mod healing;
 mod keyring;
 mod limits;
+mod listen;
 mod policy;
 mod properties;
 mod readme;
 mod reload;
+mod replies;
 mod routing;
 mod run;
 mod secrets;

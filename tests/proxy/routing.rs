@@ -73,13 +73,6 @@ fn a_route_that_names_a_port_matches_only_that_port() {
 }
 
 #[test]
-fn listening_beyond_loopback_needs_clients_or_consent() {
-    let home = Home::new(keyring_to(closed_port(), "", ""));
-    let error = home.failure("tcsign serve --listen 0.0.0.0:0");
-    assert!(error.contains("beyond loopback") && error.contains("allow_anonymous"), "{error}");
-}
-
-#[test]
 fn hop_by_hop_and_forwarding_headers_change_nothing() {
     let (upstream, proxy) = pair("version = \"1\"", "token = \"session\"");
     let headers =

@@ -148,31 +148,6 @@ fn a_rejected_temporary_key_is_renewed_within_the_call() {
 }
 
 #[test]
-fn a_missing_or_expired_file_breaks_only_its_own_routes_until_it_is_mended() {
-    let upstream = Upstream::tencent();
-    let route = upstream.route("host = \"cvm.api.qcloud.com\"").replace("main", "cli");
-    let proxy = Proxy::start(
-        &upstream.keyring("", &format!("[credentials.cli]\nsource = \"tccli\"\nprofile = \"work\"\n{route}")),
-    );
-    call(&proxy).assert_error(503, "unavailable", "work.credential");
-    proxy.get("/vpc.api.qcloud.com/?Action=Run").assert_ok();
-    assert!(proxy.home.failure("tcsign check").contains("work.credential"));
-
-    let write = |expires: i64| {
-        proxy.home.write(
-            ".tccli/work.credential",
-            json!({ "secretId": ID, "secretKey": KEY, "expiresAt": expires }).to_string(),
-        )
-    };
-    write(1);
-    proxy.wait_for_log("reloaded the keyring");
-    call(&proxy).assert_error(503, "unavailable", "expired");
-    write(tencent::now() + 3600);
-    proxy.wait_for_lines("reloaded the keyring", 2);
-    call(&proxy).assert_ok();
-}
-
-#[test]
 fn callers_that_hang_up_do_not_cancel_the_fetch() {
     let ((arrived, arrival), (gate, waiting), count) = (Gate::pair(), Gate::pair(), AtomicUsize::new(0));
     let issuer = Upstream::new(move |_| {
@@ -193,26 +168,4 @@ fn callers_that_hang_up_do_not_cancel_the_fetch() {
     gate.open();
     call(&proxy).assert_ok();
     assert_eq!(issuer.count(), 2);
-}
-
-#[test]
-fn a_file_that_goes_missing_keeps_its_key_and_blocks_no_other_change() {
-    let upstream = Upstream::tencent();
-    let route = upstream.route("host = \"cvm.api.qcloud.com\"").replace("main", "ini");
-    let keyring = |lines: &str| {
-        upstream.keyring(lines, &format!("[credentials.ini]\nsource = \"profile\"\nfile = \"ini\"\n{route}"))
-    };
-    let home = Home::new(keyring(""));
-    home.write("ini", format!("[default]\nsecret_id={ID}\nsecret_key={KEY}"));
-    let proxy = Proxy::launch(home, Proxy::SERVE);
-    std::fs::remove_file(proxy.home.path("ini")).unwrap();
-    proxy.wait_for_log("keeps its last key");
-    proxy.wait_for_log("reloaded the keyring");
-    proxy.reload(&keyring("deny = [\"*\"]"));
-    call(&proxy).assert_ok();
-    proxy.get("/vpc.api.qcloud.com/?Action=Run").assert_error(403, "forbidden", "deny");
-
-    // Another profile is another account, for which the old key must not stand in.
-    proxy.reload(&keyring("").replace("file = \"ini\"", "file = \"ini\"\nprofile = \"readonly\""));
-    call(&proxy).assert_error(503, "unavailable", "has no key");
 }

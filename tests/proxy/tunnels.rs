@@ -1,12 +1,9 @@
-//! TLS, CONNECT, unix sockets, and the local CA.
-
-use std::os::unix::net::{UnixListener, UnixStream};
+//! TLS and CONNECT.
 
 use crate::support::*;
 
 const HOST: &str = "cvm.api.qcloud.com";
 const CALL: &str = "GET /v2/index.php?Action=Run\nHost: cvm.api.qcloud.com";
-const CA_FILE: &str = ".local/state/tcsign/ca-key.pem";
 
 #[test]
 fn one_port_takes_tls_and_tunnels_with_or_without_it() {
@@ -72,71 +69,4 @@ fn beyond_loopback_only_clients_may_tunnel() {
         .tunnel(&format!("{}\nProxy-Authorization: {}", other.address, basic("app", TOKEN)))
         .call("GET /", "")
         .assert_ok();
-}
-
-#[test]
-fn a_stale_unix_socket_is_replaced_and_a_live_one_is_not() {
-    let upstream = Upstream::tencent();
-    let home = Home::new(upstream.keyring("", "[server]\nlisten = \"unix:p.sock\""));
-    drop(UnixListener::bind(home.path("p.sock")).unwrap());
-    // Another test's child may hold a copy of that listener until it execs.
-    eventually("the socket is stale", || UnixStream::connect(home.path("p.sock")).is_err());
-    let mut proxy = Proxy::launch(home, "exec tcsign serve --admin 127.0.0.1:0");
-    assert!(proxy.home.failure("tcsign serve").contains("cannot listen on unix:"));
-    assert_eq!(proxy.home.mode("p.sock"), 0o600);
-    Connection::new(UnixStream::connect(proxy.home.path("p.sock")).unwrap(), None).call(CALL, "").assert_ok();
-    proxy.stop();
-    assert!(!proxy.home.path("p.sock").exists());
-}
-
-#[test]
-fn processes_that_start_at_once_agree_on_one_private_ca() {
-    let home = Home::empty();
-    home.stdout(
-        "for n in 1 2 3 4 5 6; do tcsign ca >ca$n & done; wait; for n in 2 3 4 5 6; do cmp ca1 ca$n || exit 1; done",
-    );
-    let ca = home.stdout("tcsign ca");
-    assert!(ca.starts_with("-----BEGIN CERTIFICATE-----") && !ca.contains("KEY"));
-    assert_eq!((home.mode(CA_FILE), home.stdout("ls -A .local/state/tcsign")), (0o600, "ca-key.pem\n".into()));
-}
-
-#[test]
-fn openssl_accepts_its_certificates_strictly_and_refuses_one_for_another_site() {
-    let (_upstream, proxy) = pair("", "");
-    let verify = "openssl verify -x509_strict -purpose sslserver -CAfile ca.pem";
-    proxy.home.stdout(&format!(
-        "tcsign ca >ca.pem && openssl x509 -in ca.pem -checkend 315000000 &&
-         openssl s_client -connect {} -servername {HOST} 2>/dev/null | openssl x509 >leaf.pem &&
-         {verify} -verify_hostname {HOST} leaf.pem",
-        proxy.address
-    ));
-    let (status, stdout, stderr) = proxy.home.run(&format!(
-        "echo subjectAltName=DNS:bank.example >ext &&
-         openssl req -new -newkey rsa:2048 -nodes -keyout k -subj /CN=x 2>/dev/null |
-         openssl x509 -req -CA ca.pem -CAkey {CA_FILE} -set_serial 1 -extfile ext >forged.pem &&
-         openssl verify -CAfile ca.pem forged.pem"
-    ));
-    assert!(status != 0 && (stdout + &stderr).contains("permitted subtree violation"));
-}
-
-#[test]
-fn a_later_route_outside_the_constraints_needs_a_renewal() {
-    let (upstream, proxy) = pair("", "");
-    let old = proxy.home.stdout("tcsign ca");
-    proxy.reload(&upstream.keyring("", &upstream.route("host = \"a.corp.test\"")));
-    proxy.call("CONNECT a.corp.test:443", "").assert_error(503, "unavailable", "tcsign ca --renew");
-
-    let new = proxy.home.stdout("tcsign ca --renew");
-    proxy.wait_for_log("the local CA was renewed");
-    let mut connection = proxy.tunnel("a.corp.test:443").into_tls("a.corp.test", &new).unwrap();
-    connection.call("GET /?Action=Run\nHost: a.corp.test", "").assert_ok();
-    assert_ne!(old, new);
-}
-
-#[test]
-fn a_state_folder_that_cannot_be_written_stops_only_tls() {
-    let (_upstream, proxy) = pair("", "[server]\nstate_dir = \"keyring.toml/state\"");
-    proxy.call(CALL, "").assert_ok();
-    proxy.tunnel(&format!("{HOST}:80")).call(CALL, "").assert_ok();
-    proxy.call(&format!("CONNECT {HOST}:443"), "").assert_error(503, "unavailable", "state_dir");
 }
