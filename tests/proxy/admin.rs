@@ -4,7 +4,7 @@ use crate::support::*;
 
 #[test]
 fn calls_are_counted_by_route_service_action_and_outcome() {
-    let (upstream, proxy) = pair("name = 'a\"b'\ndeny = [\"Stop\"]", "");
+    let (_upstream, proxy) = pair("name = 'a\"b'\ndeny = [\"Stop\"]", "");
     for action in ["Run", "Run", "Stop"] {
         proxy.get(&format!("{V2}?Action={action}"));
     }
@@ -16,10 +16,14 @@ fn calls_are_counted_by_route_service_action_and_outcome() {
     assert_eq!(calls("action=\"Run\",outcome=\"ok\""), Some(2.0));
     assert_eq!(calls("action=\"Stop\",outcome=\"forbidden\""), Some(1.0));
     assert_eq!(proxy.metric("tcsign_calls_in_flight"), Some(0.0));
+}
 
+#[test]
+fn the_admin_port_signs_nothing_and_the_proxy_port_has_no_metrics() {
+    let (upstream, proxy) = pair("", "");
     assert_eq!(proxy.admin(&format!("{V2}?Action=Run")).status(), 404);
     proxy.get("/metrics").assert_error(404, "no-route", "/metrics");
-    assert_eq!(upstream.count(), 2);
+    assert_eq!(upstream.connections(), 0);
 }
 
 #[test]
@@ -45,6 +49,9 @@ fn it_is_ready_once_its_key_has_come() {
     gate.open();
     eventually("it is ready", || proxy.home.run(&health).0 == 0);
     assert_eq!(proxy.metric("tcsign_credential_expiry_timestamp_seconds{credential=\"main\"}"), Some(4e9));
+}
 
-    assert!(proxy.home.failure(&format!("tcsign health --admin {}", closed_port())).contains("no answer"));
+#[test]
+fn health_fails_when_nothing_answers() {
+    assert!(Home::empty().failure(&format!("tcsign health --admin {}", closed_port())).contains("no answer"));
 }

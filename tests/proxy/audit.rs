@@ -123,10 +123,15 @@ fn a_full_disk_stops_calls_and_leaves_no_half_line() {
 }
 
 #[test]
-fn an_unreadable_call_names_its_client_and_one_left_at_once_has_a_line() {
+fn an_unreadable_call_names_its_client() {
     let (_upstream, proxy) = pair("", &(client("app", TOKEN) + TO_FILE));
     proxy.get(&format!("{V2}\nAuthorization: Bearer {TOKEN}")).assert_error(400, "bad-request", "no Action");
     eventually("it has a line", || proxy.audit("audit").first().is_some_and(|line| line["client"] == "app"));
+}
+
+#[test]
+fn a_call_whose_caller_left_at_once_has_a_line() {
+    let (_upstream, proxy) = pair("", TO_FILE);
     (0..20).for_each(|_| _ = proxy.connect().request(&format!("GET {V2}?Action=Run"), ""));
-    eventually("each has a line", || proxy.audit("audit").len() == 21);
+    eventually("each has a line", || proxy.audit("audit").len() == 20);
 }

@@ -86,11 +86,16 @@ fn the_sandbox_keeps_routes_and_policy_but_reads_no_key_and_reaches_nothing() {
 }
 
 #[test]
-fn wrong_usage_exits_2_and_help_has_examples() {
+fn wrong_usage_exits_2() {
     let home = Home::empty();
     for script in ["tcsign", "tcsign serve --listen nowhere", "tcsign run", "tcsign completions cmd"] {
         assert_eq!(home.run(script).0, 2, "{script}");
     }
+}
+
+#[test]
+fn help_completions_and_version_go_to_stdout() {
+    let home = Home::empty();
     assert!(home.stdout("tcsign --help").contains("Examples:"));
     assert!(home.stdout("tcsign completions bash").contains("--allow-anonymous"));
     assert_eq!(home.stdout("tcsign --version"), format!("tcsign {}\n", env!("CARGO_PKG_VERSION")));

@@ -26,11 +26,14 @@ fn presigned_credentials_are_replaced_and_our_token_is_signed() {
 }
 
 #[test]
-fn content_length_survives_on_head_and_on_an_empty_put() {
+fn the_reply_to_a_head_keeps_its_content_length() {
     let upstream = Upstream::new(|_| "HTTP/1.1 200 OK\r\nContent-Length: 5000000000\r\n\r\n".into());
     let proxy = Proxy::start(&upstream.keyring("", ""));
     assert_eq!(proxy.call(&format!("HEAD /{BUCKET}/k"), "").header("content-length"), Some("5000000000"));
+}
 
+#[test]
+fn an_empty_put_keeps_its_content_length() {
     let (upstream, proxy) = pair("", "");
     proxy.call(&format!("PUT /{BUCKET}/k\nContent-Length: 0"), "").assert_ok();
     assert_eq!(upstream.last().header("content-length"), Some("0"));

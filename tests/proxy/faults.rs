@@ -39,11 +39,14 @@ fn an_untrusted_or_misnamed_certificate_gets_no_request() {
 }
 
 #[test]
-fn silence_before_the_handshake_is_safe_and_after_the_request_is_not() {
+fn silence_before_the_handshake_sent_nothing() {
     let mute = TcpListener::bind("127.0.0.1:0").unwrap();
     let proxy = Proxy::start(&keyring_to(mute.local_addr().unwrap(), "", "[limits]\nconnect_timeout = \"100ms\""));
     proxy.call(WRITE, "").assert_error(504, "upstream", "connect_timeout");
+}
 
+#[test]
+fn silence_after_the_request_is_not_retried_and_leaves_a_write_unknown() {
     let upstream = Upstream::raw(|_, connection| !connection.closes());
     let proxy = Proxy::start(&upstream.keyring("", "[limits]\nresponse_timeout = \"100ms\""));
     proxy.call(WRITE, "").assert_error(504, "outcome-unknown", "response_timeout");

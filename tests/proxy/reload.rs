@@ -38,7 +38,7 @@ fn a_symlink_swap_never_mixes_two_keys_or_drops_a_connection() {
 }
 
 #[test]
-fn a_broken_keyring_leaves_the_old_one_in_force() {
+fn a_broken_keyring_leaves_the_old_one_in_force_until_it_is_mended() {
     let (upstream, proxy) = pair("", "");
     let good = upstream.keyring("", "");
     let broken_source = upstream.keyring("", "[credentials.p]\nsource = \"profile\"");
@@ -49,10 +49,17 @@ fn a_broken_keyring_leaves_the_old_one_in_force() {
     }
     std::fs::remove_file(proxy.home.path("keyring.toml")).unwrap();
     proxy.wait_for_log("cannot read the keyring");
-    proxy.reload(&upstream.keyring("deny = [\"Run\"]", "[server]\nlisten = \"127.0.0.1:1\""));
+    proxy.reload(&upstream.keyring("deny = [\"Run\"]", ""));
     proxy.get(&format!("{V2}?Action=Run")).assert_error(403, "forbidden", "deny");
-    proxy.wait_for_log("server.listen has changed, and needs a restart");
     assert_eq!(proxy.metric("tcsign_reloads_total{result=\"ok\"}"), Some(1.0));
+}
+
+#[test]
+fn a_setting_that_needs_a_restart_is_logged_and_the_rest_applies() {
+    let (upstream, proxy) = pair("", "");
+    proxy.reload(&upstream.keyring("deny = [\"Run\"]", "[server]\nlisten = \"127.0.0.1:1\""));
+    proxy.wait_for_log("server.listen has changed, and needs a restart");
+    proxy.get(&format!("{V2}?Action=Run")).assert_error(403, "forbidden", "deny");
 }
 
 #[test]
