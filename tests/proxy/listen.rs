@@ -22,8 +22,19 @@ fn a_stale_unix_socket_is_replaced_and_a_live_one_is_not() {
 }
 
 #[test]
-fn listening_beyond_loopback_needs_clients_or_consent() {
+fn an_open_route_is_refused_beyond_loopback() {
     let home = Home::new(keyring_to(closed_port(), "", ""));
     let error = home.failure("tcsign serve --listen 0.0.0.0:0");
     assert!(error.contains("beyond loopback") && error.contains("allow_anonymous"), "{error}");
+}
+
+#[test]
+fn the_keyring_or_a_flag_allows_an_open_route_beyond_loopback() {
+    let upstream = Upstream::tencent();
+    for (more, flag) in [("[server]\nallow_anonymous = true", ""), ("", "--allow-anonymous")] {
+        let script = format!("exec tcsign serve --listen 0.0.0.0:0 --admin 127.0.0.1:0 {flag}");
+        let proxy = Proxy::launch(Home::new(upstream.keyring("", more)), &script);
+        proxy.reload(&upstream.keyring("region = \"gz\"", more));
+        proxy.get(&format!("{V2}?Action=Run")).assert_ok();
+    }
 }

@@ -4,11 +4,12 @@ use std::fs;
 use std::io::{BufRead, BufReader};
 use std::net::SocketAddr;
 use std::os::unix::fs::PermissionsExt;
+use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::{Child, Command, ExitStatus, Stdio};
-use std::sync::{Arc, Condvar, Mutex};
+use std::sync::{Arc, Condvar, Mutex, mpsc};
 
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::{Pid, Signal, kill_process, kill_process_group};
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -63,8 +64,15 @@ impl Home {
     }
 
     /// The exit status, stdout and stderr.
+    #[track_caller]
     pub fn run(&self, script: &str) -> (i32, String, String) {
-        let output = self.shell(script).output().unwrap();
+        let child = self.shell(script).stdout(Stdio::piped()).stderr(Stdio::piped()).process_group(0).spawn().unwrap();
+        let (group, (sender, ended)) = (Pid::from_child(&child), mpsc::channel());
+        std::thread::spawn(move || sender.send(child.wait_with_output().unwrap()));
+        let Ok(output) = ended.recv_timeout(PATIENCE) else {
+            let _ = kill_process_group(group, Signal::KILL);
+            panic!("never ended: {script}");
+        };
         (output.status.code().unwrap(), text(output.stdout), text(output.stderr))
     }
 
