@@ -100,6 +100,14 @@ fn a_caller_that_never_reads_holds_back_the_upstream_and_is_cut_off() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn the_descriptor_limit_is_raised_as_far_as_it_goes() {
+    let proxy = Proxy::launch(Home::empty(), &format!("ulimit -Sn 100; {} --sandbox", Proxy::SERVE));
+    let [soft, hard] = proxy.limit("Max open files");
+    assert_eq!(soft, hard);
+}
+
+#[test]
 fn running_out_of_descriptors_does_not_end_the_accept_loop() {
     let upstream = Upstream::tencent();
     let limit = 40 + 8 * std::thread::available_parallelism().unwrap().get();

@@ -95,15 +95,28 @@ fn none_shows_at_trace_level_in_any_kind_of_call_or_error() {
 
 #[test]
 #[cfg(target_os = "linux")]
-fn the_process_leaves_no_core_dump_and_raises_its_descriptor_limit() {
-    let proxy = Proxy::launch(Home::empty(), &format!("ulimit -Sn 100; {} --sandbox", Proxy::SERVE));
-    let limits = std::fs::read_to_string(format!("/proc/{}/limits", proxy.child.id())).unwrap();
-    let soft_and_hard = |name: &str| -> Vec<&str> {
-        limits.lines().find_map(|line| line.strip_prefix(name)).unwrap().split_whitespace().take(2).collect()
+fn the_process_leaves_no_core_dump() {
+    let proxy = Proxy::launch(Home::empty(), &format!("{} --sandbox", Proxy::SERVE));
+    assert_eq!(proxy.limit("Max core file size"), ["0", "0"]);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn its_memory_is_closed_to_its_own_user() {
+    use std::os::unix::fs::MetadataExt;
+    use std::os::unix::process::CommandExt;
+
+    // The kernel hands an undumpable process's files, but not their folder, to root's user and group.
+    // For root itself that shows only under another group.
+    let home = Home::empty();
+    let mut command = home.shell(&format!("{} --sandbox", Proxy::SERVE));
+    if rustix::process::geteuid().is_root() {
+        command.gid(65534);
+    }
+    let proxy = Proxy::spawn(home, command);
+    let owner = |name: &str| {
+        let file = std::fs::metadata(format!("/proc/{}/{name}", proxy.child.id())).unwrap();
+        (file.uid(), file.gid())
     };
-    assert_eq!(soft_and_hard("Max core file size"), ["0", "0"]);
-    assert_eq!(soft_and_hard("Max open files")[0], soft_and_hard("Max open files")[1]);
-    // The kernel hands an undumpable process's files to root, which shows only if we are someone else.
-    let may_read_memory = std::fs::read(format!("/proc/{}/environ", proxy.child.id())).is_ok();
-    assert!(!may_read_memory || rustix::process::geteuid().is_root());
+    assert_ne!(owner("environ"), owner("."));
 }

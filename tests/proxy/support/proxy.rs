@@ -108,7 +108,12 @@ impl Proxy {
     }
 
     pub fn launch(home: Home, script: &str) -> Self {
-        let mut child = home.shell(script).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let command = home.shell(script);
+        Self::spawn(home, command)
+    }
+
+    pub fn spawn(home: Home, mut command: Command) -> Self {
+        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         let log = Arc::<(Mutex<(String, bool)>, Condvar)>::default();
         let (stderr, writer) = (BufReader::new(child.stderr.take().unwrap()), log.clone());
         std::thread::spawn(move || {
@@ -171,6 +176,14 @@ impl Proxy {
 
     pub fn metric(&self, series: &str) -> Option<f64> {
         self.admin("/metrics").text().lines().find_map(|line| line.strip_prefix(series)?.trim().parse().ok())
+    }
+
+    /// The soft and hard values of one line in `/proc/PID/limits`.
+    #[cfg(target_os = "linux")]
+    pub fn limit(&self, name: &str) -> [String; 2] {
+        let limits = fs::read_to_string(format!("/proc/{}/limits", self.child.id())).unwrap();
+        let mut values = limits.lines().find_map(|line| line.strip_prefix(name)).unwrap().split_whitespace();
+        [(); 2].map(|()| values.next().unwrap().into())
     }
 
     pub fn signal(&self, signal: Signal) {
