@@ -11,9 +11,9 @@ use crate::support::*;
 const ROLES: &str = "/latest/meta-data/cam/security-credentials/";
 
 /// Issues a new key at each request, with its expiry in its id. It fails once `is_down` is set.
-fn issuer(lifetime: i64, is_down: Arc<AtomicBool>) -> Upstream {
+fn issuing(lifetime: i64, is_down: Arc<AtomicBool>) -> impl Fn(&Message) -> Vec<u8> {
     let count = AtomicUsize::new(0);
-    Upstream::new(move |request| {
+    move |request| {
         let expires = tencent::now() + lifetime;
         let key = || json!({ "TmpSecretId": format!("{expires}-{}", count.fetch_add(1, SeqCst)), "TmpSecretKey": "k", "Token": "t" });
         match request.path() {
@@ -26,7 +26,11 @@ fn issuer(lifetime: i64, is_down: Arc<AtomicBool>) -> Upstream {
                 reply(200, "", key.to_string())
             }
         }
-    })
+    }
+}
+
+fn issuer(lifetime: i64, is_down: Arc<AtomicBool>) -> Upstream {
+    Upstream::new(issuing(lifetime, is_down))
 }
 
 /// Takes the issuer's keys while they last, but never the one with the serial number `revoked`.
@@ -51,14 +55,30 @@ fn call(proxy: &Proxy) -> Message {
 
 #[test]
 fn the_cvm_role_is_found_and_fetched_once_however_many_wait() {
+    let (upstream, (gate, waiting), issue) = (tencent_with_roles(""), Gate::pair(), issuing(3600, Arc::default()));
+    let issuer = Upstream::new(move |request| {
+        waiting.wait();
+        issue(request)
+    });
+    let proxy = Proxy::start(&keyring(&upstream, &issuer, "\"cvm-role\""));
+    std::thread::scope(|scope| {
+        (0..10).for_each(|_| _ = scope.spawn(|| call(&proxy).assert_ok()));
+        eventually("every call waits", || proxy.metric("tcsign_calls_in_flight") == Some(10.0));
+        gate.open();
+    });
+    assert_eq!(issuer.seen().iter().map(Message::path).collect::<Vec<_>>(), [ROLES, &format!("{ROLES}the-role")]);
+}
+
+#[test]
+fn neither_a_reload_nor_check_nor_explain_fetches_a_key() {
     let (upstream, issuer) = (tencent_with_roles(""), issuer(3600, Arc::default()));
-    let keyring = keyring(&upstream, &issuer, "\"cvm-role\"");
+    let keyring = keyring(&upstream, &issuer, "\"cvm-role\"\nrole = \"r\"");
     let proxy = Proxy::start(&keyring);
-    std::thread::scope(|scope| (0..10).for_each(|_| _ = scope.spawn(|| call(&proxy).assert_ok())));
+    call(&proxy).assert_ok();
     proxy.reload(&(keyring + "# the key outlives this"));
     call(&proxy).assert_ok();
     proxy.home.stdout(&format!("tcsign check && tcsign explain 'localhost{V2}?Action=Run'"));
-    assert_eq!(issuer.seen().iter().map(Message::path).collect::<Vec<_>>(), [ROLES, &format!("{ROLES}the-role")]);
+    assert_eq!(issuer.count(), 1);
 }
 
 #[test]
