@@ -16,25 +16,26 @@ fn deny_beats_allow_and_a_refusal_names_its_rule() {
 fn no_spelling_hides_a_second_action() {
     let (upstream, proxy) = pair("deny = [\"Stop\"]\nversion = \"1\"", "");
     let stop = |disposition: &str| part(disposition, "Stop") + "--b--";
-    for (head, body) in [
-        ("?Action=sTOP", String::new()),
-        ("?%41ction=%53top", String::new()),
-        ("?Action=Stop%20", String::new()),
-        ("?Action=Stop%00Run", String::new()),
-        ("?Action=Run&action=Stop", String::new()),
-        ("?Action=Run&+Action=Stop", String::new()),
-        ("?Action=Run&Action[]=Stop", String::new()),
-        ("?Action=Run\nX-TC-Action: Stop", String::new()),
-        ("?\nX-TC-Action: Run\nX-TC-Action: Stop", String::new()),
-        ("?Action=Run\nX-HTTP-Method-Override: DELETE", String::new()),
-        ("?Action=Run", "Action=Stop".into()),
-        (&format!("?Action=Run\n{MULTIPART}"), stop("name=Action")),
-        (&format!("?Action=Run\n{MULTIPART}"), stop("name=\"Action\"; filename=\"\"")),
-        (&format!("?\n{MULTIPART}\nX-TC-Action: Run"), stop("name=\"a\"; name*=utf-8''Action")),
-    ] {
-        for start in [V2, V3] {
-            let reply = proxy.call(&format!("POST {start}{head}"), &body);
-            assert!(matches!(reply.status(), 400 | 403), "{start}{head} {body}");
+    for start in [V2, V3] {
+        let post = |head: &str, body: &str| proxy.call(&format!("POST {start}{head}"), body);
+        for head in ["?Action=sTOP", "?%41ction=%53top"] {
+            post(head, "").assert_error(403, "forbidden", "its rule deny");
+        }
+        for (head, body, says) in [
+            ("?Action=Stop%20", "", "one word"),
+            ("?Action=Stop%00Run", "", "one word"),
+            ("?Action=Run&action=Stop", "", "could be taken for Action"),
+            ("?Action=Run&+Action=Stop", "", "could be taken for Action"),
+            ("?Action=Run&Action[]=Stop", "", "could be taken for Action"),
+            ("?Action=Run\nX-TC-Action: Stop", "", if start == V2 { "disagree" } else { "two Actions" }),
+            ("?\nX-TC-Action: Run\nX-TC-Action: Stop", "", "header x-tc-action"),
+            ("?Action=Run\nX-HTTP-Method-Override: DELETE", "", "send the real method"),
+            ("?Action=Run", "Action=Stop", "given twice"),
+            (&format!("?Action=Run\n{MULTIPART}"), &stop("name=Action"), "given twice"),
+            (&format!("?Action=Run\n{MULTIPART}"), &stop("name=\"Action\"; filename=\"\""), "given twice"),
+            (&format!("?\n{MULTIPART}\nX-TC-Action: Run"), &stop("name=\"a\"; name*=utf-8''Action"), "one plain name"),
+        ] {
+            post(head, body).assert_error(400, "bad-request", says);
         }
     }
     proxy.call(&format!("POST {V3}?Action=Run"), r#"{"\u0041ction":"Stop"}"#).assert_error(
