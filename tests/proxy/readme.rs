@@ -26,8 +26,6 @@ fn every_command_works() {
                 command.starts_with("curl ") || command.contains("--sandbox"),
                 "this would reach Tencent: {command}"
             );
-            // Debian 11 and Ubuntu 22.04 have a curl from before `--json`.
-            let command = command.replace("--json", "-H 'Content-Type: application/json' -d");
             let reply = home.stdout(&command.replace(":8787", &format!(":{}", proxy.as_ref().unwrap().address.port())));
             assert!(reply.contains("verified by the tcsign sandbox"), "{command}: {reply}");
             calls += 1;

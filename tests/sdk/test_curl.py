@@ -79,7 +79,8 @@ def test_a_wrong_key_fails_at_the_upstream(serve, upstream):
 
 
 def test_api3_json_with_the_action_in_the_query(proxy, upstream):
-    answer = reply(curl("--json", '{"Limit":1}', f"{proxy.url}/{V3}&Region=ap-beijing"))
+    body = ("-HContent-Type: application/json", "-d", '{"Limit":1}')
+    answer = reply(curl(*body, f"{proxy.url}/{V3}&Region=ap-beijing"))
     assert answer == {"Response": {"RequestId": REQUEST_ID}}
     call = upstream.only_call()
     assert (call.scheme, call.action) == ("tc3", "DescribeInstances")
