@@ -26,8 +26,8 @@ fn the_examples_commented_settings_load_too() {
         example.lines().map(|line| line.strip_prefix("# ").filter(is_setting).unwrap_or(line)).collect();
     let home = Home::new(lines.join("\n"));
     home.write(".tencentcloud/credentials", "[default]\nsecret_id = a\nsecret_key = b\n");
-    let table =
-        home.stdout(&format!("BILLING_TOKEN={TOKEN} TENCENTCLOUD_SECRET_ID=a TENCENTCLOUD_SECRET_KEY=b tcsign check"));
+    let key = "TENCENTCLOUD_SECRET_ID=a TENCENTCLOUD_SECRET_KEY=b TENCENTCLOUD_TOKEN=c";
+    let table = home.stdout(&format!("BILLING_TOKEN={TOKEN} {key} tcsign check"));
     assert!(table.contains("main, else spare") && table.contains("billing") && table.contains("20/s"), "{table}");
 }
 
