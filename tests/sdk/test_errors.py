@@ -20,9 +20,9 @@ from harness.clients import (
     reply,
     tccli,
 )
+from harness.keyring import CMQ_ROUTE
 from harness.process import run
 
-CMQ = {"upstream": "https://cmq-queue-gz.api.qcloud.com"}
 PADDING = "x" * 2048
 
 
@@ -80,7 +80,7 @@ def test_node_sdk(serve, fault):
 
 def test_cmq_sdk(serve, fault):
     with pytest.raises(CMQServerException) as raised:
-        cmq_send(serve(CMQ, **fault.settings).url, PADDING)
+        cmq_send(serve(CMQ_ROUTE, **fault.settings).url, PADDING)
     assert raised.value.code == fault.api2_code
     assert raised.value.message.startswith("tcsign: ")
 

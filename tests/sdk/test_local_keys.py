@@ -22,7 +22,7 @@ from harness.clients import (
     reply,
     tccli,
 )
-from harness.keyring import HOST_ROUTES
+from harness.keyring import CMQ_ROUTE, HOST_ROUTES
 from harness.process import run
 from harness.upstream import TIMEOUT
 
@@ -33,7 +33,7 @@ REFUSED = "AuthFailure.SignatureFailure"
 # taken for no token would get through.
 ROUTES = [
     route | who
-    for route in (*HOST_ROUTES, {"upstream": "https://cmq-queue-gz.api.qcloud.com"})
+    for route in (*HOST_ROUTES, CMQ_ROUTE)
     for who in ({"clients": ["billing"], "credential": "other"}, {})
 ]
 

@@ -15,6 +15,7 @@ HOST_ROUTES: Sequence[Table] = (
     {"host": "*.tencentcloudapi.com"},
     {"host": "*.myqcloud.com"},
 )
+CMQ_ROUTE: Table = {"upstream": "https://cmq-queue-gz.api.qcloud.com"}
 
 CREDENTIALS = {
     "real": keys.REAL,
@@ -27,7 +28,7 @@ CREDENTIALS = {
 def write(
     folder: Path,
     upstream: Upstream,
-    routes: Sequence[Table] = HOST_ROUTES,
+    routes: Sequence[Table],
     limits: Table | None = None,
     **every_route: Any,
 ) -> Path:
