@@ -15,7 +15,7 @@ from .growth import json_of, with_parameters
 from .upstream import Upstream
 
 TOO_LARGE = frozenset({"413 too-large"})
-NO_ROOM = frozenset({"429 throttled", "503 unavailable"})
+NO_ROOM = frozenset({"503 unavailable"})
 CROWD = 64
 
 

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
-from enum import Enum
+from enum import Enum, auto
 from pathlib import Path
 
 from .. import certificates, signatures
@@ -24,10 +24,10 @@ from .identity import call_id
 class Fault(Enum):
     """What happens to a connection after its call has run."""
 
-    RESET_BEFORE_REPLY = "reset before the reply"
-    RESET_IN_HEAD = "reset inside the reply's head"
-    RESET_IN_BODY = "reset inside the reply's body"
-    CLOSE_WHEN_IDLE = "closed unannounced after the reply"
+    RESET_BEFORE_REPLY = auto()
+    RESET_IN_HEAD = auto()
+    RESET_IN_BODY = auto()
+    CLOSE_WHEN_IDLE = auto()
 
 
 def reply_to(call: str) -> bytes:
