@@ -26,15 +26,15 @@ fn the_examples_commented_settings_load_too() {
         example.lines().map(|line| line.strip_prefix("# ").filter(is_setting).unwrap_or(line)).collect();
     let home = Home::new(lines.join("\n"));
     home.write(".tencentcloud/credentials", "[default]\nsecret_id = a\nsecret_key = b\n");
-    let table =
-        home.stdout(&format!("BILLING_TOKEN={TOKEN} TENCENTCLOUD_SECRET_ID=a TENCENTCLOUD_SECRET_KEY=b tcsign check"));
+    let key = "TENCENTCLOUD_SECRET_ID=a TENCENTCLOUD_SECRET_KEY=b TENCENTCLOUD_TOKEN=c";
+    let table = home.stdout(&format!("BILLING_TOKEN={TOKEN} {key} tcsign check"));
     assert!(table.contains("main, else spare") && table.contains("billing") && table.contains("20/s"), "{table}");
 }
 
 #[test]
 fn explain_gives_the_specifications_signature() {
     let home =
-        Home::new(credential("main", "AKIDz8krbsJ5yKBZQpn74WFkmLPx3gnPhESA", KEY) + &Upstream::tencent().routes(""));
+        Home::new(credential("main", "AKIDz8krbsJ5yKBZQpn74WFkmLPx3gnPhESA", KEY) + &routes_to(closed_port(), ""));
     let explain = "tcsign explain --timestamp 1465185768 --nonce 11886 -G -d Action=DescribeInstances -d Region=gz \
         'https://cvm.api.qcloud.com/v2/index.php?instanceIds.0=ins-09dx96dg&offset=0&limit=20'";
     let steps = home.stdout(explain);
@@ -86,11 +86,16 @@ fn the_sandbox_keeps_routes_and_policy_but_reads_no_key_and_reaches_nothing() {
 }
 
 #[test]
-fn wrong_usage_exits_2_and_help_has_examples() {
+fn wrong_usage_exits_2() {
     let home = Home::empty();
     for script in ["tcsign", "tcsign serve --listen nowhere", "tcsign run", "tcsign completions cmd"] {
         assert_eq!(home.run(script).0, 2, "{script}");
     }
+}
+
+#[test]
+fn help_completions_and_version_go_to_stdout() {
+    let home = Home::empty();
     assert!(home.stdout("tcsign --help").contains("Examples:"));
     assert!(home.stdout("tcsign completions bash").contains("--allow-anonymous"));
     assert_eq!(home.stdout("tcsign --version"), format!("tcsign {}\n", env!("CARGO_PKG_VERSION")));
@@ -98,7 +103,7 @@ fn wrong_usage_exits_2_and_help_has_examples() {
 
 #[test]
 fn json_logs_stay_one_object_a_line_whatever_a_caller_sends() {
-    let home = Home::new(Upstream::tencent().keyring("", ""));
+    let home = Home::new(keyring_to(closed_port(), "", ""));
     let mut proxy = Proxy::launch(home, &format!("{} --log-format json", Proxy::SERVE));
     proxy.get(&format!("{V2}?Action=Run&%0A%22x=1&%0A%22x=2")).assert_error(400, "bad-request", "twice");
     let lines: Vec<Value> = proxy.stop().lines().map(|line| serde_json::from_str(line).unwrap()).collect();

@@ -15,27 +15,27 @@ fn deny_beats_allow_and_a_refusal_names_its_rule() {
 #[test]
 fn no_spelling_hides_a_second_action() {
     let (upstream, proxy) = pair("deny = [\"Stop\"]\nversion = \"1\"", "");
-    let part = |disposition: &str| format!("--b\r\nContent-Disposition: form-data; {disposition}\r\n\r\nStop\r\n--b--");
-    let multipart = "\nContent-Type: multipart/form-data; boundary=b";
-    for (head, body) in [
-        ("?Action=sTOP", String::new()),
-        ("?%41ction=%53top", String::new()),
-        ("?Action=Stop%20", String::new()),
-        ("?Action=Stop%00Run", String::new()),
-        ("?Action=Run&action=Stop", String::new()),
-        ("?Action=Run&+Action=Stop", String::new()),
-        ("?Action=Run&Action[]=Stop", String::new()),
-        ("?Action=Run\nX-TC-Action: Stop", String::new()),
-        ("?\nX-TC-Action: Run\nX-TC-Action: Stop", String::new()),
-        ("?Action=Run\nX-HTTP-Method-Override: DELETE", String::new()),
-        ("?Action=Run", "Action=Stop".into()),
-        (&format!("?Action=Run{multipart}"), part("name=Action")),
-        (&format!("?Action=Run{multipart}"), part("name=\"Action\"; filename=\"\"")),
-        (&format!("?{multipart}\nX-TC-Action: Run"), part("name=\"a\"; name*=utf-8''Action")),
-    ] {
-        for start in [V2, V3] {
-            let reply = proxy.call(&format!("POST {start}{head}"), &body);
-            assert!(matches!(reply.status(), 400 | 403), "{start}{head} {body}");
+    let stop = |disposition: &str| part(disposition, "Stop") + "--b--";
+    for start in [V2, V3] {
+        let post = |head: &str, body: &str| proxy.call(&format!("POST {start}{head}"), body);
+        for head in ["?Action=sTOP", "?%41ction=%53top"] {
+            post(head, "").assert_error(403, "forbidden", "its rule deny");
+        }
+        for (head, body, says) in [
+            ("?Action=Stop%20", "", "one word"),
+            ("?Action=Stop%00Run", "", "one word"),
+            ("?Action=Run&action=Stop", "", "could be taken for Action"),
+            ("?Action=Run&+Action=Stop", "", "could be taken for Action"),
+            ("?Action=Run&Action[]=Stop", "", "could be taken for Action"),
+            ("?Action=Run\nX-TC-Action: Stop", "", if start == V2 { "disagree" } else { "two Actions" }),
+            ("?\nX-TC-Action: Run\nX-TC-Action: Stop", "", "header x-tc-action"),
+            ("?Action=Run\nX-HTTP-Method-Override: DELETE", "", "send the real method"),
+            ("?Action=Run", "Action=Stop", "given twice"),
+            (&format!("?Action=Run\n{MULTIPART}"), &stop("name=Action"), "given twice"),
+            (&format!("?Action=Run\n{MULTIPART}"), &stop("name=\"Action\"; filename=\"\""), "given twice"),
+            (&format!("?\n{MULTIPART}\nX-TC-Action: Run"), &stop("name=\"a\"; name*=utf-8''Action"), "one plain name"),
+        ] {
+            post(head, body).assert_error(400, "bad-request", says);
         }
     }
     proxy.call(&format!("POST {V3}?Action=Run"), r#"{"\u0041ction":"Stop"}"#).assert_error(
@@ -137,7 +137,7 @@ fn percent_encoding_does_not_steer_a_call_past_a_stricter_route() {
 
 #[test]
 fn a_rule_in_cams_words_for_cos_gets_a_warning() {
-    let warnings = |rules: &str| Home::new(Upstream::tencent().keyring(rules, "")).run("tcsign check").2;
+    let warnings = |rules: &str| Home::new(keyring_to(closed_port(), rules, "")).run("tcsign check").2;
     assert!(warnings("deny = [\"cos:DeleteObject\"]").contains("\"cos:DeleteObject\" can never match"));
     assert_eq!(warnings("deny = [\"DeleteObject\"]").matches("can never match").count(), 1);
     assert_eq!(warnings("deny = [\"cos:DELETE\", \"cos:*.acl\", \"cos:PUT*policy\", \"cvm:Stop\"]"), "");

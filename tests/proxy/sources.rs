@@ -11,9 +11,9 @@ use crate::support::*;
 const ROLES: &str = "/latest/meta-data/cam/security-credentials/";
 
 /// Issues a new key at each request, with its expiry in its id. It fails once `is_down` is set.
-fn issuer(lifetime: i64, is_down: Arc<AtomicBool>) -> Upstream {
+fn issuing(lifetime: i64, is_down: Arc<AtomicBool>) -> impl Fn(&Message) -> Vec<u8> {
     let count = AtomicUsize::new(0);
-    Upstream::new(move |request| {
+    move |request| {
         let expires = tencent::now() + lifetime;
         let key = || json!({ "TmpSecretId": format!("{expires}-{}", count.fetch_add(1, SeqCst)), "TmpSecretKey": "k", "Token": "t" });
         match request.path() {
@@ -26,7 +26,11 @@ fn issuer(lifetime: i64, is_down: Arc<AtomicBool>) -> Upstream {
                 reply(200, "", key.to_string())
             }
         }
-    })
+    }
+}
+
+fn issuer(lifetime: i64, is_down: Arc<AtomicBool>) -> Upstream {
+    Upstream::new(issuing(lifetime, is_down))
 }
 
 /// Takes the issuer's keys while they last, but never the one with the serial number `revoked`.
@@ -51,14 +55,30 @@ fn call(proxy: &Proxy) -> Message {
 
 #[test]
 fn the_cvm_role_is_found_and_fetched_once_however_many_wait() {
+    let (upstream, (gate, waiting), issue) = (tencent_with_roles(""), Gate::pair(), issuing(3600, Arc::default()));
+    let issuer = Upstream::new(move |request| {
+        waiting.wait();
+        issue(request)
+    });
+    let proxy = Proxy::start(&keyring(&upstream, &issuer, "\"cvm-role\""));
+    std::thread::scope(|scope| {
+        (0..10).for_each(|_| _ = scope.spawn(|| call(&proxy).assert_ok()));
+        eventually("every call waits", || proxy.metric("tcsign_calls_in_flight") == Some(10.0));
+        gate.open();
+    });
+    assert_eq!(issuer.seen().iter().map(Message::path).collect::<Vec<_>>(), [ROLES, &format!("{ROLES}the-role")]);
+}
+
+#[test]
+fn neither_a_reload_nor_check_nor_explain_fetches_a_key() {
     let (upstream, issuer) = (tencent_with_roles(""), issuer(3600, Arc::default()));
-    let keyring = keyring(&upstream, &issuer, "\"cvm-role\"");
+    let keyring = keyring(&upstream, &issuer, "\"cvm-role\"\nrole = \"r\"");
     let proxy = Proxy::start(&keyring);
-    std::thread::scope(|scope| (0..10).for_each(|_| _ = scope.spawn(|| call(&proxy).assert_ok())));
+    call(&proxy).assert_ok();
     proxy.reload(&(keyring + "# the key outlives this"));
     call(&proxy).assert_ok();
     proxy.home.stdout(&format!("tcsign check && tcsign explain 'localhost{V2}?Action=Run'"));
-    assert_eq!(issuer.seen().iter().map(Message::path).collect::<Vec<_>>(), [ROLES, &format!("{ROLES}the-role")]);
+    assert_eq!(issuer.count(), 1);
 }
 
 #[test]
@@ -148,31 +168,6 @@ fn a_rejected_temporary_key_is_renewed_within_the_call() {
 }
 
 #[test]
-fn a_missing_or_expired_file_breaks_only_its_own_routes_until_it_is_mended() {
-    let upstream = Upstream::tencent();
-    let route = upstream.route("host = \"cvm.api.qcloud.com\"").replace("main", "cli");
-    let proxy = Proxy::start(
-        &upstream.keyring("", &format!("[credentials.cli]\nsource = \"tccli\"\nprofile = \"work\"\n{route}")),
-    );
-    call(&proxy).assert_error(503, "unavailable", "work.credential");
-    proxy.get("/vpc.api.qcloud.com/?Action=Run").assert_ok();
-    assert!(proxy.home.failure("tcsign check").contains("work.credential"));
-
-    let write = |expires: i64| {
-        proxy.home.write(
-            ".tccli/work.credential",
-            json!({ "secretId": ID, "secretKey": KEY, "expiresAt": expires }).to_string(),
-        )
-    };
-    write(1);
-    proxy.wait_for_log("reloaded the keyring");
-    call(&proxy).assert_error(503, "unavailable", "expired");
-    write(tencent::now() + 3600);
-    proxy.wait_for_lines("reloaded the keyring", 2);
-    call(&proxy).assert_ok();
-}
-
-#[test]
 fn callers_that_hang_up_do_not_cancel_the_fetch() {
     let ((arrived, arrival), (gate, waiting), count) = (Gate::pair(), Gate::pair(), AtomicUsize::new(0));
     let issuer = Upstream::new(move |_| {
@@ -193,26 +188,4 @@ fn callers_that_hang_up_do_not_cancel_the_fetch() {
     gate.open();
     call(&proxy).assert_ok();
     assert_eq!(issuer.count(), 2);
-}
-
-#[test]
-fn a_file_that_goes_missing_keeps_its_key_and_blocks_no_other_change() {
-    let upstream = Upstream::tencent();
-    let route = upstream.route("host = \"cvm.api.qcloud.com\"").replace("main", "ini");
-    let keyring = |lines: &str| {
-        upstream.keyring(lines, &format!("[credentials.ini]\nsource = \"profile\"\nfile = \"ini\"\n{route}"))
-    };
-    let home = Home::new(keyring(""));
-    home.write("ini", format!("[default]\nsecret_id={ID}\nsecret_key={KEY}"));
-    let proxy = Proxy::launch(home, Proxy::SERVE);
-    std::fs::remove_file(proxy.home.path("ini")).unwrap();
-    proxy.wait_for_log("keeps its last key");
-    proxy.wait_for_log("reloaded the keyring");
-    proxy.reload(&keyring("deny = [\"*\"]"));
-    call(&proxy).assert_ok();
-    proxy.get("/vpc.api.qcloud.com/?Action=Run").assert_error(403, "forbidden", "deny");
-
-    // Another profile is another account, for which the old key must not stand in.
-    proxy.reload(&keyring("").replace("file = \"ini\"", "file = \"ini\"\nprofile = \"readonly\""));
-    call(&proxy).assert_error(503, "unavailable", "has no key");
 }

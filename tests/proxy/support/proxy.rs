@@ -4,11 +4,12 @@ use std::fs;
 use std::io::{BufRead, BufReader};
 use std::net::SocketAddr;
 use std::os::unix::fs::PermissionsExt;
+use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::{Child, Command, ExitStatus, Stdio};
-use std::sync::{Arc, Condvar, Mutex};
+use std::sync::{Arc, Condvar, Mutex, mpsc};
 
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::{Pid, Signal, kill_process, kill_process_group};
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -63,8 +64,15 @@ impl Home {
     }
 
     /// The exit status, stdout and stderr.
+    #[track_caller]
     pub fn run(&self, script: &str) -> (i32, String, String) {
-        let output = self.shell(script).output().unwrap();
+        let child = self.shell(script).stdout(Stdio::piped()).stderr(Stdio::piped()).process_group(0).spawn().unwrap();
+        let (group, (sender, ended)) = (Pid::from_child(&child), mpsc::channel());
+        std::thread::spawn(move || sender.send(child.wait_with_output().unwrap()));
+        let Ok(output) = ended.recv_timeout(PATIENCE) else {
+            let _ = kill_process_group(group, Signal::KILL);
+            panic!("never ended: {script}");
+        };
         (output.status.code().unwrap(), text(output.stdout), text(output.stderr))
     }
 
@@ -100,7 +108,12 @@ impl Proxy {
     }
 
     pub fn launch(home: Home, script: &str) -> Self {
-        let mut child = home.shell(script).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let command = home.shell(script);
+        Self::spawn(home, command)
+    }
+
+    pub fn spawn(home: Home, mut command: Command) -> Self {
+        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         let log = Arc::<(Mutex<(String, bool)>, Condvar)>::default();
         let (stderr, writer) = (BufReader::new(child.stderr.take().unwrap()), log.clone());
         std::thread::spawn(move || {
@@ -143,6 +156,12 @@ impl Proxy {
         Connection::open(self.address)
     }
 
+    pub fn tunnel(&self, authority_and_headers: &str) -> Connection {
+        let mut connection = self.connect();
+        assert_eq!(connection.call(&format!("CONNECT {authority_and_headers}"), "").status(), 200);
+        connection
+    }
+
     pub fn call(&self, head: &str, body: impl AsRef<[u8]>) -> Message {
         self.connect().call(head, body)
     }
@@ -157,6 +176,14 @@ impl Proxy {
 
     pub fn metric(&self, series: &str) -> Option<f64> {
         self.admin("/metrics").text().lines().find_map(|line| line.strip_prefix(series)?.trim().parse().ok())
+    }
+
+    /// The soft and hard values of one line in `/proc/PID/limits`.
+    #[cfg(target_os = "linux")]
+    pub fn limit(&self, name: &str) -> [String; 2] {
+        let limits = fs::read_to_string(format!("/proc/{}/limits", self.child.id())).unwrap();
+        let mut values = limits.lines().find_map(|line| line.strip_prefix(name)).unwrap().split_whitespace();
+        [(); 2].map(|()| values.next().unwrap().into())
     }
 
     pub fn signal(&self, signal: Signal) {
