@@ -1,7 +1,7 @@
 //! Seeing what a caller's connection is waiting for, so that one timer can bound every wait.
 //!
 //! hyper has a timer for heads, but it makes a new one for each request, and has none for a caller
-//! that stops reading.
+//! that stops reading. Watching its writes also shows when it answers by itself.
 
 use std::io::{self, IoSlice};
 use std::pin::Pin;
@@ -23,7 +23,8 @@ pub(super) struct Activity {
     /// Goes up with each call and each write.
     steps: AtomicU64,
     is_answering: AtomicBool,
-    has_reply_to_flush: AtomicBool,
+    /// From a request until its reply is flushed.
+    may_write: AtomicBool,
     is_write_blocked: AtomicBool,
     has_muted_hyper: AtomicBool,
     is_http_10: AtomicBool,
@@ -50,7 +51,7 @@ impl Activity {
         self.is_http_10.store(version == Version::HTTP_10, Relaxed);
         self.step();
         self.is_answering.store(true, Relaxed);
-        self.has_reply_to_flush.store(true, Relaxed);
+        self.may_write.store(true, Relaxed);
         Answering(self.clone())
     }
 
@@ -116,7 +117,8 @@ impl AsyncWrite for WatchedSocket<'_> {
         bufs: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
         let Self(socket, activity) = self.get_mut();
-        if !activity.has_reply_to_flush.load(Relaxed) {
+        // With no request to answer, this is hyper's bare refusal of a head. Ours takes its place.
+        if !activity.may_write.load(Relaxed) {
             activity.has_muted_hyper.store(true, Relaxed);
             return Poll::Ready(Ok(bufs.iter().map(|buf| buf.len()).sum()));
         }
@@ -136,7 +138,7 @@ impl AsyncWrite for WatchedSocket<'_> {
     fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         let Self(socket, activity) = self.get_mut();
         // hyper gets here only with its own buffer empty.
-        activity.has_reply_to_flush.store(activity.is_answering.load(Relaxed), Relaxed);
+        activity.may_write.store(activity.is_answering.load(Relaxed), Relaxed);
         activity.note(Pin::new(socket).poll_flush(cx))
     }
 

@@ -130,6 +130,19 @@ fn an_unreadable_call_names_its_client() {
 }
 
 #[test]
+fn a_relay_that_fails_names_its_client() {
+    let (_upstream, mut proxy) = pair("", &(client("app", TOKEN) + TO_FILE + "other_hosts = \"tunnel\""));
+    let head = format!(
+        "http://{}/\nProxy-Authorization: {}\nAuthorization: Bearer theirs",
+        closed_port(),
+        basic("app", TOKEN)
+    );
+    proxy.get(&head).assert_error(502, "upstream", "cannot connect");
+    proxy.stop();
+    assert_eq!(proxy.audit("audit")[0]["client"], "app");
+}
+
+#[test]
 fn a_call_whose_caller_left_at_once_has_a_line() {
     let (_upstream, proxy) = pair("", TO_FILE);
     (0..20).for_each(|_| _ = proxy.connect().request(&format!("GET {V2}?Action=Run"), ""));

@@ -66,6 +66,13 @@ fn explain_covers_every_api_masks_the_token_and_sends_nothing() {
 }
 
 #[test]
+fn explain_refuses_a_body_that_the_proxy_would() {
+    let home = Home::new(keyring_to(closed_port(), "", "[limits]\nbody = \"1KiB\""));
+    let error = home.failure(&format!("tcsign explain -d a={} 'localhost{V2}?Action=Run'", "x".repeat(1024)));
+    assert!(error.contains("too-large") && error.contains("limits.body"), "{error}");
+}
+
+#[test]
 fn the_sandbox_keeps_routes_and_policy_but_reads_no_key_and_reaches_nothing() {
     let upstream = Upstream::tencent();
     let keyring = format!(

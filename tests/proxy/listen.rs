@@ -14,9 +14,12 @@ fn a_stale_unix_socket_is_replaced_and_a_live_one_is_not() {
     let mut proxy = Proxy::launch(home, "exec tcsign serve --admin 127.0.0.1:0");
     assert!(proxy.home.failure("tcsign serve").contains("cannot listen on unix:"));
     assert_eq!(proxy.home.mode("p.sock"), 0o600);
-    Connection::new(UnixStream::connect(proxy.home.path("p.sock")).unwrap(), None)
-        .call(&format!("GET {V2}?Action=Run"), "")
-        .assert_ok();
+    // The second goes to another worker, if there is one.
+    for _ in 0..2 {
+        Connection::new(UnixStream::connect(proxy.home.path("p.sock")).unwrap(), None)
+            .call(&format!("GET {V2}?Action=Run"), "")
+            .assert_ok();
+    }
     proxy.stop();
     assert!(!proxy.home.path("p.sock").exists());
 }

@@ -79,6 +79,8 @@ fn cos_calls_need_every_action_that_they_might_run() {
         ("PUT /k\nx-cos-acl: public-read", &["PUT", "PUT.acl"]),
         ("PUT /k\nx-amz-grant-read: id=1", &["PUT", "PUT.acl"]),
         ("PUT /k?x-cos-acl=public-read", &["PUT", "PUT.acl"]),
+        ("POST /\nContent-Type: multipart/form-data; boundary=b", &["POST", "PUT.acl"]),
+        ("POST /\nContent-Type: multipart/form-data\t; boundary=b", &["POST", "PUT.acl"]),
         ("DELETE /k?junk", &["DELETE", "DELETE.junk"]),
         ("DELETE /k?policy", &["DELETE", "DELETE.policy"]),
         ("PUT /k?%41CL", &["PUT", "PUT.acl"]),

@@ -108,6 +108,23 @@ fn a_role_is_assumed_with_the_base_key_or_its_fallback() {
 }
 
 #[test]
+fn a_base_key_whose_token_is_rejected_is_renewed_at_once() {
+    let (upstream, issuer) = (tencent_with_roles(""), issuer(3600, Arc::default()));
+    let address = issuer.address;
+    let sts = Upstream::new(move |request| {
+        if tencent::signed(request).unwrap().id.ends_with("-0") {
+            return tencent::error(request, "", ["", "AuthFailure.TokenFailure", ""]);
+        }
+        reply(200, "", Connection::open(address).call("POST /", "").body)
+    });
+    let source = format!(
+        "\"assume-role\"\nbase = \"cvm\"\nrole_arn = \"arn\"\n[credentials.cvm]\nsource = \"cvm-role\"\nendpoint = \"http://{address}\""
+    );
+    call(&Proxy::start(&keyring(&upstream, &sts, &source))).assert_ok();
+    assert_eq!(sts.count(), 2);
+}
+
+#[test]
 fn the_pods_identity_token_is_read_again_at_each_renewal() {
     let (upstream, issuer) = (tencent_with_roles(""), issuer(3, Arc::default()));
     let home = Home::new(keyring(&upstream, &issuer, "\"tke-oidc\""));

@@ -46,6 +46,23 @@ fn the_route_fills_in_what_the_caller_left_out_and_fixes_the_algorithm() {
 }
 
 #[test]
+fn a_file_cannot_pass_for_a_parameter_that_the_route_adds() {
+    let (upstream, proxy) = pair("region = \"gz\"", "");
+    for name in ["Region", "Version", "SignatureMethod"] {
+        let body = part(&format!("name=\"{name}\"; filename=\"f\""), "x") + "--b--\r\n";
+        proxy.call(&format!("POST {V2}?Action=Run\n{MULTIPART}"), body).assert_error(400, "bad-request", "twice");
+    }
+    assert_eq!(upstream.connections(), 0);
+}
+
+#[test]
+fn an_empty_region_header_does_not_contradict_the_parameter() {
+    let (upstream, proxy) = pair("", "");
+    proxy.get(&format!("{V2}?Action=Run&Region=gz\nX-TC-Region:")).assert_ok();
+    assert_eq!(parameter(&upstream.last(), "Region").unwrap(), "gz");
+}
+
+#[test]
 fn calls_share_a_connection_and_never_a_nonce() {
     let (upstream, proxy) = pair("", "");
     let mut connection = proxy.connect();
