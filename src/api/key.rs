@@ -68,6 +68,11 @@ impl Key {
         Self { id: id.to_owned(), secret, token: None, expires: None, signing_keys: SigningKeys::default() }
     }
 
+    /// For a keyless call, which is written without reading it.
+    pub fn unused() -> Self {
+        Self::throwaway("unused")
+    }
+
     pub fn token(&self) -> Option<&str> {
         self.token.as_ref().map(Secret::expose)
     }

@@ -2,6 +2,7 @@
 
 pub(crate) mod clock;
 pub(crate) mod error;
+pub(crate) mod file;
 pub(crate) mod host;
 pub(crate) mod limits;
 pub(crate) mod socket;

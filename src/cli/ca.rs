@@ -1,7 +1,7 @@
 //! `tcsign ca`
 
 use super::{Outcome, print};
-use crate::keyring::{Diagnostic, Loader};
+use crate::keyring::Loader;
 use crate::listen::Authority;
 
 #[derive(clap::Args)]
@@ -15,12 +15,6 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args, loader: &Loader) -> Outcome {
     let server = loader.server()?;
-    let help = "set server.state_dir to a folder that can be written, or replace a damaged CA with `tcsign ca --renew`";
-    let folder =
-        server.state_dir.as_ref().ok_or_else(|| Diagnostic::new("there is no folder for the local CA", help))?;
     let names = [loader.certified_domains()?, server.own_names(&server.listen)].concat();
-    let authority = Authority::open_or_create(folder, &names, args.renew).map_err(|error| {
-        Diagnostic::new(format!("cannot use the local CA {}: {error}", Authority::file(folder).display()), help)
-    })?;
-    print(authority.certificate_pem)
+    print(Authority::open_or_create(server.state_dir.as_deref(), &names, args.renew)?.certificate_pem)
 }

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use super::{Outcome, print};
-use crate::keyring::{Address, Diagnostic, Loader, Origin, Route};
+use crate::keyring::{Address, Loader, Origin, Route};
 use crate::listen::checks;
 use crate::telemetry::log;
 
@@ -12,9 +12,7 @@ pub(super) fn run(loader: &Loader) -> Outcome {
     for warning in &keyring.warnings {
         log::warning(&warning.to_string());
     }
-    if let Some((credential, cause)) = keyring.broken().next() {
-        return Err(Diagnostic::new(format!("the credential {:?} has no key", credential.name), cause));
-    }
+    checks::keys(&keyring, None)?;
     let addresses = keyring.server.addresses();
     checks::exposure(&keyring, &addresses, false)?;
     checks::loops(&keyring, &addresses.iter().filter_map(Address::tcp).collect::<Vec<_>>())?;

@@ -10,7 +10,7 @@ use crate::keyring::{Diagnostic, Env, Origin};
 const STARTER: &str = include_str!("../../config/keyring.toml");
 
 pub(super) fn run(named: Option<PathBuf>, env: &Env) -> Outcome {
-    let path = named.or_else(|| env.get("TCSIGN_CONFIG").map(PathBuf::from)).or_else(|| Origin::users_file(env));
+    let path = Origin::named_file(named, env).or_else(|| Origin::users_file(env));
     let path =
         path.ok_or_else(|| Diagnostic::new("there is no home folder to write to", "name a file with --config"))?;
     let shown = path.display();

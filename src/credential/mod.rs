@@ -84,6 +84,11 @@ impl Credential {
         self.state.key.load_full()
     }
 
+    /// Why it has no key and will fetch none, if that is so.
+    pub fn lacks_key(&self) -> Option<&str> {
+        self.source.fault().filter(|_| self.current().is_none())
+    }
+
     pub fn usable(&self, clock: &Clock) -> Option<Arc<Key>> {
         self.current().filter(|key| key.expires.is_none_or(|expires| clock.until(expires) > 0))
     }

@@ -56,6 +56,11 @@ impl Source {
         }
     }
 
+    /// Why its file or variables gave no key.
+    pub fn fault(&self) -> Option<&str> {
+        if let Self::Broken { cause, .. } = self { Some(cause) } else { None }
+    }
+
     pub(super) fn is_fetched(&self) -> bool {
         !matches!(self, Self::Fixed { .. } | Self::Broken { .. })
     }

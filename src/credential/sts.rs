@@ -8,11 +8,11 @@ use hyper::header::{AUTHORIZATION, CONTENT_TYPE};
 use hyper::{Request, Response};
 use serde_json::{Value, json};
 
+use super::Chain;
 use super::network::{Network, temporary_key};
-use super::{Chain, files};
 use crate::api::verdict::{Fault, Verdict};
 use crate::api::{Api, Call, Defaults, Key, Stamp, Target, headers};
-use crate::base::text;
+use crate::base::{file, text};
 use crate::upstream::Endpoint;
 
 const VERSION: &str = "2018-08-13";
@@ -65,7 +65,7 @@ impl Role {
     ) -> Result<Key, String> {
         // The kubelet replaces the token, so it is read each time.
         let path = token_file.to_owned();
-        let token = tokio::task::spawn_blocking(move || files::read(&path)).await.map_err(|error| error.to_string())?;
+        let token = tokio::task::spawn_blocking(move || file::read(&path)).await.map_err(|error| error.to_string())?;
         let token = token.map_err(|error| format!("cannot read TKE_WEB_IDENTITY_TOKEN_FILE: {error}"))?;
         let parameters = json!({ "ProviderId": provider_id, "WebIdentityToken": text::decode(&token).trim() });
         read(&self.call(network, "AssumeRoleWithWebIdentity", parameters, None).await?)
@@ -92,7 +92,7 @@ impl Role {
             Target { service: "sts", authority: &self.endpoint.authority, path: "/", base: "", defaults: &defaults };
         let stamp = Stamp { timestamp: network.clock.now(), nonce: 1 };
         let signed = Call::read(Api::V3, Arc::new(head), parameters.to_string().into(), 0)
-            .and_then(|call| call.sign(&target, key.unwrap_or(&Key::throwaway("unused")), stamp));
+            .and_then(|call| call.sign(&target, key.unwrap_or(&Key::unused()), stamp));
         network.fetch(&self.endpoint, signed.map_err(|error| error.message)?.request).await
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
-use super::files::Reader;
+use super::reader::Reader;
 use super::table::{Result, Table, Value};
 use crate::sign::SecretKey;
 

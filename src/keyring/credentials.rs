@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::files::Reader;
+use super::reader::Reader;
 use super::table::{Diagnostic, Result, Table, Value, suggest};
 use crate::api::Key;
 use crate::base::text::quote;

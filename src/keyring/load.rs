@@ -7,12 +7,11 @@ use toml::de::DeTable;
 use zeroize::Zeroizing;
 
 use super::credentials::Credentials;
-use super::files::{Env, Reader, Watched};
+use super::reader::Reader;
 use super::table::{Diagnostic, Result, Table, Value};
-use super::{Keyring, Server, builtin, client, lint, routes, server, sieve};
+use super::{Env, Keyring, Server, Watched, builtin, client, lint, routes, server, sieve};
 use crate::api::Key;
 use crate::base::text;
-use crate::credential::Source;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Origin {
@@ -23,14 +22,18 @@ pub(crate) enum Origin {
 impl Origin {
     /// Never looks in the working directory, where a stranger's repository could have put a keyring.
     pub fn find(named: Option<PathBuf>, env: &Env) -> Self {
-        let named = named.or_else(|| env.get("TCSIGN_CONFIG").map(PathBuf::from));
         // A file that exists but cannot be examined is reported, not passed over.
         let is_there = |path: &PathBuf| match path.symlink_metadata() {
             Ok(_) => true,
             Err(error) => !matches!(error.kind(), std::io::ErrorKind::NotFound | std::io::ErrorKind::NotADirectory),
         };
         let usual = || Self::users_file(env).into_iter().chain(["/etc/tcsign/keyring.toml".into()]).find(is_there);
-        named.or_else(usual).map_or(Self::BuiltIn, Self::File)
+        Self::named_file(named, env).or_else(usual).map_or(Self::BuiltIn, Self::File)
+    }
+
+    /// The file that `--config` names, or else the variable.
+    pub fn named_file(by_flag: Option<PathBuf>, env: &Env) -> Option<PathBuf> {
+        by_flag.or_else(|| env.get("TCSIGN_CONFIG").map(PathBuf::from))
     }
 
     pub fn users_file(env: &Env) -> Option<PathBuf> {
@@ -123,13 +126,15 @@ impl Loader {
         let server = server::server(table("server")?, reader)?;
         let limits = server::limits(table("limits")?)?;
         let upstream = server::upstream(table("upstream")?, self.stand_in.is_some(), reader)?;
-        let previous = previous.map_or(&[][..], |previous| &previous.credentials);
-        let mut credentials = Credentials::read(table("credentials")?, previous, self.stand_in.as_ref(), reader)?;
+        let (old_credentials, old_routes) = previous.map(|old| (&*old.credentials, &*old.routes)).unwrap_or_default();
+        let mut credentials =
+            Credentials::read(table("credentials")?, old_credentials, self.stand_in.as_ref(), reader)?;
         let clients = table("clients")?.map(|table| client::read_all(&table, reader)).transpose()?.unwrap_or_default();
 
         let mut routes = Vec::new();
         for entry in root.get("routes").into_iter().flat_map(Value::items) {
-            let route = routes::read(entry, &mut credentials, &clients, reader)?;
+            let mut route = routes::read(entry, &mut credentials, &clients, reader)?;
+            route.keep_queue(old_routes);
             for warning in lint::never_matches(&route, &routes).into_iter().chain(lint::dead_rules(&route)) {
                 reader.warn(entry.error(warning.message, warning.help));
             }
@@ -141,7 +146,6 @@ impl Loader {
         if let (Origin::File(path), true) = (&self.origin, reader.has_inline_secret) {
             reader.warn_if_public(path);
         }
-        let (secret_variables, warnings) = (reader.secret_variables.split_off(0), reader.warnings.split_off(0));
         Ok(Keyring {
             server,
             limits,
@@ -150,16 +154,14 @@ impl Loader {
             clients,
             tags: routes.iter().map(|route| sieve::tag(route)).collect(),
             routes,
-            secret_variables,
-            warnings,
+            secret_variables: std::mem::take(&mut reader.secret_variables),
+            warnings: std::mem::take(&mut reader.warnings),
         })
     }
 
     fn require_a_key(&self, keyring: Keyring) -> Result<Keyring> {
-        if keyring.credentials_in_use().any(|credential| !matches!(credential.source, Source::Broken { .. })) {
-            return Ok(keyring);
-        }
-        let cause = keyring.broken().next().map(|(_, cause)| cause.to_owned()).unwrap_or_default();
+        let causes: Option<Vec<&str>> = keyring.credentials_in_use().map(|credential| credential.lacks_key()).collect();
+        let Some(&[cause, ..]) = causes.as_deref() else { return Ok(keyring) };
         Err(match self.origin {
             Origin::File(_) => {
                 Diagnostic::new(format!("no route has a key: {cause}"), "run `tcsign check` once it is mended")

@@ -1,31 +1,36 @@
 //! The TOML keyring, parsed into routes, clients and credentials that cannot be invalid.
 
+mod address;
 mod builtin;
 mod client;
 mod credentials;
-mod files;
+mod env;
 mod host_pattern;
 mod lint;
 mod load;
 mod policy;
 mod rate;
+mod reader;
 mod route;
 mod routes;
 mod server;
 mod sieve;
 mod table;
+mod watched;
 
 use std::sync::Arc;
 
 use crate::base::limits::Limits;
-use crate::credential::{Credential, Source};
+use crate::credential::Credential;
 use crate::upstream;
+pub(crate) use address::Address;
 pub(crate) use client::Client;
-pub(crate) use files::{Env, Watched};
+pub(crate) use env::Env;
 pub(crate) use load::{Loader, Origin};
 pub(crate) use route::{Asked, Match, Named, Route};
-pub(crate) use server::{Address, AuditLog, OtherHosts, Server};
+pub(crate) use server::{AuditLog, OtherHosts, Server};
 pub(crate) use table::Diagnostic;
+pub(crate) use watched::Watched;
 
 pub(crate) struct Keyring {
     pub server: Server,
@@ -55,14 +60,6 @@ impl Keyring {
 
     pub fn client_with_token(&self, token: &[u8]) -> Option<&Arc<Client>> {
         client::with_token(&self.clients, token)
-    }
-
-    /// The credentials whose key could not be read, each with the cause.
-    pub fn broken(&self) -> impl Iterator<Item = (&Credential, &str)> {
-        self.credentials.iter().filter_map(|credential| match &credential.source {
-            Source::Broken { cause, .. } => Some((&**credential, cause.as_str())),
-            _ => None,
-        })
     }
 
     /// The credentials that some route may sign with.

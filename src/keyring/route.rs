@@ -25,7 +25,7 @@ pub(crate) struct Route {
     /// `None` admits everyone.
     pub clients: Option<Vec<Arc<str>>>,
     pub policy: Policy,
-    pub rate: Option<Rate>,
+    pub rate: Option<Arc<Rate>>,
     pub defaults: Defaults,
 }
 
@@ -63,6 +63,16 @@ pub(crate) struct Match<'a> {
 }
 
 impl Route {
+    /// Takes over the queue of the route that this one replaces, or each reload would let a burst through.
+    pub(super) fn keep_queue(&mut self, previous: &[Arc<Self>]) {
+        let per_second = |route: &Self| route.rate.as_ref().map(|rate| rate.per_second);
+        let takes_same_calls =
+            |old: &Self| (&old.host, &old.path, &old.clients) == (&self.host, &self.path, &self.clients);
+        if let Some(old) = previous.iter().find(|old| takes_same_calls(old) && per_second(old) == per_second(self)) {
+            self.rate = old.rate.clone();
+        }
+    }
+
     pub fn matches<'a>(self: &'a Arc<Self>, asked: &'a Asked) -> Option<Match<'a>> {
         let under = |host: &'a Host, skip: usize| {
             let rest = self.strip_path(&asked.uri.path()[skip..])?;

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::Client;
 use super::credentials::Credentials;
-use super::files::Reader;
 use super::host_pattern::HostPattern;
 use super::policy::{Pattern, Policy};
 use super::rate::Rate;
+use super::reader::Reader;
 use super::route::{Route, Upstream};
 use super::table::{Result, Table, Value, suggest};
 use crate::api::{Api, Defaults, form};
@@ -70,7 +70,7 @@ pub(super) fn read<'a>(
             allow: table.read("allow", patterns)?,
             deny: table.read("deny", patterns)?.unwrap_or_default(),
         },
-        rate: table.read("rate", Value::positive)?.map(Rate::new),
+        rate: table.read("rate", Value::positive)?.map(|per_second| Arc::new(Rate::new(per_second))),
         defaults: Defaults {
             region: table.read("region", Value::word)?,
             version: table.read("version", Value::word)?,

@@ -1,15 +1,13 @@
 //! `[server]`, `[upstream]` and `[limits]`.
 
-use std::fmt;
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::path::PathBuf;
-use std::str::FromStr;
 
 use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
 use zeroize::Zeroizing;
 
-use super::files::{Env, RELATIVE_PATHS, Reader};
+use super::Address;
+use super::reader::{RELATIVE_PATHS, Reader};
 use super::table::{Diagnostic, Result, Table, Value};
 use crate::base::host::Host;
 use crate::base::limits::Limits;
@@ -35,8 +33,7 @@ impl Server {
 
     /// The names and addresses, beyond loopback, that mean a proxy which listens on `listen`.
     pub fn own_names(&self, listen: &[Address]) -> Vec<String> {
-        let addresses = listen.iter().filter_map(Address::tcp).map(|address| address.ip());
-        let addresses = addresses.filter(|ip| !ip.is_unspecified() && !ip.is_loopback()).map(|ip| ip.to_string());
+        let addresses = listen.iter().filter_map(Address::outer_ip).map(|ip| ip.to_string());
         self.names.iter().map(|host| host.name().to_owned()).chain(addresses).collect()
     }
 
@@ -63,65 +60,6 @@ pub(crate) enum AuditLog {
     Stdout,
     Stderr,
     File(PathBuf),
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Address {
-    Tcp(SocketAddr),
-    Unix(PathBuf),
-}
-
-impl Address {
-    /// `TCSIGN_ADMIN`, if it is set.
-    pub fn admin_in(env: &Env) -> Option<Result<Self>> {
-        Some(env.get("TCSIGN_ADMIN")?.parse().map_err(|help| Diagnostic::new("TCSIGN_ADMIN is not an address", help)))
-    }
-
-    pub const fn loopback(port: u16) -> Self {
-        Self::Tcp(SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), port))
-    }
-
-    pub fn tcp(&self) -> Option<SocketAddr> {
-        if let Self::Tcp(address) = self { Some(*address) } else { None }
-    }
-
-    /// How a program on this machine reaches what listens here.
-    pub fn reachable(&self) -> Self {
-        match self {
-            Self::Tcp(SocketAddr::V4(any)) if any.ip().is_unspecified() => Self::loopback(any.port()),
-            Self::Tcp(SocketAddr::V6(any)) if any.ip().is_unspecified() => {
-                Self::Tcp((Ipv6Addr::LOCALHOST, any.port()).into())
-            }
-            _ => self.clone(),
-        }
-    }
-
-    /// Whether only this machine can reach it.
-    pub fn is_local(&self) -> bool {
-        self.tcp().is_none_or(|address| address.ip().to_canonical().is_loopback())
-    }
-}
-
-impl FromStr for Address {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> std::result::Result<Self, Self::Err> {
-        let address = match text.split_once(':') {
-            Some(("unix", path)) => (!path.is_empty()).then(|| Self::Unix(path.into())),
-            Some(("localhost", port)) => port.parse().ok().map(Self::loopback),
-            _ => text.parse().ok().map(Self::Tcp),
-        };
-        address.ok_or("write IP:PORT or unix:PATH, as in 127.0.0.1:8787")
-    }
-}
-
-impl fmt::Display for Address {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Tcp(address) => write!(f, "http://{address}"),
-            Self::Unix(path) => write!(f, "unix:{}", path.display()),
-        }
-    }
 }
 
 pub(super) fn server(table: Option<Table<'_>>, reader: &Reader<'_>) -> Result<Server> {

@@ -7,7 +7,7 @@ use std::error::Error;
 use std::fs::DirBuilder;
 use std::io::{self, Write};
 use std::net::{IpAddr, Ipv6Addr};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use rcgen::{
@@ -25,8 +25,10 @@ use time::{Duration, OffsetDateTime};
 use zeroize::Zeroizing;
 
 use crate::api::domains::DOMAINS;
-use crate::credential::files;
+use crate::base::file;
+use crate::keyring::Diagnostic;
 
+const FILE: &str = "ca-key.pem";
 const CA_DAYS: i64 = 3653;
 const LEAF_DAYS: i64 = 30;
 const CERTIFICATE_START: &str = "-----BEGIN CERTIFICATE-----";
@@ -40,25 +42,32 @@ pub(crate) struct Authority {
 }
 
 impl Authority {
-    pub fn file(state_dir: &Path) -> PathBuf {
-        state_dir.join("ca-key.pem")
-    }
-
     /// A new CA for Tencent's domains, loopback, and `names`.
     pub fn in_memory(names: &[String]) -> Result<Self> {
         Self::parse(&generate(names)?)
     }
 
     pub fn open(state_dir: &Path) -> Result<Self> {
-        Self::parse(str::from_utf8(&files::read(&Self::file(state_dir))?)?)
+        Self::parse(str::from_utf8(&file::read(&state_dir.join(FILE))?)?)
     }
 
     /// Opens the CA in `state_dir`, after making it if there is none or if `renew` is set.
-    pub fn open_or_create(state_dir: &Path, names: &[String], renew: bool) -> Result<Self> {
-        if renew || !Self::file(state_dir).try_exists()? {
-            store(state_dir, &generate(names)?, renew)?;
-        }
-        Self::open(state_dir)
+    pub fn open_or_create(
+        state_dir: Option<&Path>,
+        names: &[String],
+        renew: bool,
+    ) -> std::result::Result<Self, Diagnostic> {
+        let help =
+            "set server.state_dir to a folder that can be written, or replace a damaged CA with `tcsign ca --renew`";
+        let state_dir = state_dir.ok_or_else(|| Diagnostic::new("there is no folder for the local CA", help))?;
+        let file = state_dir.join(FILE);
+        let open = || {
+            if renew || !file.try_exists()? {
+                store(state_dir, &generate(names)?, renew)?;
+            }
+            Self::open(state_dir)
+        };
+        open().map_err(|error| Diagnostic::new(format!("cannot use the local CA {}: {error}", file.display()), help))
     }
 
     fn parse(pem: &str) -> Result<Self> {
@@ -137,7 +146,7 @@ fn store(state_dir: &Path, pem: &str, replace: bool) -> io::Result<()> {
     let mut file = tempfile::NamedTempFile::new_in(state_dir)?;
     file.write_all(pem.as_bytes())?;
     file.as_file().sync_all()?;
-    let path = Authority::file(state_dir);
+    let path = state_dir.join(FILE);
     match if replace { file.persist(path) } else { file.persist_noclobber(path) } {
         // Another process made its CA first, and we use that.
         Err(lost) if lost.error.kind() == io::ErrorKind::AlreadyExists => Ok(()),

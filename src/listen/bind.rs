@@ -64,6 +64,17 @@ impl Listener {
     }
 }
 
+impl Accepted {
+    /// Has the current thread watch it, in place of the one that accepted it.
+    pub fn into_this_runtime(self) -> io::Result<Socket> {
+        match self {
+            Self::Tcp(stream) => TcpStream::from_std(stream.into_std()?).map(Socket::new),
+            #[cfg(unix)]
+            Self::Unix(stream) => tokio::net::UnixStream::from_std(stream.into_std()?).map(Socket::new),
+        }
+    }
+}
+
 impl From<Accepted> for Socket {
     fn from(accepted: Accepted) -> Self {
         match accepted {

@@ -28,14 +28,12 @@ pub(crate) struct Certificates {
 
 enum Home {
     Memory,
-    Folder(PathBuf),
-    Nowhere,
+    StateDir(Option<PathBuf>),
 }
 
 impl Certificates {
     pub(super) fn new(keyring: &Keyring, in_memory: bool) -> Self {
-        let home =
-            if in_memory { Home::Memory } else { keyring.server.state_dir.clone().map_or(Home::Nowhere, Home::Folder) };
+        let home = if in_memory { Home::Memory } else { Home::StateDir(keyring.server.state_dir.clone()) };
         Self { home, authority: Mutex::default(), issued: Mutex::default() }
     }
 
@@ -47,11 +45,9 @@ impl Certificates {
         }
         let authority = match &self.home {
             Home::Memory => Authority::in_memory(names).map_err(|error| format!("cannot make a CA: {error}")),
-            Home::Folder(folder) => Authority::open_or_create(folder, names, false).map_err(|error| {
-                let file = Authority::file(folder);
-                format!("cannot use the local CA {}: {error}; set server.state_dir to a folder that can be written, or run `tcsign ca --renew`", file.display())
-            }),
-            Home::Nowhere => Err("there is no folder for the local CA; set server.state_dir".into()),
+            Home::StateDir(folder) => {
+                Authority::open_or_create(folder.as_deref(), names, false).map_err(|problem| problem.one_line())
+            }
         };
         Ok(slot.insert(Arc::new(authority?)).clone())
     }
@@ -59,7 +55,7 @@ impl Certificates {
     /// Switches to a CA that `tcsign ca --renew` has put in place. Blocks.
     pub(super) fn follow_renewal(&self) {
         let mut slot = self.authority.lock();
-        if let (Home::Folder(folder), Some(current)) = (&self.home, &*slot)
+        if let (Home::StateDir(Some(folder)), Some(current)) = (&self.home, &*slot)
             && let Ok(stored) = Authority::open(folder)
             && stored.certificate_pem != current.certificate_pem
         {
@@ -78,17 +74,25 @@ impl Certificates {
     }
 
     fn issue(&self, name: &str, ca_names: &[String]) -> Result<Arc<ServerConfig>, String> {
-        let config =
-            self.authority(ca_names)?.issue(name).map_err(|error| format!("cannot issue a certificate: {error}"))?;
+        let authority = self.authority(ca_names)?;
+        let config = authority.issue(name).map_err(|error| format!("cannot issue a certificate: {error}"))?;
         let config = Arc::new(config.ok_or_else(|| {
             format!("{name} is outside the local CA's name constraints; run `tcsign ca --renew`, and trust the new certificate")
         })?);
-        let mut issued = self.issued.lock();
-        if issued.len() >= MAX_CACHED {
-            issued.clear();
-        }
-        issued.insert(name.to_owned(), (config.clone(), local_now()));
+        self.keep(name, &config, &authority);
         Ok(config)
+    }
+
+    /// A certificate whose CA was renewed while it was being issued would be refused for a day.
+    fn keep(&self, name: &str, config: &Arc<ServerConfig>, issuer: &Arc<Authority>) {
+        let current = self.authority.lock();
+        if current.as_ref().is_some_and(|current| Arc::ptr_eq(current, issuer)) {
+            let mut issued = self.issued.lock();
+            if issued.len() >= MAX_CACHED {
+                issued.clear();
+            }
+            issued.insert(name.to_owned(), (config.clone(), local_now()));
+        }
     }
 }
 
@@ -114,5 +118,24 @@ impl Front {
         let (front, name) = (self.clone(), host.name().to_owned());
         let issued = tokio::task::spawn_blocking(move || front.certificates.issue(&name, &front.ca_names())).await;
         issued.unwrap_or_else(|error| Err(error.to_string())).map_err(|cause| Kind::Unavailable.because(cause))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_certificate_from_before_a_renewal_is_not_kept() {
+        let folder = tempfile::tempdir().unwrap();
+        let home = Home::StateDir(Some(folder.path().into()));
+        let certificates = Certificates { home, authority: Mutex::default(), issued: Mutex::default() };
+        let (old, config) = (certificates.authority(&[]).unwrap(), certificates.issue("localhost", &[]).unwrap());
+        assert!(certificates.cached("localhost").is_some());
+
+        Authority::open_or_create(Some(folder.path()), &[], true).unwrap();
+        certificates.follow_renewal();
+        certificates.keep("localhost", &config, &old);
+        assert!(certificates.cached("localhost").is_none());
     }
 }

@@ -1,4 +1,4 @@
-//! What a keyring must satisfy beside the addresses that are listened on, at start and at each reload.
+//! What a keyring that parses must also satisfy, at start, at each reload and for `check`.
 
 use std::net::SocketAddr;
 
@@ -41,4 +41,16 @@ pub(crate) fn loops(keyring: &Keyring, listening: &[SocketAddr]) -> Result<(), D
         let message = format!("route {:?} points at this proxy itself, so its calls would loop", route.name);
         Err(Diagnostic::new(message, "set `upstream` to Tencent's host"))
     })
+}
+
+/// Refuses a credential that has no key, unless it was broken in `running` already.
+pub(crate) fn keys(keyring: &Keyring, running: Option<&Keyring>) -> Result<(), Diagnostic> {
+    let old = running.map_or(&[][..], |running| &running.credentials);
+    for credential in &keyring.credentials {
+        let was_broken = || old.iter().any(|old| old.name == credential.name && old.source.fault().is_some());
+        if let Some(cause) = credential.lacks_key().filter(|_| !was_broken()) {
+            return Err(Diagnostic::new(format!("the credential {:?} has no key", credential.name), cause));
+        }
+    }
+    Ok(())
 }

@@ -4,7 +4,6 @@ use std::io;
 use std::sync::Arc;
 
 use tokio::io::AsyncReadExt;
-use tokio::net::TcpStream;
 use tokio::sync::Semaphore;
 use tokio::time::timeout;
 use tokio_rustls::LazyConfigAcceptor;
@@ -41,16 +40,11 @@ pub(super) async fn accept_all(listener: Listener, front: Arc<Front>, workers: A
         }
         let entry = entry(&listener, &accepted, &front);
         let connection = Connection { front: front.clone(), pool: worker.pool.clone(), _seat: front.drain.seat() };
-        match accepted {
-            // Moved to the worker's own reactor.
-            Accepted::Tcp(stream) if index > 0 => {
-                let stream = stream.into_std();
-                worker
-                    .runtime
-                    .spawn(async { connection.serve(Socket::new(TcpStream::from_std(stream?)?), entry).await })
-            }
-            accepted => worker.runtime.spawn(connection.serve(accepted.into(), entry)),
-        };
+        worker.runtime.spawn(async move {
+            // The first worker is this thread.
+            let socket = if index == 0 { accepted.into() } else { accepted.into_this_runtime()? };
+            connection.serve(socket, entry).await
+        });
     }
 }
 

@@ -22,7 +22,7 @@ use tokio::runtime::Runtime;
 use tokio::sync::Notify;
 
 use crate::credential::Network;
-use crate::keyring::{Address, AuditLog, Diagnostic, Keyring, Loader, OtherHosts, Watched};
+use crate::keyring::{Address, AuditLog, Diagnostic, Env, Keyring, Loader, OtherHosts, Watched};
 use crate::proxy::{Live, Proxy};
 use crate::sandbox;
 use crate::telemetry::{Audit, Telemetry};
@@ -40,9 +40,17 @@ pub(crate) struct Options {
     pub listen: Vec<Address>,
     pub admin: Option<Address>,
     pub allow_anonymous: bool,
-    /// For `run`: one command is the only caller, and the CA is kept in memory.
+    /// For `run`, where one command is the only caller: there is one worker and no admin port, the CA is
+    /// kept in memory, stdout is left to the command, and other hosts are tunnelled.
     pub is_private: bool,
     pub acting_as: Option<Arc<str>>,
+}
+
+impl Options {
+    fn admin_address(&self, keyring: &Keyring, env: &Env) -> Option<Result<Address, Diagnostic>> {
+        let named = self.admin.clone().or_else(|| keyring.server.admin.clone());
+        named.map(Ok).or_else(|| Address::admin_in(env)).filter(|_| !self.is_private)
+    }
 }
 
 pub(crate) struct Service {
@@ -73,9 +81,7 @@ impl Service {
         if options.listen.is_empty() {
             options.listen = keyring.server.addresses();
         }
-        let admin = options.admin.clone().or_else(|| keyring.server.admin.clone()).filter(|_| !options.is_private);
-        let admin =
-            admin.map(Ok).or_else(|| Address::admin_in(&loader.env).filter(|_| !options.is_private)).transpose()?;
+        let admin = options.admin_address(&keyring, &loader.env).transpose()?;
         checks::exposure(&keyring, &options.listen, options.allow_anonymous)?;
         reload::log_warnings(&keyring);
 
@@ -149,7 +155,6 @@ impl Front {
             checks::loops(&keyring, &listening)?;
         }
         let audit = keyring.server.audit_log.as_ref().map(|destination| {
-            // Under `run`, stdout is the command's.
             let is_taken = options.is_private && *destination == AuditLog::Stdout;
             Audit::open(if is_taken { &AuditLog::Stderr } else { destination }).map_err(|error| {
                 Diagnostic::new(

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::{Front, checks};
-use crate::credential::{Credential, Network};
+use crate::credential::Network;
 use crate::keyring::{Diagnostic, Keyring, Loader, Server, Watched};
 use crate::proxy::Live;
 use crate::upstream::Connector;
@@ -62,12 +62,7 @@ impl Reloader {
         if !old.network.connector.is_sandbox() {
             checks::loops(&keyring, listening)?;
         }
-        // One that had a key keeps it, so this is a credential that the change itself brought in.
-        let was_broken = |name: &str| old.keyring.broken().any(|(other, _)| *other.name == *name);
-        let is_new_fault = |credential: &Credential| credential.current().is_none() && !was_broken(&credential.name);
-        if let Some((credential, cause)) = keyring.broken().find(|(credential, _)| is_new_fault(credential)) {
-            return Err(Diagnostic::new(format!("the credential {:?} has no key", credential.name), cause));
-        }
+        checks::keys(&keyring, Some(&old.keyring))?;
         log_warnings(&keyring);
         for setting in keyring.server.fixed_settings_changed_from(&self.started_with) {
             tracing::warn!("server.{setting} has changed, and needs a restart to take effect");
@@ -85,7 +80,8 @@ pub(super) fn log_warnings(keyring: &Keyring) {
     for warning in &keyring.warnings {
         tracing::warn!("{}", warning.one_line());
     }
-    for (credential, cause) in keyring.broken() {
+    for credential in &keyring.credentials {
+        let Some(cause) = credential.source.fault() else { continue };
         let effect = if credential.current().is_some() { "keeps its last key" } else { "has no key" };
         tracing::warn!("the credential {:?} {effect}: {cause}", credential.name);
     }

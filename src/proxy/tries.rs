@@ -95,7 +95,7 @@ impl<'a> Tries<'a> {
 
     async fn key(&self, choice: &Choice, facts: &mut Facts) -> Result<Arc<Key>, Error> {
         if self.plan.call.is_keyless() {
-            return Ok(Arc::new(Key::throwaway("unused")));
+            return Ok(Arc::new(Key::unused()));
         }
         facts.credential = Some(choice.credential().name.clone());
         choice.credential().key(&self.live.network).await

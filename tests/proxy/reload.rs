@@ -118,3 +118,29 @@ fn a_file_that_goes_missing_keeps_its_key_and_blocks_no_other_change() {
     proxy.reload(&keyring("").replace("file = \"ini\"", "file = \"ini\"\nprofile = \"readonly\""));
     proxy.get(&format!("{V2}?Action=Run")).assert_error(503, "unavailable", "has no key");
 }
+
+#[test]
+fn the_only_key_is_kept_too_when_its_file_goes_missing() {
+    let upstream = Upstream::tencent();
+    let keyring =
+        |lines: &str| format!("[credentials.main]\nsource = \"profile\"\nfile = \"ini\"\n{}", upstream.routes(lines));
+    let home = Home::new(keyring(""));
+    home.write("ini", format!("[default]\nsecret_id={ID}\nsecret_key={KEY}"));
+    let proxy = Proxy::launch(home, Proxy::SERVE);
+    std::fs::remove_file(proxy.home.path("ini")).unwrap();
+    proxy.wait_for_log("reloaded the keyring");
+    proxy.reload(&keyring("deny = [\"Stop\"]"));
+    proxy.get(&format!("{V2}?Action=Run")).assert_ok();
+    proxy.get(&format!("{V2}?Action=Stop")).assert_error(403, "forbidden", "deny");
+}
+
+#[test]
+fn a_rate_keeps_its_queue_until_it_is_changed_itself() {
+    let (upstream, proxy) = pair("rate = 0.01", "");
+    let call = || proxy.get(&format!("{V2}?Action=Run"));
+    call().assert_ok();
+    proxy.reload(&upstream.keyring("rate = 0.01\nregion = \"gz\"", ""));
+    call().assert_error(429, "throttled", "`rate`");
+    proxy.reload(&upstream.keyring("rate = 100", ""));
+    call().assert_ok();
+}

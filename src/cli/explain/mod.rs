@@ -39,13 +39,7 @@ pub(super) fn run(args: &Args, loader: &Loader) -> Outcome {
     let keyring = loader.load(None).0?;
     require_client(&keyring, args.client.as_deref())?;
     let (head, body) = args.request.build()?;
-    let address = keyring
-        .server
-        .listen
-        .iter()
-        .filter_map(Address::tcp)
-        .map(|address| address.ip())
-        .find(|ip| !ip.is_loopback() && !ip.is_unspecified());
+    let address = keyring.server.listen.iter().find_map(Address::outer_ip);
     let entry =
         Entry { is_local: true, address, acting_as: args.client.as_deref().map(Into::into), ..Entry::default() };
     let plan = proxy::rehearse(&keyring, &entry, head, body).map_err(refused)?;

@@ -1,60 +1,15 @@
-//! Everything outside the keyring's own text that loading it depends on: variables and files.
+//! Reading the variables and files that the keyring's text points to.
 
-use std::collections::HashMap;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use sha2::{Digest, Sha256};
 use zeroize::Zeroizing;
 
 use super::table::{Diagnostic, Result, Value};
+use super::{Env, Watched};
 use crate::api::Secret;
+use crate::base::file;
 use crate::base::text::{self, quote};
-use crate::credential::files;
-
-/// The environment, captured once so that tests can supply their own.
-#[derive(Default)]
-pub(crate) struct Env(HashMap<String, Zeroizing<String>>);
-
-impl Env {
-    pub fn of_process() -> Self {
-        let variables = std::env::vars_os()
-            .filter_map(|(name, value)| Some((name.into_string().ok()?, Zeroizing::new(value.into_string().ok()?))));
-        Self(variables.collect())
-    }
-
-    /// An empty variable counts as unset.
-    pub fn get(&self, name: &str) -> Option<&str> {
-        self.0.get(name).map(|value| value.as_str()).filter(|value| !value.is_empty())
-    }
-
-    pub fn home(&self) -> Option<PathBuf> {
-        self.get("HOME").or_else(|| self.get("USERPROFILE")).map(PathBuf::from)
-    }
-
-    /// Our folder under an XDG base directory. A relative one is ignored, as the specification asks.
-    pub fn xdg(&self, variable: &str, under_home: &str) -> Option<PathBuf> {
-        let given = self.get(variable).map(PathBuf::from).filter(|path| path.is_absolute());
-        Some(given.or_else(|| Some(self.home()?.join(under_home)))?.join("tcsign"))
-    }
-}
-
-/// Files, each with a digest of what it held. Content is compared, not times, so that an editor's
-/// rename and Kubernetes' symlink swap need no special case.
-#[derive(Clone, Default, PartialEq, Eq)]
-pub(crate) struct Watched(Vec<(PathBuf, Option<[u8; 32]>)>);
-
-impl Watched {
-    /// The same files, as they are now. Blocks.
-    pub fn again(&self) -> Self {
-        let read = |path: &Path| path.is_file().then(|| files::read(path).ok()).flatten();
-        Self(self.0.iter().map(|(path, _)| (path.clone(), read(path).map(|bytes| digest(&bytes)))).collect())
-    }
-}
-
-fn digest(bytes: &[u8]) -> [u8; 32] {
-    Sha256::digest(bytes).into()
-}
 
 /// Reads for one load, and remembers what it read.
 pub(super) struct Reader<'a> {
@@ -88,10 +43,10 @@ impl<'a> Reader<'a> {
     }
 
     pub fn bytes(&mut self, path: &Path) -> io::Result<Zeroizing<Vec<u8>>> {
-        let bytes = files::read(path);
+        let bytes = file::read(path);
         // A pipe can be read only once, so it is not watched.
         if path.is_file() || !path.exists() {
-            self.watched.0.push((path.to_owned(), bytes.as_ref().ok().map(|bytes| digest(bytes))));
+            self.watched.add(path, bytes.as_deref().ok().map(Vec::as_slice));
         }
         bytes
     }
@@ -128,7 +83,8 @@ impl<'a> Reader<'a> {
     pub fn secret(&mut self, value: Value<'_>) -> Result<Secret> {
         let text = match Place::of(value)? {
             Place::Inline(text) => {
-                self.has_inline_secret |= matches!(value.key, "secret_key" | "token") || text.contains('@');
+                let is_url_with_password = text.contains('@');
+                self.has_inline_secret |= matches!(value.key, "secret_key" | "token") || is_url_with_password;
                 Zeroizing::new(text.to_owned())
             }
             Place::Variable(name) => {
