@@ -1,6 +1,6 @@
 //! The `tcsign` program.
 
-/// A call makes some forty allocations, and glibc's allocator took a tenth of its time.
+/// A call makes some forty allocations, and with glibc's allocator it costs 3–4% more CPU.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
