@@ -154,3 +154,20 @@ pub(super) fn write<'a>(fields: impl Iterator<Item = Pair<'a>>, files: &[Part]) 
     body.extend_from_slice(format!("--{boundary}--\r\n").as_bytes());
     Ok((format!("{MEDIA_TYPE}; boundary={boundary}"), body.into()))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_part_that_guesses_our_boundary_is_refused() {
+        let write_seeded = |content: &str| {
+            fastrand::seed(1);
+            write([(&b"name"[..], content.as_bytes())].into_iter(), &[])
+        };
+        let (content_type, _) = write_seeded("plain").unwrap();
+        let (_, boundary) = content_type.split_once("boundary=").unwrap();
+        let error = write_seeded(&format!("\r\n--{boundary}\r\n")).unwrap_err();
+        assert!(error.to_string().contains("holds the boundary"), "{error}");
+    }
+}
