@@ -25,6 +25,17 @@ fn an_error_gives_position_and_remedy() {
 }
 
 #[test]
+fn a_legacy_encoding_is_named_even_where_it_breaks_the_syntax() {
+    let check = |line: &[u8]| Home::new([plain().as_bytes(), line].concat()).failure("tcsign check -c keyring.toml");
+    for line in [&b"name = \"caf\xE9\""[..], b"name = \"\x95\\z\"", b"name = \"\x95\\\"\n"] {
+        let error = check(line);
+        assert!(error.contains("save the keyring as UTF-8"), "{error}");
+    }
+    let error = check(b"# caf\xE9\nname = bare");
+    assert!(error.contains("text needs quotes"), "{error}");
+}
+
+#[test]
 fn each_mistake_is_named() {
     for (from, to, says) in [
         ("host =", "hots =", "did you mean \"host\"?"),
