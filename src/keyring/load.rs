@@ -179,16 +179,6 @@ fn parse<T>(
     reader: &mut Reader<'_>,
     read: impl FnOnce(Table<'_>, &mut Reader<'_>) -> Result<T>,
 ) -> Result<T> {
-    // The error's own `Display` would print the line, which may hold a key.
-    let document = DeTable::parse(text).map_err(|error| {
-        let span = error.span().unwrap_or_default();
-        // In GBK and Shift JIS, a character's second byte can be a backslash, which breaks the syntax.
-        let line_so_far = text.get(..span.start).and_then(|before| before.rsplit('\n').next());
-        if line_so_far.is_some_and(|line| line.contains(char::REPLACEMENT_CHARACTER)) {
-            return Diagnostic::new("this line is not UTF-8", "save the keyring as UTF-8").at(&span);
-        }
-        let help = "mend the TOML here; text needs quotes, and a Windows path needs 'single' ones";
-        Diagnostic::new(error.message(), help).at(&span)
-    })?;
+    let document = DeTable::parse(text).map_err(|error| Diagnostic::of_syntax(&error, text))?;
     read(Table::root(&document), reader)
 }

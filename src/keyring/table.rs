@@ -12,6 +12,8 @@ use toml::de::{DeTable, DeValue};
 use crate::base::limits::{KIB, MIB};
 use crate::base::text::quote;
 
+const SAVE_AS_UTF8: &str = "save the keyring as UTF-8";
+
 /// Something wrong, or worth a warning, with its remedy.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Diagnostic {
@@ -27,6 +29,18 @@ impl Diagnostic {
         Self { message: message.into(), help: help.into(), offset: None }
     }
 
+    /// The error's own `Display` would print the line, which may hold a key.
+    pub(super) fn of_syntax(error: &toml::de::Error, text: &str) -> Self {
+        let span = error.span().unwrap_or_default();
+        let (_, line_so_far) = line_up_to(span.start, text);
+        // In GBK and Shift JIS, a character's second byte can be a backslash, which breaks the syntax.
+        if line_so_far.contains(char::REPLACEMENT_CHARACTER) {
+            return Self::new("this line is not UTF-8", SAVE_AS_UTF8).at(&span);
+        }
+        let help = "mend the TOML here; text needs quotes, and a Windows path needs 'single' ones";
+        Self::new(error.message(), help).at(&span)
+    }
+
     pub(super) fn at(self, span: &Range<usize>) -> Self {
         Self { offset: Some(span.start), ..self }
     }
@@ -34,9 +48,8 @@ impl Diagnostic {
     /// Puts `file:line:column` before the message.
     pub(super) fn locate(self, file: &str, text: &str) -> Self {
         let Some(offset) = self.offset else { return self };
-        let before = &text[..text.floor_char_boundary(offset)];
-        let line = before.matches('\n').count() + 1;
-        let column = before.rsplit('\n').next().unwrap_or_default().chars().count() + 1;
+        let (line, line_so_far) = line_up_to(offset, text);
+        let column = line_so_far.chars().count() + 1;
         Self::new(format!("{file}:{line}:{column}: {}", self.message), self.help)
     }
 
@@ -49,6 +62,12 @@ impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}\nhelp: {}", self.message, self.help)
     }
+}
+
+/// The number of the line that holds `offset`, and its text up to there.
+fn line_up_to(offset: usize, text: &str) -> (usize, &str) {
+    let before = &text[..text.floor_char_boundary(offset)];
+    (before.matches('\n').count() + 1, before.rsplit('\n').next().unwrap_or_default())
 }
 
 /// The nearest of `known` to a name that is not among them, or else all of them.
@@ -141,7 +160,7 @@ impl<'a> Value<'a> {
     pub fn text(self) -> Result<&'a str> {
         let text = self.value.get_ref().as_str().ok_or_else(|| self.expected("text in quotes", "\"text\""))?;
         if text.contains(char::REPLACEMENT_CHARACTER) {
-            return Err(self.error("this value is not UTF-8", "save the keyring as UTF-8"));
+            return Err(self.error("this value is not UTF-8", SAVE_AS_UTF8));
         }
         Ok(text)
     }
