@@ -14,11 +14,14 @@ fn key() -> SecretKey {
 fn v1(criterion: &mut Criterion) {
     let key = key();
     for count in [8, 1000] {
-        let parameters: Vec<(String, &str)> =
-            (0..count).map(|n| (format!("instanceIds.{n}"), "ins-09dx96dg")).collect();
+        let parameters: Vec<(String, &str)> = (0..count)
+            .map(|n| (format!("instanceIds.{n}"), "ins-09dx96dg"))
+            .collect();
         criterion.bench_function(&format!("v1/{count} parameters"), |bencher| {
             bencher.iter(|| {
-                let parameters = black_box(&parameters).iter().map(|(name, value)| (name, value));
+                let parameters = black_box(&parameters)
+                    .iter()
+                    .map(|(name, value)| (name, value));
                 v1::StringToSign::new("GET", "cvm.api.qcloud.com", "/v2/index.php", parameters)
                     .sign(&key, v1::Algorithm::HmacSha1)
             });
@@ -28,27 +31,51 @@ fn v1(criterion: &mut Criterion) {
 
 fn tc3(criterion: &mut Criterion) {
     let (key, mut group) = (key(), criterion.benchmark_group("tc3"));
-    let headers = [("content-type", "application/json"), ("host", "cvm.tencentcloudapi.com")];
+    let headers = [
+        ("content-type", "application/json"),
+        ("host", "cvm.tencentcloudapi.com"),
+    ];
     for size in [1_000, 1_000_000] {
         let body = vec![b'x'; size];
-        group.throughput(Throughput::Bytes(size as u64)).bench_function(format!("{size} bytes"), |bencher| {
-            bencher.iter(|| {
-                let request =
-                    tc3::CanonicalRequest::new("POST", "/", "", &headers, &tc3::PayloadHash::of(black_box(&body)));
-                tc3::StringToSign::new(&request, TIMESTAMP, "cvm").sign(&key)
+        group
+            .throughput(Throughput::Bytes(size as u64))
+            .bench_function(format!("{size} bytes"), |bencher| {
+                bencher.iter(|| {
+                    let request = tc3::CanonicalRequest::new(
+                        "POST",
+                        "/",
+                        "",
+                        &headers,
+                        &tc3::PayloadHash::of(black_box(&body)),
+                    );
+                    tc3::StringToSign::new(&request, TIMESTAMP, "cvm").sign(&key)
+                });
             });
-        });
     }
 }
 
 fn cos(criterion: &mut Criterion) {
     let key = key();
-    let headers = [("host", "example-1250000000.cos.ap-beijing.myqcloud.com"), ("content-length", "1048576")];
+    let headers = [
+        ("host", "example-1250000000.cos.ap-beijing.myqcloud.com"),
+        ("content-length", "1048576"),
+    ];
     criterion.bench_function("cos/upload part", |bencher| {
         bencher.iter(|| {
-            let request =
-                cos::HttpString::new("PUT", black_box("/big.bin"), [("uploadId", "AbC"), ("partNumber", "2")], headers);
-            cos::StringToSign::new(&request, cos::KeyTime { start: TIMESTAMP, end: TIMESTAMP + 3600 }).sign(&key)
+            let request = cos::HttpString::new(
+                "PUT",
+                black_box("/big.bin"),
+                [("uploadId", "AbC"), ("partNumber", "2")],
+                headers,
+            );
+            cos::StringToSign::new(
+                &request,
+                cos::KeyTime {
+                    start: TIMESTAMP,
+                    end: TIMESTAMP + 3600,
+                },
+            )
+            .sign(&key)
         });
     });
 }

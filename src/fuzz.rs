@@ -7,38 +7,77 @@ use bytes::Bytes;
 use hyper::http::request::Parts as Head;
 use hyper::{Request, Response};
 
-use crate::api::refusal::{Clues, Dialect};
+use crate::api::refusal::{BodyScan, Dialect};
 use crate::api::verdict::{self, Verdict};
 use crate::api::{Api, Call, Defaults, Key, Stamp, Target, domains};
+use crate::base::env::Env;
 use crate::base::host::Host;
 use crate::base::text;
-use crate::keyring::{Env, Keyring, Loader, Origin};
+use crate::keyring::{Keyring, Loader, Origin};
 use crate::proxy::{self, Entry};
 
 /// Reads an HTTP request as hyper would, though with a bare body.
 fn request(data: &[u8]) -> Option<(Head, Bytes)> {
     let mut headers = [httparse::EMPTY_HEADER; 32];
     let mut parsed = httparse::Request::new(&mut headers);
-    let httparse::Status::Complete(length) = parsed.parse(data).ok()? else { return None };
+    let httparse::Status::Complete(length) = parsed.parse(data).ok()? else {
+        return None;
+    };
     let request = Request::builder().method(parsed.method?).uri(parsed.path?);
-    let request = parsed.headers.iter().fold(request, |request, header| request.header(header.name, header.value));
-    Some((request.body(()).ok()?.into_parts().0, Bytes::copy_from_slice(&data[length..])))
+    let request = parsed.headers.iter().fold(request, |request, header| {
+        request.header(header.name, header.value)
+    });
+    Some((
+        request.body(()).ok()?.into_parts().0,
+        Bytes::copy_from_slice(&data[length..]),
+    ))
 }
 
 /// Whatever is accepted and signed reads back as the same action, under a signature that holds.
 pub fn parameters(data: &[u8]) {
-    let Some((head, body)) = request(data) else { return };
+    let Some((head, body)) = request(data) else {
+        return;
+    };
     let (head, key) = (Arc::new(head), Key::throwaway("id"));
-    let defaults = Defaults { version: Some("1".into()), ..Defaults::default() };
-    let target = Target { service: "cvm", authority: "cvm.test", path: "/a", base: "", defaults: &defaults };
+    let defaults = Defaults {
+        version: Some("1".into()),
+        ..Defaults::default()
+    };
+    let target = Target {
+        service: "cvm",
+        authority: "cvm.test",
+        path: "/a",
+        base: "",
+        defaults: &defaults,
+    };
     for api in Api::ALL {
-        let Ok(call) = Call::read(api, head.clone(), body.clone(), 1000) else { continue };
-        let Ok(signed) = call.sign(&target, &key, Stamp { timestamp: 1000, nonce: 1 }) else { continue };
+        let Ok(call) = Call::read(api, head.clone(), body.clone(), 1000) else {
+            continue;
+        };
+        let Ok(signed) = call.sign(
+            &target,
+            &key,
+            Stamp {
+                timestamp: 1000,
+                nonce: 1,
+            },
+        ) else {
+            continue;
+        };
         let (sent_head, sent_body) = signed.request.into_parts();
-        let sent = Call::read(api, Arc::new(sent_head), sent_body, 2000).expect("what we write, we can read");
-        assert_eq!(sent.actions(target.path).main, call.actions(target.path).main);
+        let sent = Call::read(api, Arc::new(sent_head), sent_body, 2000)
+            .expect("what we write, we can read");
+        assert_eq!(
+            sent.actions(target.path).main,
+            call.actions(target.path).main
+        );
         if !call.is_keyless() {
-            assert_eq!(sent.claim().expect("it is signed").verify(&key.secret, 1000), Ok(()));
+            assert_eq!(
+                sent.claim()
+                    .expect("it is signed")
+                    .verify(&key.secret, 1000),
+                Ok(())
+            );
         }
     }
 }
@@ -46,7 +85,14 @@ pub fn parameters(data: &[u8]) {
 fn load(keyring: &[u8]) -> Option<Keyring> {
     let mut file = tempfile::NamedTempFile::new().ok()?;
     file.write_all(keyring).ok()?;
-    Loader { origin: Origin::File(file.path().into()), env: Env::default(), stand_in: None }.load(None).0.ok()
+    Loader {
+        origin: Origin::File(file.path().into()),
+        env: Env::default(),
+        stand_in: None,
+    }
+    .load(None)
+    .0
+    .ok()
 }
 
 thread_local! {
@@ -64,43 +110,68 @@ thread_local! {
 
 /// No header or signature gets a caller in without the token.
 pub fn authorization(data: &[u8]) {
-    let Some((head, body)) = request(data) else { return };
-    let mut clues = Clues::default();
-    body.chunks(40).for_each(|piece| clues.search(piece));
-    Dialect::of(&head, &clues, None);
-    if let Ok(plan) = KEYRING.with(|keyring| proxy::rehearse(keyring, &Entry::default(), head, body)) {
+    let Some((head, body)) = request(data) else {
+        return;
+    };
+    let mut scan = BodyScan::default();
+    body.chunks(40).for_each(|piece| scan.search(piece));
+    Dialect::of(&head, &scan, None);
+    if let Ok(plan) =
+        KEYRING.with(|keyring| proxy::rehearse(keyring, &Entry::default(), head, body))
+    {
         assert!(plan.route.clients.is_none());
     }
 }
 
 /// A host reads back as itself, and under a wildcard only Tencent's is ever the target.
 pub fn hosts(data: &[u8]) {
-    let Ok(text) = str::from_utf8(data) else { return };
+    let Ok(text) = str::from_utf8(data) else {
+        return;
+    };
     if let Some(host) = Host::parse(text) {
         assert_eq!(Host::parse(&host.to_string()), Some(host));
     }
-    for (url, host) in
-        [(text.into(), "localhost"), (format!("/{text}"), "localhost"), ("/?Action=A&Version=1".into(), text)]
-    {
-        let Ok(request) = Request::get(url).header("host", host).body(()) else { continue };
-        let planned =
-            KEYRING.with(|keyring| proxy::rehearse(keyring, &Entry::default(), request.into_parts().0, Bytes::new()));
-        assert!(planned.ok().is_none_or(|plan| domains::api_of(&plan.endpoint.authority).is_some()));
+    for (url, host) in [
+        (text.into(), "localhost"),
+        (format!("/{text}"), "localhost"),
+        ("/?Action=A&Version=1".into(), text),
+    ] {
+        let Ok(request) = Request::get(url).header("host", host).body(()) else {
+            continue;
+        };
+        let planned = KEYRING.with(|keyring| {
+            proxy::rehearse(
+                keyring,
+                &Entry::default(),
+                request.into_parts().0,
+                Bytes::new(),
+            )
+        });
+        assert!(
+            planned
+                .ok()
+                .is_none_or(|plan| domains::api_of(&plan.endpoint.authority).is_some())
+        );
     }
 }
 
 /// Where a reply is valid JSON, we find an error in it only if a real parser does.
 pub fn replies(data: &[u8]) {
-    let zipped = Response::builder().header("content-encoding", "gzip").body(()).expect("a valid head");
+    let zipped = Response::builder()
+        .header("content-encoding", "gzip")
+        .body(())
+        .expect("a valid head");
     assert!(verdict::plain(&zipped.into_parts().0, data).len() <= verdict::MAX_ERROR + 1);
     verdict::request_id_at_start(data);
     verdict::request_id_at_end(data);
     for api in Api::ALL {
         assert!(Verdict::of(api, data, false).is_none_or(|early| early.code.is_none()));
         let whole = Verdict::of(api, data, true).expect("a whole reply has a verdict");
-        if let (Some(_), Ok(json), false) =
-            (whole.code, serde_json::from_slice::<serde_json::Value>(data), api == Api::Cos)
-        {
+        if let (Some(_), Ok(json), false) = (
+            whole.code,
+            serde_json::from_slice::<serde_json::Value>(data),
+            api == Api::Cos,
+        ) {
             assert!(json.get("code").or(json.get("Response")).is_some());
         }
     }
@@ -110,7 +181,10 @@ pub fn replies(data: &[u8]) {
 pub fn keyring(data: &[u8]) {
     // Input that names a file, even by an escape, would have us open whatever it spells.
     let text = text::decode(data).replace("\"profile\"", "");
-    if !["file", "\\u", "\\U", "\\x"].iter().any(|word| text.contains(word)) {
+    if !["file", "\\u", "\\U", "\\x"]
+        .iter()
+        .any(|word| text.contains(word))
+    {
         assert!(load(data).is_none_or(|keyring| !keyring.routes.is_empty()));
     }
 }
@@ -128,8 +202,17 @@ mod tests {
             ("keyring", super::keyring),
         ];
         for (name, check) in checks {
-            let seeds = std::fs::read_dir(format!("{}/tests/fuzz/seeds/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap();
-            assert!(seeds.map(|seed| check(&std::fs::read(seed.unwrap().path()).unwrap())).count() > 0);
+            let seeds = std::fs::read_dir(format!(
+                "{}/tests/fuzz/seeds/{name}",
+                env!("CARGO_MANIFEST_DIR")
+            ))
+            .unwrap();
+            assert!(
+                seeds
+                    .map(|seed| check(&std::fs::read(seed.unwrap().path()).unwrap()))
+                    .count()
+                    > 0
+            );
         }
     }
 }

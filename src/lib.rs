@@ -11,21 +11,31 @@ mod fuzz;
 
 mod cli;
 
+mod service;
+
 mod listen;
+
+mod ca;
 
 mod proxy;
 
 mod sandbox;
 
-mod telemetry;
-
 mod keyring;
+
+mod route;
+
+mod client;
+
+mod telemetry;
 
 mod credential;
 
 mod upstream;
 
 mod api;
+
+mod policy;
 
 mod base;
 

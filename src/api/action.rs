@@ -24,7 +24,10 @@ pub(super) fn is_action_name(name: &[u8]) -> bool {
     let is_padding = |byte: &u8| !byte.is_ascii_graphic();
     let name = &name[name.iter().take_while(|byte| is_padding(byte)).count()..];
     starts_with_ignore_case(name, "action")
-        && name[6..].split(|byte| matches!(byte, b'[' | 0)).next().is_some_and(|rest| rest.iter().all(is_padding))
+        && name[6..]
+            .split(|byte| matches!(byte, b'[' | 0))
+            .next()
+            .is_some_and(|rest| rest.iter().all(is_padding))
 }
 
 /// Collects the places in which a call names its action, and insists that they agree.
@@ -33,13 +36,20 @@ pub(super) struct Action(Option<Arc<str>>);
 
 impl Action {
     pub fn found(&mut self, value: &[u8]) -> Result<(), Error> {
-        let is_word = (1..=128).contains(&value.len()) && value.iter().all(u8::is_ascii_alphanumeric);
+        let is_word =
+            (1..=128).contains(&value.len()) && value.iter().all(u8::is_ascii_alphanumeric);
         let (true, Ok(value)) = (is_word, str::from_utf8(value)) else {
-            return Err(bad_request("the Action must be one word of letters and digits, as in DescribeInstances"));
+            return Err(bad_request(
+                "the Action must be one word of letters and digits",
+                "write it as in DescribeInstances",
+            ));
         };
         let first = self.0.get_or_insert_with(|| value.into());
         if **first != *value {
-            return Err(bad_request(format!("the call names two Actions, {first} and {value}; send one")));
+            return Err(bad_request(
+                format!("the call names two Actions, {first} and {value}"),
+                "send one",
+            ));
         }
         Ok(())
     }
@@ -48,16 +58,21 @@ impl Action {
     pub fn inspect(&mut self, name: &[u8], value: &[u8]) -> Result<(), Error> {
         match name {
             b"Action" => self.found(value),
-            _ if is_action_name(name) => Err(bad_request(format!(
-                "the parameter {} could be taken for Action; spell it \"Action\" and send it once",
-                quote(name)
-            ))),
+            _ if is_action_name(name) => Err(bad_request(
+                format!("the parameter {} could be taken for Action", quote(name)),
+                "spell it \"Action\" and send it once",
+            )),
             _ => Ok(()),
         }
     }
 
     pub fn finish(self) -> Result<Arc<str>, Error> {
-        self.0.ok_or_else(|| bad_request("the call has no Action; add one, as in ?Action=DescribeInstances"))
+        self.0.ok_or_else(|| {
+            bad_request(
+                "the call has no Action",
+                "add one, as in ?Action=DescribeInstances",
+            )
+        })
     }
 }
 
@@ -67,11 +82,26 @@ mod tests {
 
     #[test]
     fn disguises_are_action_names_and_longer_names_are_not() {
-        for name in ["action", "ACTION", " Action", "Action\t", "Action[]", "Action [0]", "Action\0x", "\u{FEFF}Action"]
-        {
+        for name in [
+            "action",
+            "ACTION",
+            " Action",
+            "Action\t",
+            "Action[]",
+            "Action [0]",
+            "Action\0x",
+            "\u{FEFF}Action",
+        ] {
             assert!(is_action_name(name.as_bytes()), "{name:?}");
         }
-        for name in ["ActionType", "Actions.0", "Action.0", "rules.0.action", "Act", ""] {
+        for name in [
+            "ActionType",
+            "Actions.0",
+            "Action.0",
+            "rules.0.action",
+            "Act",
+            "",
+        ] {
             assert!(!is_action_name(name.as_bytes()), "{name:?}");
         }
     }

@@ -11,7 +11,9 @@ use hyper::header::{AUTHORIZATION, HeaderValue};
 use hyper::http::request::Parts as Head;
 
 use super::claim::Claim;
-use super::{Actions, Api, Key, Scheme, Signed, Stamp, Target, cos, domains, form, headers, tc3, v1};
+use super::{
+    Actions, Api, Key, Scheme, Signed, Stamp, Target, cos, domains, form, headers, tc3, v1,
+};
 use crate::base::error::{Error, Kind, bad_request};
 use crate::base::limits::{KIB, MIB};
 
@@ -29,14 +31,21 @@ enum Format {
 
 impl Call {
     /// `body` is the whole body, or empty for COS, which does not sign it.
-    pub fn read(api: Api, head: Arc<Head>, body: Bytes, max_parameters: usize) -> Result<Self, Error> {
+    pub fn read(
+        api: Api,
+        head: Arc<Head>,
+        body: Bytes,
+        max_parameters: usize,
+    ) -> Result<Self, Error> {
         headers::refuse_ambiguity(&head.headers)?;
         if api != Api::Cos {
             check_method(&head.method, &body)?;
         }
         let format = match api {
             Api::Cos => Format::Cos(cos::Call::read(&head, max_parameters)?),
-            Api::V3 if tc3::is_tc3(&head, &body) => Format::Tc3(tc3::Call::read(&head, body, max_parameters)?),
+            Api::V3 if tc3::is_tc3(&head, &body) => {
+                Format::Tc3(tc3::Call::read(&head, body, max_parameters)?)
+            }
             Api::V2 | Api::V3 => Format::V1(v1::Call::read(&head, &body, max_parameters)?),
         };
         Ok(Self { api, head, format })
@@ -67,7 +76,10 @@ impl Call {
     pub fn actions(&self, path: &str) -> Actions {
         match &self.format {
             Format::V1(v1::Call { action, .. }) | Format::Tc3(tc3::Call { action, .. }) => {
-                Actions { main: action.clone(), further: Vec::new() }
+                Actions {
+                    main: action.clone(),
+                    further: Vec::new(),
+                }
             }
             Format::Cos(call) => call.actions(&self.head, path),
         }
@@ -112,10 +124,16 @@ impl Call {
 
     /// Every SecretId that the call shows, in whichever scheme.
     pub fn secret_ids(&self) -> impl Iterator<Item = &[u8]> {
-        let authorization = self.head.headers.get(AUTHORIZATION).map_or(&[][..], HeaderValue::as_bytes);
-        let pairs =
-            form::raw_pairs(self.head.uri.query().unwrap_or_default().as_bytes()).chain(form::raw_pairs(authorization));
-        let ids = pairs.filter(|(name, _)| matches!(*name, b"SecretId" | b"q-ak")).map(|(_, id)| id);
+        let authorization = self
+            .head
+            .headers
+            .get(AUTHORIZATION)
+            .map_or(&[][..], HeaderValue::as_bytes);
+        let pairs = form::raw_pairs(self.head.uri.query().unwrap_or_default().as_bytes())
+            .chain(form::raw_pairs(authorization));
+        let ids = pairs
+            .filter(|(name, _)| matches!(*name, b"SecretId" | b"q-ak"))
+            .map(|(_, id)| id);
         ids.chain(tc3::secret_id(&self.head.headers))
     }
 
@@ -127,11 +145,14 @@ impl Call {
             Format::Tc3(call) => call.version.is_some(),
         };
         if form::climbs(target.path) {
-            return Err(Kind::Forbidden.because("the path contains \"..\"; send the API's own path"));
+            return Err(
+                Kind::Forbidden.because("the path contains \"..\"", "send the API's own path")
+            );
         }
         if self.api == Api::V3 && !has_version && target.defaults.version.is_none() {
             return Err(bad_request(
-                "API 3.0 needs a Version; send Version or X-TC-Version, or set `version` on the route",
+                "API 3.0 needs a Version",
+                "send Version or X-TC-Version, or set `version` on the route",
             ));
         }
         Ok(())
@@ -170,7 +191,10 @@ fn check_method(method: &Method, body: &[u8]) -> Result<(), Error> {
     match *method {
         Method::POST => Ok(()),
         Method::GET if body.is_empty() => Ok(()),
-        Method::GET => Err(bad_request("a GET cannot have a body; use POST")),
-        _ => Err(bad_request("Tencent's API takes only GET and POST")),
+        Method::GET => Err(bad_request("a GET cannot have a body", "use POST")),
+        _ => Err(bad_request(
+            "Tencent's API takes only GET and POST",
+            "send one of those",
+        )),
     }
 }

@@ -27,24 +27,39 @@ pub(crate) struct Claim<'a> {
 }
 
 #[derive(Debug, PartialEq, Eq)]
-pub(crate) enum Flaw {
+pub(crate) enum SignatureError {
     Signature,
     Time,
 }
 
 impl Claim<'_> {
-    pub fn verify(&self, key: &SecretKey, now: i64) -> Result<(), Flaw> {
+    pub fn verify(&self, key: &SecretKey, now: i64) -> Result<(), SignatureError> {
         let is_right = |signature: String| bool::from(signature.as_bytes().ct_eq(self.signature));
-        if !self.hosts().into_iter().flat_map(|host| (self.resign)(key, host)).any(is_right) {
-            return Err(Flaw::Signature);
+        if !self
+            .hosts()
+            .into_iter()
+            .flat_map(|host| (self.resign)(key, host))
+            .any(is_right)
+        {
+            return Err(SignatureError::Signature);
         }
-        self.valid.as_ref().filter(|valid| valid.contains(&now)).map(drop).ok_or(Flaw::Time)
+        self.valid
+            .as_ref()
+            .filter(|valid| valid.contains(&now))
+            .map(drop)
+            .ok_or(SignatureError::Time)
     }
 
     /// SDKs sign the host as they send it, or without its port.
     fn hosts(&self) -> Vec<&str> {
-        let sent = self.head.uri.authority().map(|authority| authority.as_str());
-        let sent = sent.or_else(|| headers::text(&self.head.headers, HOST)).unwrap_or_default();
+        let sent = self
+            .head
+            .uri
+            .authority()
+            .map(|authority| authority.as_str());
+        let sent = sent
+            .or_else(|| headers::text(&self.head.headers, HOST))
+            .unwrap_or_default();
         let mut hosts = vec![sent, split_port(sent).map_or(sent, |(name, _)| name)];
         hosts.dedup();
         hosts

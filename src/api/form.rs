@@ -18,7 +18,10 @@ pub(crate) struct Parameters {
 
 impl Parameters {
     pub fn from_form(form: &[u8], limit: usize) -> Result<Self, Error> {
-        let mut parameters = Self { limit, ..Self::default() };
+        let mut parameters = Self {
+            limit,
+            ..Self::default()
+        };
         parameters.push_form(form)?;
         Ok(parameters)
     }
@@ -30,14 +33,24 @@ impl Parameters {
             self.spans.reserve(16);
         }
         let is_plain = memchr::memchr2(b'%', b'+', form).is_none();
-        raw_pairs(form).try_for_each(|pair| if is_plain { self.push(pair) } else { self.push_with(pair, push_decoded) })
+        raw_pairs(form).try_for_each(|pair| {
+            if is_plain {
+                self.push(pair)
+            } else {
+                self.push_with(pair, push_decoded)
+            }
+        })
     }
 
     pub fn push(&mut self, pair: Pair<'_>) -> Result<(), Error> {
         self.push_with(pair, Vec::extend_from_slice)
     }
 
-    fn push_with(&mut self, (name, value): Pair<'_>, write: impl Fn(&mut Vec<u8>, &[u8])) -> Result<(), Error> {
+    fn push_with(
+        &mut self,
+        (name, value): Pair<'_>,
+        write: impl Fn(&mut Vec<u8>, &[u8]),
+    ) -> Result<(), Error> {
         if self.spans.len() >= self.limit {
             return Err(too_many(self.limit));
         }
@@ -50,18 +63,29 @@ impl Parameters {
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = Pair<'_>> + Clone {
-        self.spans.iter().map(|&[start, middle, end]| (&self.bytes[start..middle], &self.bytes[middle..end]))
+        self.spans
+            .iter()
+            .map(|&[start, middle, end]| (&self.bytes[start..middle], &self.bytes[middle..end]))
     }
 
     pub fn get(&self, name: &str) -> Option<&[u8]> {
-        self.iter().find(|pair| pair.0 == name.as_bytes()).map(|pair| pair.1)
+        self.iter()
+            .find(|pair| pair.0 == name.as_bytes())
+            .map(|pair| pair.1)
     }
 
     /// Sorts by name, and refuses two names that are equal in that order.
-    pub fn sort_unique(&mut self, order: impl Fn(&[u8], &[u8]) -> std::cmp::Ordering) -> Result<(), Error> {
+    pub fn sort_unique(
+        &mut self,
+        order: impl Fn(&[u8], &[u8]) -> std::cmp::Ordering,
+    ) -> Result<(), Error> {
         let name = |span: &[usize; 3]| &self.bytes[span[0]..span[1]];
         self.spans.sort_unstable_by(|a, b| order(name(a), name(b)));
-        match self.spans.windows(2).find(|pair| order(name(&pair[0]), name(&pair[1])).is_eq()) {
+        match self
+            .spans
+            .windows(2)
+            .find(|pair| order(name(&pair[0]), name(&pair[1])).is_eq())
+        {
             Some(pair) => Err(given_twice(name(&pair[0]))),
             None => Ok(()),
         }
@@ -73,20 +97,27 @@ impl Parameters {
 }
 
 pub(super) fn too_many(limit: usize) -> Error {
-    Kind::TooLarge.because(format!("the call has over {limit} parameters; send fewer, or raise limits.parameters"))
+    Kind::TooLarge.because(
+        format!("the call has over {limit} parameters"),
+        "send fewer, or raise limits.parameters",
+    )
 }
 
 pub(super) fn given_twice(name: &[u8]) -> Error {
-    bad_request(format!("the parameter {} is given twice; send it once", quote(name)))
+    bad_request(
+        format!("the parameter {} is given twice", quote(name)),
+        "send it once",
+    )
 }
 
 pub(super) fn two_values(name: &str) -> Error {
-    bad_request(format!("the call gives two values for {name}; send one"))
+    bad_request(format!("the call gives two values for {name}"), "send one")
 }
 
 /// The `name=value` pieces of a query or form, still encoded.
 pub(crate) fn pieces(form: &[u8]) -> impl Iterator<Item = &[u8]> {
-    form.split(|&byte| byte == b'&').filter(|piece| !piece.is_empty())
+    form.split(|&byte| byte == b'&')
+        .filter(|piece| !piece.is_empty())
 }
 
 pub(crate) fn raw_pairs(form: &[u8]) -> impl Iterator<Item = Pair<'_>> {
@@ -110,7 +141,10 @@ fn push_decoded(out: &mut Vec<u8>, text: &[u8]) {
 /// read differently. `plus` is written for each `+`.
 pub(crate) fn push_respelled(out: &mut String, text: &[u8], plus: &str) {
     for (index, &byte) in text.iter().enumerate() {
-        let starts_escape = || text.get(index + 1..index + 3).is_some_and(|hex| hex.iter().all(u8::is_ascii_hexdigit));
+        let starts_escape = || {
+            text.get(index + 1..index + 3)
+                .is_some_and(|hex| hex.iter().all(u8::is_ascii_hexdigit))
+        };
         match byte {
             b'+' => out.push_str(plus),
             b'%' if starts_escape() => out.push('%'),
@@ -123,7 +157,21 @@ pub(crate) fn push_respelled(out: &mut String, text: &[u8], plus: &str) {
 fn is_harmless(byte: u8) -> bool {
     matches!(
         byte,
-        b'-' | b'_' | b'.' | b'~' | b'/' | b'=' | b'&' | b'!' | b'$' | b'\'' | b'(' | b')' | b'*' | b',' | b':' | b'@'
+        b'-' | b'_'
+            | b'.'
+            | b'~'
+            | b'/'
+            | b'='
+            | b'&'
+            | b'!'
+            | b'$'
+            | b'\''
+            | b'('
+            | b')'
+            | b'*'
+            | b','
+            | b':'
+            | b'@'
     )
 }
 
@@ -146,7 +194,9 @@ pub(super) fn filtered_query(query: &str, plus: &str, keep: impl Fn(&[u8]) -> bo
 
 /// `text`, then what it becomes each time that it is percent-decoded, until nothing changes.
 pub(crate) fn decodings(text: &[u8]) -> impl Iterator<Item = Vec<u8>> {
-    let decode = |text: &Vec<u8>| Some(percent_decode(text).collect::<Vec<u8>>()).filter(|next| next != text);
+    let decode = |text: &Vec<u8>| {
+        Some(percent_decode(text).collect::<Vec<u8>>()).filter(|next| next != text)
+    };
     std::iter::successors(Some(text.to_vec()), decode).take(MAX_DECODINGS)
 }
 
@@ -154,12 +204,16 @@ const MAX_DECODINGS: usize = 8;
 
 /// Whether a path has a `..` segment, however it is encoded.
 pub(crate) fn climbs(path: &str) -> bool {
-    let has_parent =
-        |path: &[u8]| path.split(|byte| matches!(byte, b'/' | b'\\' | b';' | 0)).any(|segment| segment == b"..");
+    let has_parent = |path: &[u8]| {
+        path.split(|byte| matches!(byte, b'/' | b'\\' | b';' | 0))
+            .any(|segment| segment == b"..")
+    };
     if !path.contains('%') {
         return has_parent(path.as_bytes());
     }
-    decodings(path.as_bytes()).enumerate().any(|(depth, path)| has_parent(&path) || depth + 1 == MAX_DECODINGS)
+    decodings(path.as_bytes())
+        .enumerate()
+        .any(|(depth, path)| has_parent(&path) || depth + 1 == MAX_DECODINGS)
 }
 
 #[cfg(test)]
@@ -175,7 +229,15 @@ mod tests {
 
     #[test]
     fn a_parent_segment_is_found_in_any_encoding() {
-        for path in ["/..", "/a/../b", "/%2e%2E/b", "/a%2f..%2fb", "/%252e%252e/b", "/a/..%5cb", "/..%3B/b"] {
+        for path in [
+            "/..",
+            "/a/../b",
+            "/%2e%2E/b",
+            "/a%2f..%2fb",
+            "/%252e%252e/b",
+            "/a/..%5cb",
+            "/..%3B/b",
+        ] {
             assert!(climbs(path), "{path}");
         }
         for path in ["/a..b", "/.../b", "/./b", "/100%25"] {

@@ -29,21 +29,34 @@ fn is_hop_by_hop(name: &str) -> bool {
 
 /// Whether a caller's header goes on to Tencent. We write the framing and the credentials ourselves.
 fn is_forwarded(name: &str) -> bool {
-    let is_ours =
-        matches!(name, "host" | "content-length" | "expect" | "authorization" | "x-tc-token" | "x-tc-timestamp");
+    let is_ours = matches!(
+        name,
+        "host" | "content-length" | "expect" | "authorization" | "x-tc-token" | "x-tc-timestamp"
+    );
     // Some servers read `_` as `-`, which would give every header a second spelling.
     let is_disguise = name.contains('_') && !name.starts_with("x-cos-meta-");
     let is_about_the_caller = name == "forwarded" || name.starts_with("x-forwarded-");
-    !(is_hop_by_hop(name) || is_ours || name.ends_with("-security-token") || is_disguise || is_about_the_caller)
+    !(is_hop_by_hop(name)
+        || is_ours
+        || name.ends_with("-security-token")
+        || is_disguise
+        || is_about_the_caller)
 }
 
 /// Whether a JSON API call's header is one that we read, and so write ourselves.
 pub(super) fn is_rewritten(name: &str) -> bool {
-    matches!(name, "content-type" | "x-tc-action" | "x-tc-version" | "x-tc-region")
+    matches!(
+        name,
+        "content-type" | "x-tc-action" | "x-tc-version" | "x-tc-region"
+    )
 }
 
 /// The caller's headers that go on to Tencent and that `keep` accepts, after a `Host` of ours.
-pub(super) fn forwarded(from: &HeaderMap, host: &str, keep: impl Fn(&str) -> bool) -> Result<HeaderMap, Error> {
+pub(super) fn forwarded(
+    from: &HeaderMap,
+    host: &str,
+    keep: impl Fn(&str) -> bool,
+) -> Result<HeaderMap, Error> {
     let mut headers = HeaderMap::with_capacity(from.len() + 4);
     headers.insert(header::HOST, value(host)?);
     for (name, value) in from {
@@ -55,10 +68,15 @@ pub(super) fn forwarded(from: &HeaderMap, host: &str, keep: impl Fn(&str) -> boo
 }
 
 fn named_by_connection(headers: &HeaderMap) -> Vec<HeaderName> {
-    let options = headers.get_all(header::CONNECTION).iter().flat_map(|value| value.as_bytes().split(|&b| b == b','));
+    let options = headers
+        .get_all(header::CONNECTION)
+        .iter()
+        .flat_map(|value| value.as_bytes().split(|&b| b == b','));
     options
         .map(<[u8]>::trim_ascii)
-        .filter(|option| !option.eq_ignore_ascii_case(b"keep-alive") && !option.eq_ignore_ascii_case(b"close"))
+        .filter(|option| {
+            !option.eq_ignore_ascii_case(b"keep-alive") && !option.eq_ignore_ascii_case(b"close")
+        })
         .filter_map(|option| HeaderName::from_bytes(option).ok())
         .collect()
 }
@@ -66,7 +84,10 @@ fn named_by_connection(headers: &HeaderMap) -> Vec<HeaderName> {
 /// Removes what the caller's `Connection` header names, before the call is read.
 /// Headers that are never forwarded stay, since they say who calls and how.
 pub(crate) fn remove_connection_options(headers: &mut HeaderMap) {
-    for name in named_by_connection(headers).into_iter().filter(|name| is_forwarded(name.as_str())) {
+    for name in named_by_connection(headers)
+        .into_iter()
+        .filter(|name| is_forwarded(name.as_str()))
+    {
         headers.remove(name);
     }
 }
@@ -77,7 +98,12 @@ pub(crate) fn remove_hop_by_hop(headers: &mut HeaderMap) {
     if headers.contains_key(header::TRANSFER_ENCODING) {
         names.push(header::CONTENT_LENGTH);
     }
-    names.extend(headers.keys().filter(|name| is_hop_by_hop(name.as_str())).cloned());
+    names.extend(
+        headers
+            .keys()
+            .filter(|name| is_hop_by_hop(name.as_str()))
+            .cloned(),
+    );
     for name in names {
         headers.remove(name);
     }
@@ -88,13 +114,23 @@ pub(super) fn refuse_ambiguity(headers: &HeaderMap) -> Result<(), Error> {
     let has_repeats = headers.len() > headers.keys_len();
     for (name, value) in headers {
         let name = name.as_str();
-        if matches!(name, "x-http-method-override" | "x-http-method" | "x-method-override") {
-            return Err(bad_request(format!("the header {name} is not passed on; send the real method")));
+        if matches!(
+            name,
+            "x-http-method-override" | "x-http-method" | "x-method-override"
+        ) {
+            return Err(bad_request(
+                format!("the header {name} is not passed on"),
+                "send the real method",
+            ));
         }
         if name == "transfer-encoding" && !value.as_bytes().eq_ignore_ascii_case(b"chunked") {
-            return Err(bad_request("the only Transfer-Encoding supported is chunked"));
+            return Err(bad_request(
+                "the only Transfer-Encoding supported is chunked",
+                "send that, or a Content-Length",
+            ));
         }
-        let is_single = || matches!(name, "authorization" | "content-type") || name.starts_with("x-tc-");
+        let is_single =
+            || matches!(name, "authorization" | "content-type") || name.starts_with("x-tc-");
         if has_repeats && is_single() && headers.get_all(name).iter().count() > 1 {
             return Err(given_twice(name));
         }
@@ -103,11 +139,12 @@ pub(super) fn refuse_ambiguity(headers: &HeaderMap) -> Result<(), Error> {
 }
 
 pub(crate) fn value(text: impl Into<String>) -> Result<HeaderValue, Error> {
-    HeaderValue::try_from(text.into()).map_err(|_| bad_request("a value cannot be sent in a header; use plain ASCII"))
+    HeaderValue::try_from(text.into())
+        .map_err(|_| bad_request("a value cannot be sent in a header", "use plain ASCII"))
 }
 
 pub(super) fn given_twice(name: &str) -> Error {
-    bad_request(format!("the header {name} is given twice; send it once"))
+    bad_request(format!("the header {name} is given twice"), "send it once")
 }
 
 pub(crate) fn text(headers: &HeaderMap, name: impl header::AsHeaderName) -> Option<&str> {
@@ -116,13 +153,22 @@ pub(crate) fn text(headers: &HeaderMap, name: impl header::AsHeaderName) -> Opti
 
 /// Whether the Content-Type, less its parameters, is `media_type`.
 pub(crate) fn has_type(headers: &HeaderMap, media_type: &str) -> bool {
-    headers.get(header::CONTENT_TYPE).map(HeaderValue::as_bytes).is_some_and(|value| {
-        starts_with_ignore_case(value, media_type)
-            && matches!(value.get(media_type.len()), None | Some(b';' | b' ' | b'\t'))
-    })
+    headers
+        .get(header::CONTENT_TYPE)
+        .map(HeaderValue::as_bytes)
+        .is_some_and(|value| {
+            starts_with_ignore_case(value, media_type)
+                && matches!(
+                    value.get(media_type.len()),
+                    None | Some(b';' | b' ' | b'\t')
+                )
+        })
 }
 
 /// Whether the body is a form. Old tools send one with no Content-Type at all.
 pub(crate) fn is_form(headers: &HeaderMap) -> bool {
-    headers.get(header::CONTENT_TYPE).is_none_or(HeaderValue::is_empty) || has_type(headers, FORM)
+    headers
+        .get(header::CONTENT_TYPE)
+        .is_none_or(HeaderValue::is_empty)
+        || has_type(headers, FORM)
 }

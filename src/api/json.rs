@@ -17,18 +17,28 @@ pub(super) fn members(object: &[u8]) -> impl Iterator<Item = (Cow<'_, [u8]>, &[u
         };
         let member = member.trim_ascii_start();
         let (name, after) = member.split_at(string_length(member)?);
-        value = Some(after.trim_ascii_start().strip_prefix(b":")?.trim_ascii_start());
+        value = Some(
+            after
+                .trim_ascii_start()
+                .strip_prefix(b":")?
+                .trim_ascii_start(),
+        );
         Some((unquoted(name), value?))
     })
 }
 
 pub(super) fn member<'a>(object: &'a [u8], wanted: &str) -> Option<&'a [u8]> {
-    members(object).find(|(name, _)| **name == *wanted.as_bytes()).map(|(_, value)| value)
+    members(object)
+        .find(|(name, _)| **name == *wanted.as_bytes())
+        .map(|(_, value)| value)
 }
 
 /// What follows the opening brace, if the text starts as an object does.
 pub(super) fn opened(text: &[u8]) -> Option<&[u8]> {
-    text.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(text).trim_ascii_start().strip_prefix(b"{")
+    text.strip_prefix(b"\xEF\xBB\xBF")
+        .unwrap_or(text)
+        .trim_ascii_start()
+        .strip_prefix(b"{")
 }
 
 /// The value that starts `rest`: a string's content, or anything else as it is written, as far as it goes.
@@ -39,7 +49,8 @@ pub(super) fn text(rest: &[u8]) -> Cow<'_, [u8]> {
 fn unquoted(value: &[u8]) -> Cow<'_, [u8]> {
     match value {
         [b'"', inner @ .., b'"'] if !inner.contains(&b'\\') => inner.into(),
-        [b'"', ..] => serde_json::from_slice(value).map_or(value.into(), |text: String| text.into_bytes().into()),
+        [b'"', ..] => serde_json::from_slice(value)
+            .map_or(value.into(), |text: String| text.into_bytes().into()),
         _ => value.into(),
     }
 }
@@ -77,7 +88,9 @@ mod tests {
 
     fn skim(object: &str) -> Vec<String> {
         let show = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-        members(object.as_bytes()).map(|(name, value)| format!("{}={}", show(&name), show(&text(value)))).collect()
+        members(object.as_bytes())
+            .map(|(name, value)| format!("{}={}", show(&name), show(&text(value))))
+            .collect()
     }
 
     #[test]

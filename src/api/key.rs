@@ -15,7 +15,8 @@ pub(crate) struct Secret(Zeroizing<String>);
 impl Secret {
     /// Drops the white space that pasting adds. `None` unless the rest is one word of visible ASCII.
     pub fn parse(text: &str) -> Option<Self> {
-        let text = text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{200B}' | '\u{FEFF}'));
+        let text =
+            text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{200B}' | '\u{FEFF}'));
         (!text.is_empty() && text.bytes().all(|byte| byte.is_ascii_graphic()))
             .then(|| Self(Zeroizing::new(text.to_owned())))
     }
@@ -48,14 +49,21 @@ opaque_debug!(SigningKeys);
 
 impl PartialEq for Key {
     fn eq(&self, other: &Self) -> bool {
-        (&self.id, &self.secret, &self.token, self.expires) == (&other.id, &other.secret, &other.token, other.expires)
+        (&self.id, &self.secret, &self.token, self.expires)
+            == (&other.id, &other.secret, &other.token, other.expires)
     }
 }
 
 impl Key {
     pub fn new(id: &Secret, secret: &Secret, token: Option<Secret>) -> Self {
         let (id, secret) = (id.expose().to_owned(), SecretKey::new(secret.expose()));
-        Self { id, secret, token, expires: None, signing_keys: SigningKeys::default() }
+        Self {
+            id,
+            secret,
+            token,
+            expires: None,
+            signing_keys: SigningKeys::default(),
+        }
     }
 
     pub fn expiring(self, expires: Option<i64>) -> Self {
@@ -65,7 +73,13 @@ impl Key {
     /// A key that Tencent has never heard of.
     pub fn throwaway(id: &str) -> Self {
         let secret = SecretKey::new(fastrand::u128(..).to_le_bytes());
-        Self { id: id.to_owned(), secret, token: None, expires: None, signing_keys: SigningKeys::default() }
+        Self {
+            id: id.to_owned(),
+            secret,
+            token: None,
+            expires: None,
+            signing_keys: SigningKeys::default(),
+        }
     }
 
     /// For a keyless call, which is written without reading it.
@@ -88,7 +102,10 @@ impl Key {
                 // All at once, since growing would leave copies behind.
                 let room = MAX_SCOPES - known.len();
                 known.reserve_exact(room);
-                known.push_mut((text.scope().to_owned(), text.signing_key(&self.secret))).1.clone()
+                known
+                    .push_mut((text.scope().to_owned(), text.signing_key(&self.secret)))
+                    .1
+                    .clone()
             }
         };
         drop(known);
@@ -107,7 +124,10 @@ const NONCES: u64 = (1 << 31) - 1;
 
 impl Default for Nonces {
     fn default() -> Self {
-        Self { count: AtomicU64::new(fastrand::u64(..NONCES)), stride: fastrand::u64(1..NONCES) }
+        Self {
+            count: AtomicU64::new(fastrand::u64(..NONCES)),
+            stride: fastrand::u64(1..NONCES),
+        }
     }
 }
 
@@ -127,17 +147,25 @@ mod tests {
 
     #[test]
     fn nonces_stay_in_range_and_distinct_across_the_wrap() {
-        let nonces = Nonces { count: AtomicU64::new(NONCES - 50_000), stride: NONCES - 1 };
+        let nonces = Nonces {
+            count: AtomicU64::new(NONCES - 50_000),
+            stride: NONCES - 1,
+        };
         let seen: HashSet<u32> = (0..100_000).map(|_| nonces.next()).collect();
         assert_eq!(seen.len(), 100_000);
-        assert_eq!((seen.iter().min(), seen.iter().max()), (Some(&1), Some(&((1 << 31) - 1))));
+        assert_eq!(
+            (seen.iter().min(), seen.iter().max()),
+            (Some(&1), Some(&((1 << 31) - 1)))
+        );
     }
 
     #[test]
     fn a_kept_tc3_key_serves_its_own_day_and_service_only() {
         let key = Key::throwaway("id");
         let request = CanonicalRequest::new("GET", "/", "", &[], &PayloadHash::of(b""));
-        for (day, service) in (0..MAX_SCOPES as i64).flat_map(|day| [(day, "cvm"), (day, "vpc"), (day, "cvm")]) {
+        for (day, service) in
+            (0..MAX_SCOPES as i64).flat_map(|day| [(day, "cvm"), (day, "vpc"), (day, "cvm")])
+        {
             let text = StringToSign::new(&request, day * 86_400, service);
             assert_eq!(key.sign_tc3(&text), text.sign(&key.secret));
             assert!(key.signing_keys.0.lock().len() <= MAX_SCOPES);

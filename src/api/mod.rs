@@ -46,7 +46,11 @@ impl Api {
 
     /// The service that `host` serves, as policy and credential scopes name it.
     pub fn service(self, host: &Host) -> &str {
-        if self == Self::Cos { "cos" } else { host.first_label() }
+        if self == Self::Cos {
+            "cos"
+        } else {
+            host.first_label()
+        }
     }
 }
 
@@ -106,7 +110,12 @@ pub(crate) struct Signed {
     pub signature: String,
 }
 
-fn request(method: &Method, uri: Bytes, headers: HeaderMap, body: Bytes) -> Result<Request<Bytes>, Error> {
+fn request(
+    method: &Method,
+    uri: Bytes,
+    headers: HeaderMap,
+    body: Bytes,
+) -> Result<Request<Bytes>, Error> {
     let size = uri.len();
     let mut request = Request::new(body);
     *request.method_mut() = method.clone();
@@ -114,7 +123,10 @@ fn request(method: &Method, uri: Bytes, headers: HeaderMap, body: Bytes) -> Resu
     // Every byte has been escaped, so only the length can be wrong.
     *request.uri_mut() = Uri::from_maybe_shared(uri).map_err(|_| {
         Kind::TooLarge
-            .because(format!("the signed URL would be {size} bytes, and Tencent takes 32 KB in a GET; use POST"))
+            .because(
+                format!("the signed URL would be {size} bytes, and Tencent takes 32 KB in a GET"),
+                "use POST",
+            )
             .with_status(hyper::StatusCode::URI_TOO_LONG)
     })?;
     Ok(request)

@@ -18,7 +18,11 @@ pub(super) struct Part {
     pub content: Bytes,
 }
 
-pub(super) fn read(headers: &HeaderMap, body: &Bytes, max_parts: usize) -> Result<Vec<Part>, Error> {
+pub(super) fn read(
+    headers: &HeaderMap,
+    body: &Bytes,
+    max_parts: usize,
+) -> Result<Vec<Part>, Error> {
     let content_type = headers::text(headers, CONTENT_TYPE).unwrap_or_default();
     let boundary = attributes(content_type.as_bytes())
         .and_then(|attributes| attribute(&attributes, "boundary"))
@@ -33,11 +37,16 @@ pub(super) fn read(headers: &HeaderMap, body: &Bytes, max_parts: usize) -> Resul
     let mut delimiters = memmem::find_iter(body, &delimiter);
     while let Some(at) = delimiters.next() {
         if let Some(start) = start {
-            let part = body.get(start..at).and_then(|part| part.strip_suffix(b"\r\n"));
+            let part = body
+                .get(start..at)
+                .and_then(|part| part.strip_suffix(b"\r\n"));
             if parts.len() >= max_parts {
                 return Err(too_many(max_parts));
             }
-            parts.push(read_part(body, part.ok_or_else(|| malformed("the boundary appears inside a part"))?)?);
+            parts.push(read_part(
+                body,
+                part.ok_or_else(|| malformed("the boundary appears inside a part"))?,
+            )?);
         }
         let end = at + delimiter.len();
         match body.get(end..end + 2) {
@@ -51,18 +60,33 @@ pub(super) fn read(headers: &HeaderMap, body: &Bytes, max_parts: usize) -> Resul
 
 fn read_part(body: &Bytes, part: &[u8]) -> Result<Part, Error> {
     let mut storage = [httparse::EMPTY_HEADER; 8];
-    let Ok(httparse::Status::Complete((length, headers))) = httparse::parse_headers(part, &mut storage) else {
+    let Ok(httparse::Status::Complete((length, headers))) =
+        httparse::parse_headers(part, &mut storage)
+    else {
         return Err(malformed("a part's headers cannot be read"));
     };
-    let header = |name: &str| only(headers.iter().filter(|h| h.name.eq_ignore_ascii_case(name)).map(|h| h.value));
+    let header = |name: &str| {
+        only(
+            headers
+                .iter()
+                .filter(|h| h.name.eq_ignore_ascii_case(name))
+                .map(|h| h.value),
+        )
+    };
     let is_encoded = headers.iter().any(|header| {
-        header.name.eq_ignore_ascii_case("content-transfer-encoding")
-            && ![&b"7bit"[..], b"8bit", b"binary"].iter().any(|plain| header.value.eq_ignore_ascii_case(plain))
+        header
+            .name
+            .eq_ignore_ascii_case("content-transfer-encoding")
+            && ![&b"7bit"[..], b"8bit", b"binary"]
+                .iter()
+                .any(|plain| header.value.eq_ignore_ascii_case(plain))
     });
     if is_encoded {
         return Err(malformed("a part has a Content-Transfer-Encoding"));
     }
-    let disposition = header("content-disposition").and_then(attributes).unwrap_or_default();
+    let disposition = header("content-disposition")
+        .and_then(attributes)
+        .unwrap_or_default();
     let name = attribute(&disposition, "name")
         .filter(|name| !name.iter().any(|byte| b"\\\"'".contains(byte)))
         .ok_or_else(|| malformed("each part needs one plain name"))?;
@@ -84,7 +108,10 @@ fn attributes(header: &[u8]) -> Option<Vec<Pair<'_>>> {
             break;
         }
         let equals = memchr::memchr(b'=', rest)?;
-        let (name, after) = (rest[..equals].trim_ascii_end(), rest[equals + 1..].trim_ascii_start());
+        let (name, after) = (
+            rest[..equals].trim_ascii_end(),
+            rest[equals + 1..].trim_ascii_start(),
+        );
         let length = match after.first() {
             Some(b'"') => super::json::string_length(after)?,
             _ => memchr::memchr(b';', after).unwrap_or(after.len()),
@@ -105,10 +132,20 @@ fn attributes(header: &[u8]) -> Option<Vec<Pair<'_>>> {
 /// An attribute that is given once. `name*`, which some parsers prefer to `name`, counts as another.
 fn attribute<'a>(attributes: &[Pair<'a>], wanted: &str) -> Option<&'a [u8]> {
     let is_wanted = |name: &[u8]| name.eq_ignore_ascii_case(wanted.as_bytes());
-    let is_rival = |name: &[u8]| wanted != "filename" && name.split(|&byte| byte == b'*').next().is_some_and(is_wanted);
-    only(attributes.iter().filter(|(name, _)| is_wanted(name) || is_rival(name)))
-        .filter(|(name, _)| is_wanted(name))
-        .map(|(_, value)| *value)
+    let is_rival = |name: &[u8]| {
+        wanted != "filename"
+            && name
+                .split(|&byte| byte == b'*')
+                .next()
+                .is_some_and(is_wanted)
+    };
+    only(
+        attributes
+            .iter()
+            .filter(|(name, _)| is_wanted(name) || is_rival(name)),
+    )
+    .filter(|(name, _)| is_wanted(name))
+    .map(|(_, value)| *value)
 }
 
 fn only<T>(mut items: impl Iterator<Item = T>) -> Option<T> {
@@ -116,25 +153,47 @@ fn only<T>(mut items: impl Iterator<Item = T>) -> Option<T> {
 }
 
 fn malformed(why: &str) -> Error {
-    bad_request(format!("the multipart body is malformed: {why}"))
+    bad_request(
+        format!("the multipart body is malformed: {why}"),
+        "send it as curl -F does",
+    )
 }
 
 /// Writes a new body, under a random boundary of ours. Returns it after its Content-Type.
-pub(super) fn write<'a>(fields: impl Iterator<Item = Pair<'a>>, files: &[Part]) -> Result<(String, Bytes), Error> {
+pub(super) fn write<'a>(
+    fields: impl Iterator<Item = Pair<'a>>,
+    files: &[Part],
+) -> Result<(String, Bytes), Error> {
     let boundary = format!("tcsign{:032x}", fastrand::u128(..));
     let mut body = Vec::new();
     let mut put = |name: &[u8], more_headers: &[u8], content: &[u8]| -> Result<(), Error> {
         // A name from the query can hold anything.
-        if name.iter().any(|byte| byte.is_ascii_control() || b"\\\"'".contains(byte)) {
-            return Err(malformed("a parameter's name holds a quote or a control character"));
+        if name
+            .iter()
+            .any(|byte| byte.is_ascii_control() || b"\\\"'".contains(byte))
+        {
+            return Err(malformed(
+                "a parameter's name holds a quote or a control character",
+            ));
         }
         // The generator is not a secure one, and a guess would let a file smuggle in a part.
         if memmem::find(content, boundary.as_bytes()).is_some() {
-            return Err(malformed("a part holds the boundary that it would be sent under"));
+            return Err(malformed(
+                "a part holds the boundary that it would be sent under",
+            ));
         }
         let disposition = b"\r\nContent-Disposition: form-data; name=\"";
-        for piece in [b"--", boundary.as_bytes(), disposition, name, b"\"", more_headers, b"\r\n\r\n", content, b"\r\n"]
-        {
+        for piece in [
+            b"--",
+            boundary.as_bytes(),
+            disposition,
+            name,
+            b"\"",
+            more_headers,
+            b"\r\n\r\n",
+            content,
+            b"\r\n",
+        ] {
             body.extend_from_slice(piece);
         }
         Ok(())
@@ -143,9 +202,19 @@ pub(super) fn write<'a>(fields: impl Iterator<Item = Pair<'a>>, files: &[Part]) 
         put(name, b"", value)?;
     }
     for file in files {
-        let file_name =
-            file.file_name.iter().flatten().map(|&byte| if byte == b'"' || byte == b'\\' { b'_' } else { byte });
-        let mut more_headers: Vec<u8> = b"; filename=\"".iter().copied().chain(file_name).chain(*b"\"").collect();
+        let file_name = file.file_name.iter().flatten().map(|&byte| {
+            if byte == b'"' || byte == b'\\' {
+                b'_'
+            } else {
+                byte
+            }
+        });
+        let mut more_headers: Vec<u8> = b"; filename=\""
+            .iter()
+            .copied()
+            .chain(file_name)
+            .chain(*b"\"")
+            .collect();
         if let Some(content_type) = &file.content_type {
             more_headers.extend(b"\r\nContent-Type: ".iter().chain(content_type));
         }

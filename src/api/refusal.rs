@@ -18,10 +18,13 @@ pub(crate) struct Dialect {
 }
 
 impl Dialect {
-    pub const UNKNOWN: Self = Self { api: Api::V2, needs_200: false };
+    pub const UNKNOWN: Self = Self {
+        api: Api::V2,
+        needs_200: false,
+    };
 
     /// `api` is that of the route or host, if there is one.
-    pub fn of(head: &Head, clues: &Clues, api: Option<Api>) -> Self {
+    pub fn of(head: &Head, scan: &BodyScan, api: Option<Api>) -> Self {
         let query = head.uri.query().unwrap_or_default().as_bytes();
         let has = |name: &str| form::raw_pairs(query).any(|pair| pair.0 == name.as_bytes());
         let authorization = headers::text(&head.headers, AUTHORIZATION).unwrap_or_default();
@@ -33,31 +36,38 @@ impl Dialect {
         } else if authorization.starts_with("q-") || has("q-signature") {
             Api::Cos
         } else if head.headers.contains_key(headers::TC_ACTION)
-            || (head.uri.path() == "/" && (clues.has_version || has("Version")))
+            || (head.uri.path() == "/" && (scan.has_version || has("Version")))
         {
             Api::V3
         } else {
             Api::V2
         };
-        Self { api, needs_200: api != Api::Cos && (is_tc3 || clues.has_signature || has("Signature")) }
+        Self {
+            api,
+            needs_200: api != Api::Cos && (is_tc3 || scan.has_signature || has("Signature")),
+        }
     }
 }
 
 /// What a body that may be too large to hold shows of its sender.
-pub(crate) struct Clues {
+pub(crate) struct BodyScan {
     has_signature: bool,
     has_version: bool,
     /// The last bytes seen, since a name may straddle two pieces.
     tail: Vec<u8>,
 }
 
-impl Default for Clues {
+impl Default for BodyScan {
     fn default() -> Self {
-        Self { has_signature: false, has_version: false, tail: b"&".into() }
+        Self {
+            has_signature: false,
+            has_version: false,
+            tail: b"&".into(),
+        }
     }
 }
 
-impl Clues {
+impl BodyScan {
     pub fn may_be_in_body(headers: &HeaderMap, api: Option<Api>) -> bool {
         let is_v1 = headers::is_form(headers) || headers::has_type(headers, multipart::MEDIA_TYPE);
         // Reading would invite a body that the caller has offered to spare us.
@@ -66,16 +76,23 @@ impl Clues {
 
     pub fn search(&mut self, piece: &[u8]) {
         const OVERLAP: usize = 32;
-        self.tail.extend_from_slice(&piece[..piece.len().min(OVERLAP)]);
+        self.tail
+            .extend_from_slice(&piece[..piece.len().min(OVERLAP)]);
         let names = |name: &str| {
             let spellings = [format!("&{name}="), format!("; name=\"{name}\"")];
-            spellings
-                .iter()
-                .any(|it| [&self.tail, piece].iter().any(|text| memmem::find(text, it.as_bytes()).is_some()))
+            spellings.iter().any(|it| {
+                [&self.tail, piece]
+                    .iter()
+                    .any(|text| memmem::find(text, it.as_bytes()).is_some())
+            })
         };
         self.has_signature |= names("Signature");
         self.has_version |= names("Version");
-        let end = if piece.len() > OVERLAP { piece } else { &self.tail };
+        let end = if piece.len() > OVERLAP {
+            piece
+        } else {
+            &self.tail
+        };
         self.tail = end[end.len().saturating_sub(OVERLAP)..].into();
     }
 }
@@ -91,9 +108,16 @@ pub(crate) struct Refusal<'a> {
 impl Refusal<'_> {
     /// The Content-Type and the body. The Python SDK accepts no charset after `application/json`.
     pub fn write(&self, api: Api) -> (&'static str, String) {
-        let Self { v2_code, code, message, request_id } = self;
+        let Self {
+            v2_code,
+            code,
+            message,
+            request_id,
+        } = self;
         let json = match api {
-            Api::V2 => json!({ "code": v2_code, "codeDesc": code, "message": message, "requestId": request_id }),
+            Api::V2 => {
+                json!({ "code": v2_code, "codeDesc": code, "message": message, "requestId": request_id })
+            }
             Api::V3 => {
                 json!({ "Response": { "Error": { "Code": code, "Message": message }, "RequestId": request_id } })
             }

@@ -34,16 +34,27 @@ pub(crate) enum Fault {
 
 /// Whether the head leaves it possible that the body is an error.
 pub(crate) fn may_be_error(reply: &Head) -> bool {
-    let length = reply.headers.get(CONTENT_LENGTH).and_then(|length| super::claim::number(length.as_bytes()));
+    let length = reply
+        .headers
+        .get(CONTENT_LENGTH)
+        .and_then(|length| super::claim::number(length.as_bytes()));
     let is_short = length.is_none_or(|length| length <= MAX_ERROR as i64);
     is_short && !headers::has_type(&reply.headers, "text/event-stream")
 }
 
 /// The start of a body with its compression undone, as far as it has arrived.
 pub(crate) fn plain<'a>(reply: &Head, body: &'a [u8]) -> Cow<'a, [u8]> {
-    let decoder: Box<dyn Read> = match reply.headers.get(CONTENT_ENCODING).map(|value| value.as_bytes()) {
-        Some(name) if name.eq_ignore_ascii_case(b"gzip") => Box::new(flate2::bufread::GzDecoder::new(body)),
-        Some(name) if name.eq_ignore_ascii_case(b"deflate") => Box::new(flate2::bufread::ZlibDecoder::new(body)),
+    let decoder: Box<dyn Read> = match reply
+        .headers
+        .get(CONTENT_ENCODING)
+        .map(|value| value.as_bytes())
+    {
+        Some(name) if name.eq_ignore_ascii_case(b"gzip") => {
+            Box::new(flate2::bufread::GzDecoder::new(body))
+        }
+        Some(name) if name.eq_ignore_ascii_case(b"deflate") => {
+            Box::new(flate2::bufread::ZlibDecoder::new(body))
+        }
         _ => return body.into(),
     };
     let mut plain = Vec::new();
@@ -64,7 +75,12 @@ impl Verdict {
             (Reading::Error(code), true) => identifier(&code),
         };
         let has_expired = api == Api::Cos && memmem::find(body, b"Request has expired").is_some();
-        Some(Self { fault: code.as_deref().and_then(|code| Fault::of(code, has_expired)), code })
+        Some(Self {
+            fault: code
+                .as_deref()
+                .and_then(|code| Fault::of(code, has_expired)),
+            code,
+        })
     }
 }
 
@@ -95,9 +111,8 @@ fn error_code(api: Api, body: &[u8]) -> Reading<'_> {
             b"code" => return Reading::Error(json::text(value)),
             b"Response" => {
                 return match json::members(value).find(|(name, _)| **name != *b"RequestId") {
-                    Some((name, error)) if *name == *b"Error" => {
-                        json::member(error, "Code").map_or(Reading::Nothing, |code| Reading::Error(json::text(code)))
-                    }
+                    Some((name, error)) if *name == *b"Error" => json::member(error, "Code")
+                        .map_or(Reading::Nothing, |code| Reading::Error(json::text(code))),
                     Some(_) => Reading::Success,
                     None => Reading::Nothing,
                 };
@@ -115,14 +130,21 @@ fn element<'a>(xml: &'a [u8], name: &str) -> Option<&'a [u8]> {
 
 /// Codes and request ids go into logs and headers, so anything that looks unlike one is dropped.
 fn identifier(text: &[u8]) -> Option<String> {
-    let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'_' | b'-' | b'=' | b'+' | b'/');
+    let is_plain = |byte: &u8| {
+        byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'_' | b'-' | b'=' | b'+' | b'/')
+    };
     let is_identifier = (1..=128).contains(&text.len()) && text.iter().all(is_plain);
-    str::from_utf8(text).ok().filter(|_| is_identifier).map(str::to_owned)
+    str::from_utf8(text)
+        .ok()
+        .filter(|_| is_identifier)
+        .map(str::to_owned)
 }
 
 pub(crate) fn request_id_in_head(reply: &Head) -> Option<String> {
-    let mut ids =
-        reply.headers.iter().filter(|(name, _)| matches!(name.as_str(), "x-tc-requestid" | "x-cos-request-id"));
+    let mut ids = reply
+        .headers
+        .iter()
+        .filter(|(name, _)| matches!(name.as_str(), "x-tc-requestid" | "x-cos-request-id"));
     ids.find_map(|(_, id)| identifier(id.as_bytes()))
 }
 
@@ -142,21 +164,35 @@ pub(crate) fn request_id_at_start(body: &[u8]) -> Option<String> {
 /// Looks at the end of a long body, where Tencent puts the id as the last member.
 pub(crate) fn request_id_at_end(tail: &[u8]) -> Option<String> {
     let after = &tail[memmem::rfind(tail, b"equestId\"")? + 9..];
-    let value = after.trim_ascii_start().strip_prefix(b":")?.trim_ascii_start();
+    let value = after
+        .trim_ascii_start()
+        .strip_prefix(b":")?
+        .trim_ascii_start();
     let (id, rest) = value.split_at(json::string_length(value)?);
-    identifier(&json::text(id)).filter(|_| rest.iter().filter(|byte| !byte.is_ascii_whitespace()).count() <= 2)
+    identifier(&json::text(id)).filter(|_| {
+        rest.iter()
+            .filter(|byte| !byte.is_ascii_whitespace())
+            .count()
+            <= 2
+    })
 }
 
 impl Fault {
     fn of(code: &str, has_expired: bool) -> Option<Self> {
         Some(match code {
-            "4100" | "4104" | "AuthFailure.SecretIdNotFound" | "AuthFailure.SignatureFailure" => Self::KeyRejected,
+            "4100" | "4104" | "AuthFailure.SecretIdNotFound" | "AuthFailure.SignatureFailure" => {
+                Self::KeyRejected
+            }
             "InvalidAccessKeyId" => Self::KeyRejected,
-            "4105" | "AuthFailure.TokenFailure" | "InvalidToken" | "ExpiredToken" => Self::TokenRejected,
+            "4105" | "AuthFailure.TokenFailure" | "InvalidToken" | "ExpiredToken" => {
+                Self::TokenRejected
+            }
             "SignatureDoesNotMatch" => Self::SignatureRejected,
             "4200" | "4500" | "AuthFailure.SignatureExpire" | "RequestTimeTooSkewed" => Self::Clock,
             "AccessDenied" if has_expired => Self::Clock,
-            "4101" | "4102" | "4103" | "AuthFailure.UnauthorizedOperation" | "AccessDenied" => Self::NotAuthorised,
+            "4101" | "4102" | "4103" | "AuthFailure.UnauthorizedOperation" | "AccessDenied" => {
+                Self::NotAuthorised
+            }
             _ if code.starts_with("UnauthorizedOperation") => Self::NotAuthorised,
             _ if code.starts_with("RequestLimitExceeded") => Self::Throttled,
             _ => return None,
@@ -170,14 +206,24 @@ impl Fault {
                 "the key was rejected; check that the SecretKey matches the SecretId and is enabled"
             }
             (Self::TokenRejected, _) => "the session token was rejected; get a new temporary key",
-            (Self::SignatureRejected, _) => "the signature was rejected; check that the SecretKey matches the SecretId",
+            (Self::SignatureRejected, _) => {
+                "the signature was rejected; check that the SecretKey matches the SecretId"
+            }
             (Self::NotAuthorised, "4102") => {
                 "the key's user may not touch a resource that the message names; grant it in CAM"
             }
-            (Self::NotAuthorised, "4103") => "only the account's owner may call this API, not a sub-user",
-            (Self::NotAuthorised, _) => "the key's user is not authorised for this call; grant it in CAM",
-            (Self::Clock, _) => "the timestamp was refused as stale or replayed; check this machine's clock",
-            (Self::Throttled, _) => "Tencent is limiting this action; call less often, or set `rate` on the route",
+            (Self::NotAuthorised, "4103") => {
+                "only the account's owner may call this API, not a sub-user"
+            }
+            (Self::NotAuthorised, _) => {
+                "the key's user is not authorised for this call; grant it in CAM"
+            }
+            (Self::Clock, _) => {
+                "the timestamp was refused as stale or replayed; check this machine's clock"
+            }
+            (Self::Throttled, _) => {
+                "Tencent is limiting this action; call less often, or set `rate` on the route"
+            }
         }
     }
 }
@@ -192,8 +238,14 @@ mod tests {
 
     #[test]
     fn a_code_may_be_a_number_or_a_string_and_come_last() {
-        assert_eq!(fault(Api::V2, r#"{"code":4100,"message":""}"#), Some(Fault::KeyRejected));
-        assert_eq!(fault(Api::V2, r#"{"message":"", "code" : "4101"}"#), Some(Fault::NotAuthorised));
+        assert_eq!(
+            fault(Api::V2, r#"{"code":4100,"message":""}"#),
+            Some(Fault::KeyRejected)
+        );
+        assert_eq!(
+            fault(Api::V2, r#"{"message":"", "code" : "4101"}"#),
+            Some(Fault::NotAuthorised)
+        );
         let throttled = r#"{"Response":{"RequestId":"r","Error":{"Code":"RequestLimitExceeded.UinLimitExceeded"}}}"#;
         assert_eq!(fault(Api::V3, throttled), Some(Fault::Throttled));
     }
@@ -201,27 +253,53 @@ mod tests {
     #[test]
     fn a_result_that_quotes_an_error_is_none() {
         assert_eq!(fault(Api::V2, r#"{"data":{"code":4100},"code":0}"#), None);
-        assert_eq!(fault(Api::V2, r#"{"msgBody":"\",\"code\":4100,\"","code":0}"#), None);
-        assert_eq!(fault(Api::V3, r#"{"Response":{"Task":{"Error":{"Code":"RequestLimitExceeded"}}}}"#), None);
+        assert_eq!(
+            fault(Api::V2, r#"{"msgBody":"\",\"code\":4100,\"","code":0}"#),
+            None
+        );
+        assert_eq!(
+            fault(
+                Api::V3,
+                r#"{"Response":{"Task":{"Error":{"Code":"RequestLimitExceeded"}}}}"#
+            ),
+            None
+        );
     }
 
     #[test]
     fn a_success_is_known_before_its_end_and_an_error_is_not() {
-        assert_eq!(Verdict::of(Api::V3, br#"{"Response":{"TotalCount":"#, false), Some(Verdict::default()));
-        assert_eq!(Verdict::of(Api::V2, br#"{"code":0,"#, false), Some(Verdict::default()));
+        assert_eq!(
+            Verdict::of(Api::V3, br#"{"Response":{"TotalCount":"#, false),
+            Some(Verdict::default())
+        );
+        assert_eq!(
+            Verdict::of(Api::V2, br#"{"code":0,"#, false),
+            Some(Verdict::default())
+        );
         assert_eq!(Verdict::of(Api::V2, br#"{"code":4100"#, false), None);
     }
 
     #[test]
     fn access_denied_is_about_the_clock_only_when_it_says_so() {
-        let denied = |message| format!("<Error><Code>AccessDenied</Code><Message>{message}</Message></Error>");
-        assert_eq!(fault(Api::Cos, &denied("Request has expired")), Some(Fault::Clock));
-        assert_eq!(fault(Api::Cos, &denied("Access Denied.")), Some(Fault::NotAuthorised));
+        let denied = |message| {
+            format!("<Error><Code>AccessDenied</Code><Message>{message}</Message></Error>")
+        };
+        assert_eq!(
+            fault(Api::Cos, &denied("Request has expired")),
+            Some(Fault::Clock)
+        );
+        assert_eq!(
+            fault(Api::Cos, &denied("Access Denied.")),
+            Some(Fault::NotAuthorised)
+        );
     }
 
     #[test]
     fn a_nested_request_id_at_the_end_is_not_the_calls() {
-        assert_eq!(request_id_at_end(br#"],"RequestId": "a-1"}}"#).as_deref(), Some("a-1"));
+        assert_eq!(
+            request_id_at_end(br#"],"RequestId": "a-1"}}"#).as_deref(),
+            Some("a-1")
+        );
         assert_eq!(request_id_at_end(br#"{"RequestId":"a-1"}]}}"#), None);
     }
 }

@@ -15,7 +15,8 @@ pub(crate) fn local_now() -> i64 {
 }
 
 fn unix_seconds(time: SystemTime) -> i64 {
-    time.duration_since(UNIX_EPOCH).map_or(0, |since| since.as_secs().cast_signed())
+    time.duration_since(UNIX_EPOCH)
+        .map_or(0, |since| since.as_secs().cast_signed())
 }
 
 /// The time to sign with: ours, until Tencent has refused it.
@@ -45,8 +46,12 @@ impl Clock {
     /// Takes the time from a reply that refused a call signed with the offset `used`.
     /// Returns whether its `Date` confirms that the time was wrong.
     pub fn learn(&self, reply: &HeaderMap, used: i64) -> bool {
-        let date = reply.get(DATE).and_then(|date| httpdate::parse_http_date(date.to_str().ok()?).ok());
-        let Some(offset) = date.map(|date| unix_seconds(date) - local_now()) else { return false };
+        let date = reply
+            .get(DATE)
+            .and_then(|date| httpdate::parse_http_date(date.to_str().ok()?).ok());
+        let Some(offset) = date.map(|date| unix_seconds(date) - local_now()) else {
+            return false;
+        };
         if (offset - used).abs() <= NOISE_SECONDS {
             return false;
         }
@@ -65,7 +70,12 @@ mod tests {
 
     #[test]
     fn a_key_has_expired_only_if_both_clocks_say_so() {
-        let left = |offset: i64, life: i64| Clock { offset: offset.into() }.until(local_now() + life);
+        let left = |offset: i64, life: i64| {
+            Clock {
+                offset: offset.into(),
+            }
+            .until(local_now() + life)
+        };
         assert!(left(30_000, 7200) > 7000 && left(-30_000, -7200) > 0 && left(600, 7200) <= 6600);
         assert!(left(30_000, -1) < 0);
     }

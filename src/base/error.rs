@@ -3,6 +3,7 @@
 use std::fmt;
 
 use hyper::StatusCode;
+use tokio::task::JoinError;
 
 /// The value of `X-Tcsign-Error`. Scripts depend on these.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,29 +34,62 @@ impl Kind {
         use StatusCode as S;
         let (name, status, v2_code, v3_code) = match self {
             Self::BadRequest => ("bad-request", S::BAD_REQUEST, 4000, "InvalidParameter"),
-            Self::Unauthenticated => ("unauthenticated", S::UNAUTHORIZED, 4100, "AuthFailure.SignatureFailure"),
+            Self::Unauthenticated => (
+                "unauthenticated",
+                S::UNAUTHORIZED,
+                4100,
+                "AuthFailure.SignatureFailure",
+            ),
             Self::Forbidden => ("forbidden", S::FORBIDDEN, 4300, "UnauthorizedOperation"),
             Self::NoRoute => ("no-route", S::NOT_FOUND, 6100, "UnsupportedOperation"),
-            Self::TooLarge => ("too-large", S::PAYLOAD_TOO_LARGE, 4000, "RequestSizeLimitExceeded"),
-            Self::Throttled => ("throttled", S::TOO_MANY_REQUESTS, 4400, "RequestLimitExceeded"),
+            Self::TooLarge => (
+                "too-large",
+                S::PAYLOAD_TOO_LARGE,
+                4000,
+                "RequestSizeLimitExceeded",
+            ),
+            Self::Throttled => (
+                "throttled",
+                S::TOO_MANY_REQUESTS,
+                4400,
+                "RequestLimitExceeded",
+            ),
             Self::Upstream => ("upstream", S::BAD_GATEWAY, 6000, "InternalError"),
             Self::OutcomeUnknown => ("outcome-unknown", S::BAD_GATEWAY, 6000, "OutcomeUnknown"),
-            Self::Unavailable => ("unavailable", S::SERVICE_UNAVAILABLE, 6000, "ServiceUnavailable"),
+            Self::Unavailable => (
+                "unavailable",
+                S::SERVICE_UNAVAILABLE,
+                6000,
+                "ServiceUnavailable",
+            ),
         };
-        Spelling { name, status, v2_code, v3_code }
+        Spelling {
+            name,
+            status,
+            v2_code,
+            v3_code,
+        }
     }
 
-    /// `message` names the cause and the remedy, and holds no secret.
-    pub fn because(self, message: impl Into<String>) -> Error {
-        Error { kind: self, status: self.spelling().status, message: message.into() }
+    /// Neither `cause` nor `remedy` may hold a secret.
+    pub fn because(self, cause: impl Into<String>, remedy: impl Into<String>) -> Error {
+        Error {
+            kind: self,
+            status: self.spelling().status,
+            cause: cause.into(),
+            remedy: remedy.into(),
+        }
     }
 }
 
-#[derive(Debug)]
+/// Why the proxy refuses a call, or cannot finish it.
+#[derive(Clone, Debug)]
 pub(crate) struct Error {
     pub kind: Kind,
     pub status: StatusCode,
-    pub message: String,
+    pub cause: String,
+    /// What the caller or the operator can do about it.
+    pub remedy: String,
 }
 
 impl Error {
@@ -66,14 +100,28 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.message)
+        write!(f, "{}; {}", self.cause, self.remedy)
     }
 }
 
 impl std::error::Error for Error {}
 
-pub(crate) fn bad_request(message: impl Into<String>) -> Error {
-    Kind::BadRequest.because(message)
+/// For work that a call handed to another thread.
+impl From<JoinError> for Error {
+    fn from(error: JoinError) -> Self {
+        if error.is_panic() {
+            Kind::Unavailable.because(
+                "tcsign itself failed on this call",
+                "report that with its log",
+            )
+        } else {
+            Kind::Unavailable.because("the proxy is shutting down", "try again")
+        }
+    }
+}
+
+pub(crate) fn bad_request(cause: impl Into<String>, remedy: impl Into<String>) -> Error {
+    Kind::BadRequest.because(cause, remedy)
 }
 
 /// An error and its causes on one line: libraries tend to keep the useful part innermost.

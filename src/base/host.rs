@@ -15,8 +15,14 @@ impl Host {
     /// Reads `name`, `name:port` or `[v6]:port`. A scheme in front is ignored, since tccli sends one.
     pub fn parse(text: &str) -> Option<Self> {
         let (name, port) = split_port(without_scheme(text))?;
-        if let Some(address) = name.strip_prefix('[').and_then(|name| name.strip_suffix(']')) {
-            return Some(Self { name: address.parse::<Ipv6Addr>().ok()?.to_string().into(), port });
+        if let Some(address) = name
+            .strip_prefix('[')
+            .and_then(|name| name.strip_suffix(']'))
+        {
+            return Some(Self {
+                name: address.parse::<Ipv6Addr>().ok()?.to_string().into(),
+                port,
+            });
         }
         let name = name.strip_suffix('.').unwrap_or(name);
         if name.len() > 253 || !name.as_bytes().split(|&byte| byte == b'.').all(is_label) {
@@ -28,11 +34,17 @@ impl Host {
     }
 
     pub fn from_ip(address: IpAddr) -> Self {
-        Self { name: address.to_canonical().to_string().into(), port: None }
+        Self {
+            name: address.to_canonical().to_string().into(),
+            port: None,
+        }
     }
 
     pub fn localhost() -> Self {
-        Self { name: "localhost".into(), port: None }
+        Self {
+            name: "localhost".into(),
+            port: None,
+        }
     }
 
     pub fn with_port(self, port: Option<u16>) -> Self {
@@ -45,7 +57,11 @@ impl Host {
 
     /// The same as `to_string`, but quick for the usual host, since each call asks.
     pub fn authority(&self) -> Arc<str> {
-        if self.port.is_none() && !self.name.contains(':') { self.name.clone() } else { self.to_string().into() }
+        if self.port.is_none() && !self.name.contains(':') {
+            self.name.clone()
+        } else {
+            self.to_string().into()
+        }
     }
 
     pub fn first_label(&self) -> &str {
@@ -55,29 +71,42 @@ impl Host {
 
     pub fn ip(&self) -> Option<IpAddr> {
         // Each call asks, and failing to parse a name is slow.
-        let may_be_one = self.name.starts_with(|c: char| c.is_ascii_digit()) || self.name.contains(':');
-        may_be_one.then(|| self.name.parse().ok()).flatten().map(|address: IpAddr| address.to_canonical())
+        let may_be_one =
+            self.name.starts_with(|c: char| c.is_ascii_digit()) || self.name.contains(':');
+        may_be_one
+            .then(|| self.name.parse().ok())
+            .flatten()
+            .map(|address: IpAddr| address.to_canonical())
     }
 
     pub fn is_loopback(&self) -> bool {
-        matches!(self.name(), "localhost" | "127.0.0.1") || self.ip().is_some_and(|address| address.is_loopback())
+        matches!(self.name(), "localhost" | "127.0.0.1")
+            || self.ip().is_some_and(|address| address.is_loopback())
     }
 }
 
 impl fmt::Display for Host {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.name.contains(':') { write!(f, "[{}]", self.name) } else { f.write_str(&self.name) }?;
+        if self.name.contains(':') {
+            write!(f, "[{}]", self.name)
+        } else {
+            f.write_str(&self.name)
+        }?;
         self.port.map_or(Ok(()), |port| write!(f, ":{port}"))
     }
 }
 
 pub(crate) fn is_label(label: &[u8]) -> bool {
     (1..=63).contains(&label.len())
-        && label.iter().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_'))
+        && label
+            .iter()
+            .all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_'))
 }
 
 pub(crate) fn without_scheme(text: &str) -> &str {
-    let scheme = ["http://", "https://"].into_iter().find(|scheme| super::text::starts_with_ignore_case(text, scheme));
+    let scheme = ["http://", "https://"]
+        .into_iter()
+        .find(|scheme| super::text::starts_with_ignore_case(text, scheme));
     scheme.map_or(text, |scheme| text[scheme.len()..].trim_end_matches('/'))
 }
 
@@ -99,15 +128,35 @@ mod tests {
 
     #[test]
     fn spellings_of_one_host_agree() {
-        for text in ["cvm.api.qcloud.com:80", "CVM.api.qcloud.com.:80", "http://cvm.api.qcloud.com:80/"] {
-            assert_eq!(Host::parse(text).unwrap().to_string(), "cvm.api.qcloud.com:80");
+        for text in [
+            "cvm.api.qcloud.com:80",
+            "CVM.api.qcloud.com.:80",
+            "http://cvm.api.qcloud.com:80/",
+        ] {
+            assert_eq!(
+                Host::parse(text).unwrap().to_string(),
+                "cvm.api.qcloud.com:80"
+            );
         }
-        assert_eq!(Host::parse("[0:0::1]:8787").unwrap().to_string(), "[::1]:8787");
+        assert_eq!(
+            Host::parse("[0:0::1]:8787").unwrap().to_string(),
+            "[::1]:8787"
+        );
     }
 
     #[test]
     fn what_could_hide_another_host_is_no_host() {
-        for text in ["", "a@b.com", "a.com/b.com", "a.com#.b.com", "a..com", "a.com:x", "a.com:+1", "a%2eb", "::1"] {
+        for text in [
+            "",
+            "a@b.com",
+            "a.com/b.com",
+            "a.com#.b.com",
+            "a..com",
+            "a.com:x",
+            "a.com:+1",
+            "a%2eb",
+            "::1",
+        ] {
             assert_eq!(Host::parse(text), None, "{text}");
         }
     }

@@ -1,6 +1,9 @@
 //! Small things that every layer needs, and that know nothing of the layers.
 
+pub(crate) mod address;
 pub(crate) mod clock;
+pub(crate) mod diagnostic;
+pub(crate) mod env;
 pub(crate) mod error;
 pub(crate) mod file;
 pub(crate) mod host;

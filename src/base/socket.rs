@@ -57,11 +57,19 @@ impl Socket {
 
     /// Puts back bytes that were read too early.
     pub fn unread(&mut self, bytes: Bytes) {
-        self.unread = if self.unread.is_empty() { bytes } else { [bytes, self.unread.clone()].concat().into() };
+        self.unread = if self.unread.is_empty() {
+            bytes
+        } else {
+            [bytes, self.unread.clone()].concat().into()
+        };
     }
 
     fn written<T>(&self, result: Poll<io::Result<T>>) -> Poll<io::Result<T>> {
-        if self.reads_past_write_errors && matches!(result, Poll::Ready(Err(_))) { Poll::Pending } else { result }
+        if self.reads_past_write_errors && matches!(result, Poll::Ready(Err(_))) {
+            Poll::Pending
+        } else {
+            result
+        }
     }
 }
 
@@ -74,7 +82,11 @@ impl Drop for Socket {
 }
 
 impl AsyncRead for Socket {
-    fn poll_read(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
         if self.unread.is_empty() {
             return Pin::new(&mut self.transport).poll_read(cx, buf);
         }
@@ -85,7 +97,11 @@ impl AsyncRead for Socket {
 }
 
 impl AsyncWrite for Socket {
-    fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &[u8]) -> Poll<io::Result<usize>> {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &[u8],
+    ) -> Poll<io::Result<usize>> {
         let result = Pin::new(&mut self.transport).poll_write(cx, buf);
         self.written(result)
     }
@@ -133,7 +149,9 @@ pub(crate) async fn accept<T, F: Future<Output = io::Result<T>>>(try_accept: imp
             Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
             Err(error) => {
                 if !std::mem::replace(&mut has_warned, true) {
-                    tracing::warn!("cannot accept a connection: {error}; raise the limit on open files");
+                    tracing::warn!(
+                        "cannot accept a connection: {error}; raise the limit on open files"
+                    );
                 }
                 tokio::time::sleep(std::time::Duration::from_millis(50)).await;
             }

@@ -27,7 +27,9 @@ pub(crate) fn quote(text: impl AsRef<[u8]>) -> String {
     const SHOWN: usize = 120;
     let text = text.as_ref();
     let start = &text[..text.len().min(SHOWN)];
-    if text[..text.len().min(2 * SHOWN)].split(|byte| !byte.is_ascii_alphanumeric()).any(looks_random)
+    if text[..text.len().min(2 * SHOWN)]
+        .split(|byte| !byte.is_ascii_alphanumeric())
+        .any(looks_random)
         || has_uuid(start)
     {
         return "(not shown: it looks like a secret)".to_owned();
@@ -42,17 +44,26 @@ fn looks_random(word: &[u8]) -> bool {
 }
 
 fn has_uuid(text: &[u8]) -> bool {
-    text.split(|byte| !byte.is_ascii_hexdigit() && *byte != b'-').any(|run| run.len() >= 32)
+    text.split(|byte| !byte.is_ascii_hexdigit() && *byte != b'-')
+        .any(|run| run.len() >= 32)
 }
 
 pub(crate) fn starts_with_ignore_case(text: impl AsRef<[u8]>, prefix: &str) -> bool {
-    text.as_ref().get(..prefix.len()).is_some_and(|start| start.eq_ignore_ascii_case(prefix.as_bytes()))
+    text.as_ref()
+        .get(..prefix.len())
+        .is_some_and(|start| start.eq_ignore_ascii_case(prefix.as_bytes()))
 }
 
 /// Escapes text for an XML element. XML cannot carry most control characters at all.
 pub(crate) fn xml(text: &str) -> String {
-    let printable = text.replace(|c: char| c.is_control() || matches!(c, '\u{FFFE}' | '\u{FFFF}'), "\u{FFFD}");
-    printable.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
+    let printable = text.replace(
+        |c: char| c.is_control() || matches!(c, '\u{FFFE}' | '\u{FFFF}'),
+        "\u{FFFD}",
+    );
+    printable
+        .replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
 }
 
 #[cfg(test)]
@@ -61,7 +72,13 @@ mod tests {
 
     #[test]
     fn utf16_decodes_with_and_without_a_bom() {
-        for bytes in [&b"\xFF\xFEa\0b\0"[..], b"\xFE\xFF\0a\0b", b"a\0b\0", b"\0a\0b", b"\xEF\xBB\xBFab"] {
+        for bytes in [
+            &b"\xFF\xFEa\0b\0"[..],
+            b"\xFE\xFF\0a\0b",
+            b"a\0b\0",
+            b"\0a\0b",
+            b"\xEF\xBB\xBFab",
+        ] {
             assert_eq!(*decode(bytes), "ab");
         }
     }
@@ -73,8 +90,17 @@ mod tests {
 
     #[test]
     fn quoting_withholds_a_key() {
-        assert_eq!(quote("/etc/Gu5t9xGARNpq86cd98joQYCN3Cozk1qA"), "(not shown: it looks like a secret)");
-        assert_eq!(quote("550e8400-e29b-41d4-a716-446655440000"), "(not shown: it looks like a secret)");
-        assert_eq!(quote("examplebucket-1250000000.cos"), r#""examplebucket-1250000000.cos""#);
+        assert_eq!(
+            quote("/etc/Gu5t9xGARNpq86cd98joQYCN3Cozk1qA"),
+            "(not shown: it looks like a secret)"
+        );
+        assert_eq!(
+            quote("550e8400-e29b-41d4-a716-446655440000"),
+            "(not shown: it looks like a secret)"
+        );
+        assert_eq!(
+            quote("examplebucket-1250000000.cos"),
+            r#""examplebucket-1250000000.cos""#
+        );
     }
 }

@@ -1,8 +1,8 @@
 //! `tcsign ca`
 
 use super::{Outcome, print};
+use crate::ca::Authority;
 use crate::keyring::Loader;
-use crate::listen::Authority;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  tcsign ca > ca.pem\n  \
@@ -15,6 +15,12 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args, loader: &Loader) -> Outcome {
     let server = loader.server()?;
-    let names = [loader.certified_domains()?, server.own_names(&server.listen)].concat();
-    print(Authority::open_or_create(server.state_dir.as_deref(), &names, args.renew)?.certificate_pem)
+    let names = [
+        loader.certified_domains()?,
+        server.own_names(&server.listen),
+    ]
+    .concat();
+    print(
+        Authority::open_or_create(server.state_dir.as_deref(), &names, args.renew)?.certificate_pem,
+    )
 }

@@ -5,8 +5,10 @@ use std::net::TcpStream;
 use std::time::Duration;
 
 use super::{Outcome, print};
+use crate::base::address::Address;
+use crate::base::diagnostic::Diagnostic;
 use crate::base::text::quote;
-use crate::keyring::{Address, Diagnostic, Loader};
+use crate::keyring::Loader;
 
 const TIMEOUT: Duration = Duration::from_secs(2);
 
@@ -31,7 +33,10 @@ pub(super) fn run(args: Args, loader: &Loader) -> Outcome {
     })?;
     if reply.split(' ').nth(1) != Some("200") {
         let why = quote(reply.split("\r\n\r\n").nth(1).unwrap_or_default().trim());
-        return Err(Diagnostic::new(format!("the proxy is not ready: {why}"), "see its log"));
+        return Err(Diagnostic::new(
+            format!("the proxy is not ready: {why}"),
+            "see its log",
+        ));
     }
     print("ready\n")
 }
@@ -43,9 +48,10 @@ fn configured(loader: &Loader) -> Result<Address, Diagnostic> {
         (Some(Ok(address)), _) => Ok(address),
         (_, Some(in_variable)) => in_variable,
         (Some(Err(problem)), None) => Err(problem),
-        (None, None) => {
-            Err(Diagnostic::new("there is no admin port to ask", "give --admin, server.admin or TCSIGN_ADMIN"))
-        }
+        (None, None) => Err(Diagnostic::new(
+            "there is no admin port to ask",
+            "give --admin, server.admin or TCSIGN_ADMIN",
+        )),
     }
 }
 
@@ -53,12 +59,16 @@ fn probe(address: &Address) -> io::Result<String> {
     match address {
         Address::Tcp(address) => {
             let stream = TcpStream::connect_timeout(address, TIMEOUT)?;
-            stream.set_read_timeout(Some(TIMEOUT)).and_then(|()| ask(stream))
+            stream
+                .set_read_timeout(Some(TIMEOUT))
+                .and_then(|()| ask(stream))
         }
         #[cfg(unix)]
         Address::Unix(path) => {
             let stream = std::os::unix::net::UnixStream::connect(path)?;
-            stream.set_read_timeout(Some(TIMEOUT)).and_then(|()| ask(stream))
+            stream
+                .set_read_timeout(Some(TIMEOUT))
+                .and_then(|()| ask(stream))
         }
         #[cfg(not(unix))]
         Address::Unix(_) => Err(io::ErrorKind::Unsupported.into()),

@@ -19,8 +19,10 @@ use clap::{CommandFactory, Parser, Subcommand};
 use tracing::Level;
 
 use crate::api::Key;
+use crate::base::diagnostic::Diagnostic;
+use crate::base::env::Env;
 use crate::base::text::quote;
-use crate::keyring::{Diagnostic, Env, Keyring, Loader, Origin};
+use crate::keyring::{Keyring, Loader, Origin};
 use crate::telemetry::log;
 
 type Outcome = Result<ExitCode, Diagnostic>;
@@ -45,7 +47,13 @@ struct Cli {
     #[arg(short, long, global = true, value_name = "FILE", display_order = 100)]
     config: Option<PathBuf>,
     /// How logs are written to stderr; RUST_LOG sets their level
-    #[arg(long, global = true, value_name = "FORMAT", default_value = "text", display_order = 101)]
+    #[arg(
+        long,
+        global = true,
+        value_name = "FORMAT",
+        default_value = "text",
+        display_order = 101
+    )]
     log_format: log::Format,
     #[command(subcommand)]
     command: Command,
@@ -78,9 +86,20 @@ enum Command {
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
     process::protect_memory();
-    log::init(cli.log_format, if matches!(cli.command, Command::Serve(_)) { Level::INFO } else { Level::WARN });
+    log::init(
+        cli.log_format,
+        if matches!(cli.command, Command::Serve(_)) {
+            Level::INFO
+        } else {
+            Level::WARN
+        },
+    );
     let env = Env::of_process();
-    let loader = Loader { origin: Origin::find(cli.config.clone(), &env), env, stand_in: None };
+    let loader = Loader {
+        origin: Origin::find(cli.config.clone(), &env),
+        env,
+        stand_in: None,
+    };
     let outcome = match cli.command {
         Command::Serve(args) => serve::run(args, loader),
         Command::Run(args) => run::run(args, loader),
@@ -104,22 +123,29 @@ pub fn main() -> ExitCode {
 }
 
 fn for_sandbox(loader: Loader, is_sandbox: bool) -> Loader {
-    Loader { stand_in: is_sandbox.then(|| Arc::new(Key::throwaway("AKIDsandbox"))), ..loader }
+    Loader {
+        stand_in: is_sandbox.then(|| Arc::new(Key::throwaway("AKIDsandbox"))),
+        ..loader
+    }
 }
 
 /// Writes a command's result. A reader that has left, as `head` does, is no error.
 fn print(text: impl AsRef<[u8]>) -> Outcome {
-    match std::io::stdout().write_all(text.as_ref()).and_then(|()| std::io::stdout().flush()) {
-        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
-            Err(Diagnostic::new(format!("cannot write the result: {error}"), "check where stdout leads"))
-        }
+    match std::io::stdout()
+        .write_all(text.as_ref())
+        .and_then(|()| std::io::stdout().flush())
+    {
+        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => Err(Diagnostic::new(
+            format!("cannot write the result: {error}"),
+            "check where stdout leads",
+        )),
         _ => Ok(ExitCode::SUCCESS),
     }
 }
 
 fn require_client(keyring: &Keyring, name: Option<&str>) -> Result<(), Diagnostic> {
     match name {
-        Some(name) if keyring.client(name.as_bytes()).is_none() => Err(Diagnostic::new(
+        Some(name) if keyring.clients.named(name.as_bytes()).is_none() => Err(Diagnostic::new(
             format!("the keyring has no client {}", quote(name)),
             "give the NAME of one of its [clients.NAME] tables",
         )),

@@ -23,10 +23,22 @@ mod platform {
 
     /// Children would inherit these, so `run` does without.
     pub fn set_server_limits() {
-        let _ = process::setrlimit(Resource::Core, Rlimit { current: Some(0), maximum: Some(0) });
+        let _ = process::setrlimit(
+            Resource::Core,
+            Rlimit {
+                current: Some(0),
+                maximum: Some(0),
+            },
+        );
         let maximum = process::getrlimit(Resource::Nofile).maximum;
         // macOS reports no maximum, and refuses more than this.
-        let _ = process::setrlimit(Resource::Nofile, Rlimit { current: maximum.or(Some(10_240)), maximum });
+        let _ = process::setrlimit(
+            Resource::Nofile,
+            Rlimit {
+                current: maximum.or(Some(10_240)),
+                maximum,
+            },
+        );
     }
 
     pub struct Signals(mpsc::Receiver<Signal>);
@@ -41,16 +53,29 @@ mod platform {
         /// Catching one that is ignored, as under `nohup`, would end that for the child too.
         pub fn for_child() -> io::Result<Self> {
             let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-            let mask =
-                status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+            let mask = status.lines().find_map(|line| {
+                u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok()
+            });
             let is_heeded = |signal: &i32| mask.unwrap_or(0) >> (signal - 1) & 1 == 0;
-            Self::catch([SIGTERM, SIGINT, SIGHUP, SIGQUIT, SIGUSR1, SIGUSR2].into_iter().filter(is_heeded))
+            Self::catch(
+                [SIGTERM, SIGINT, SIGHUP, SIGQUIT, SIGUSR1, SIGUSR2]
+                    .into_iter()
+                    .filter(is_heeded),
+            )
         }
 
         fn catch(signals: impl IntoIterator<Item = i32>) -> io::Result<Self> {
-            let (mut caught, (sender, receiver)) = (SignalsInfo::<WithOrigin>::new(signals)?, mpsc::channel(8));
-            let relay = move || caught.forever().try_for_each(|origin| sender.blocking_send(Signal(origin)));
-            std::thread::Builder::new().name("signals".into()).spawn(relay).map(|_| Self(receiver))
+            let (mut caught, (sender, receiver)) =
+                (SignalsInfo::<WithOrigin>::new(signals)?, mpsc::channel(8));
+            let relay = move || {
+                caught
+                    .forever()
+                    .try_for_each(|origin| sender.blocking_send(Signal(origin)))
+            };
+            std::thread::Builder::new()
+                .name("signals".into())
+                .spawn(relay)
+                .map(|_| Self(receiver))
         }
 
         pub async fn next(&mut self) -> Option<Signal> {
@@ -69,8 +94,8 @@ mod platform {
         }
 
         pub fn send_to(&self, child: u32) {
-            if let Some((child, signal)) =
-                Pid::from_raw(child.cast_signed()).zip(process::Signal::from_named_raw(self.0.signal))
+            if let Some((child, signal)) = Pid::from_raw(child.cast_signed())
+                .zip(process::Signal::from_named_raw(self.0.signal))
             {
                 let _ = process::kill_process(child, signal);
             }

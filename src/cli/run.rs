@@ -12,8 +12,10 @@ use tokio::process::Command;
 
 use super::process::{self, Signals};
 use super::{Outcome, for_sandbox, require_client};
-use crate::keyring::{Address, Diagnostic, Loader};
-use crate::listen::{Options, Service, cannot_start};
+use crate::base::address::Address;
+use crate::base::diagnostic::Diagnostic;
+use crate::keyring::Loader;
+use crate::service::{Options, Service, cannot_start};
 use crate::telemetry::log;
 use crate::upstream::system_roots;
 
@@ -32,9 +34,20 @@ const REMOVED_VARIABLES: [&str; 12] = [
     "ALL_PROXY",
     "all_proxy",
 ];
-const PROXY_VARIABLES: [&str; 5] = ["HTTPS_PROXY", "https_proxy", "HTTP_PROXY", "http_proxy", "TCSIGN_URL"];
-const CA_VARIABLES: [&str; 5] =
-    ["SSL_CERT_FILE", "CURL_CA_BUNDLE", "REQUESTS_CA_BUNDLE", "NODE_EXTRA_CA_CERTS", "GIT_SSL_CAINFO"];
+const PROXY_VARIABLES: [&str; 5] = [
+    "HTTPS_PROXY",
+    "https_proxy",
+    "HTTP_PROXY",
+    "http_proxy",
+    "TCSIGN_URL",
+];
+const CA_VARIABLES: [&str; 5] = [
+    "SSL_CERT_FILE",
+    "CURL_CA_BUNDLE",
+    "REQUESTS_CA_BUNDLE",
+    "NODE_EXTRA_CA_CERTS",
+    "GIT_SSL_CAINFO",
+];
 
 /// The command has gone, so only its stray children can still be calling.
 const DRAIN_TIMEOUT: Duration = Duration::from_secs(1);
@@ -56,16 +69,31 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args, loader: Loader) -> Outcome {
     let acting_as = args.client.as_deref().map(Into::into);
-    let options = Options { listen: vec![Address::loopback(0)], is_private: true, acting_as, ..Options::default() };
+    let options = Options {
+        listen: vec![Address::loopback(0)],
+        is_private: true,
+        acting_as,
+        ..Options::default()
+    };
     let service = Service::start(for_sandbox(loader, args.sandbox), options)?;
-    require_client(&service.front.proxy.live.load().keyring, args.client.as_deref())?;
+    require_client(
+        &service.shared.proxy.snapshot.load().keyring,
+        args.client.as_deref(),
+    )?;
 
     let mut signals = Signals::for_child().map_err(cannot_start)?;
     let bundle = ca_bundle(&service).map_err(|cause| {
-        Diagnostic::new(format!("cannot write the CA bundle: {cause}"), "set TMPDIR to a folder that can be written")
+        Diagnostic::new(
+            format!("cannot write the CA bundle: {cause}"),
+            "set TMPDIR to a folder that can be written",
+        )
     })?;
     let ended = service.block_on(async {
-        let ended = supervise(command(&args.command, &service, bundle.path()), &mut signals).await;
+        let ended = supervise(
+            command(&args.command, &service, bundle.path()),
+            &mut signals,
+        )
+        .await;
         service.drain(DRAIN_TIMEOUT).await;
         ended
     });
@@ -83,22 +111,40 @@ pub(super) fn run(args: Args, loader: Loader) -> Outcome {
         }
         Err(error) => {
             let program = args.command.first().cloned().unwrap_or_default();
-            log::fatal(&format!("cannot run {program:?}: {error}\nhelp: check its name, and PATH"));
+            log::fatal(&format!(
+                "cannot run {program:?}: {error}\nhelp: check its name, and PATH"
+            ));
             // As a shell reports it.
-            Ok(ExitCode::from(if error.kind() == io::ErrorKind::NotFound { 127 } else { 126 }))
+            Ok(ExitCode::from(if error.kind() == io::ErrorKind::NotFound {
+                127
+            } else {
+                126
+            }))
         }
     }
 }
 
 /// The system's roots and ours. The CA's key stays in memory.
 fn ca_bundle(service: &Service) -> Result<NamedTempFile, Box<dyn std::error::Error>> {
-    let mut pem = service.front.certificates.authority(&service.front.ca_names())?.certificate_pem.clone();
+    let mut pem = service
+        .shared
+        .certificates
+        .authority(&service.shared.ca_names())
+        .map_err(|problem| problem.one_line())?
+        .certificate_pem
+        .clone();
     for root in system_roots() {
         pem.push_str("-----BEGIN CERTIFICATE-----\n");
-        pem.extend(root.chunks(48).map(|line| BASE64_STANDARD.encode(line) + "\n"));
+        pem.extend(
+            root.chunks(48)
+                .map(|line| BASE64_STANDARD.encode(line) + "\n"),
+        );
         pem.push_str("-----END CERTIFICATE-----\n");
     }
-    let mut file = tempfile::Builder::new().prefix("tcsign-ca-").suffix(".pem").tempfile()?;
+    let mut file = tempfile::Builder::new()
+        .prefix("tcsign-ca-")
+        .suffix(".pem")
+        .tempfile()?;
     file.write_all(pem.as_bytes())?;
     Ok(file)
 }
@@ -106,16 +152,33 @@ fn ca_bundle(service: &Service) -> Result<NamedTempFile, Box<dyn std::error::Err
 fn command(words: &[OsString], service: &Service, bundle: &Path) -> Command {
     let mut command = Command::new(words.first().cloned().unwrap_or_default());
     command.args(words.iter().skip(1));
-    for name in
-        service.front.proxy.live.load().keyring.secret_variables.iter().map(String::as_str).chain(REMOVED_VARIABLES)
+    for name in service
+        .shared
+        .proxy
+        .snapshot
+        .load()
+        .keyring
+        .secret_variables
+        .iter()
+        .map(String::as_str)
+        .chain(REMOVED_VARIABLES)
     {
         command.env_remove(name);
     }
-    let url = service.addresses.first().map(Address::to_string).unwrap_or_default();
-    command.envs(PROXY_VARIABLES.map(|name| (name, &url))).envs(CA_VARIABLES.map(|name| (name, bundle)));
+    let url = service
+        .shared
+        .addresses
+        .first()
+        .map(Address::to_string)
+        .unwrap_or_default();
+    command
+        .envs(PROXY_VARIABLES.map(|name| (name, &url)))
+        .envs(CA_VARIABLES.map(|name| (name, bundle)));
     // The user's own list could send Tencent's hosts past us. The proxy applies it on the way out.
     command.envs(["NO_PROXY", "no_proxy"].map(|name| (name, "localhost,127.0.0.1,::1")));
-    command.env("TENCENTCLOUD_SECRET_ID", "AKIDplaceholder").env("TENCENTCLOUD_SECRET_KEY", "placeholder");
+    command
+        .env("TENCENTCLOUD_SECRET_ID", "AKIDplaceholder")
+        .env("TENCENTCLOUD_SECRET_KEY", "placeholder");
     command
 }
 

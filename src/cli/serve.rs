@@ -4,8 +4,9 @@ use std::process::ExitCode;
 
 use super::process::{self, Signals};
 use super::{Outcome, example, for_sandbox};
-use crate::keyring::{Address, Loader};
-use crate::listen::{Options, Service, cannot_start};
+use crate::base::address::Address;
+use crate::keyring::Loader;
+use crate::service::{Options, Service, cannot_start};
 use crate::telemetry::log::announce;
 
 #[derive(clap::Args)]
@@ -28,43 +29,73 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args, loader: Loader) -> Outcome {
-    let Args { listen, admin, sandbox, allow_anonymous } = args;
+    let Args {
+        listen,
+        admin,
+        sandbox,
+        allow_anonymous,
+    } = args;
     process::set_server_limits();
-    let options = Options { listen, admin, allow_anonymous, ..Options::default() };
+    let options = Options {
+        listen,
+        admin,
+        allow_anonymous,
+        ..Options::default()
+    };
     let service = Service::start(for_sandbox(loader, sandbox), options)?;
     let is_hurried = service.block_on(async {
         let mut signals = Signals::for_server().map_err(cannot_start)?;
         greet(&service, sandbox);
         until_told_to_stop(&service, &mut signals).await;
         tracing::info!("finishing the calls in flight; a second signal stops at once");
-        let timeout = service.front.proxy.live.load().keyring.limits.shutdown_timeout;
+        let timeout = service
+            .shared
+            .proxy
+            .snapshot
+            .load()
+            .keyring
+            .limits
+            .shutdown_timeout;
         Ok(tokio::select! {
             () = service.drain(timeout) => false,
             () = until_told_to_stop(&service, &mut signals) => true,
         })
     })?;
-    service.stop(is_hurried).map(|()| if is_hurried { ExitCode::FAILURE } else { ExitCode::SUCCESS })
+    service.stop(is_hurried).map(|()| {
+        if is_hurried {
+            ExitCode::FAILURE
+        } else {
+            ExitCode::SUCCESS
+        }
+    })
 }
 
 async fn until_told_to_stop(service: &Service, signals: &mut Signals) {
-    while signals.next().await.is_some_and(|signal| signal.is_hangup()) {
-        service.front.hangup.notify_one();
+    while signals
+        .next()
+        .await
+        .is_some_and(|signal| signal.is_hangup())
+    {
+        service.reload();
     }
 }
 
 fn greet(service: &Service, is_sandbox: bool) {
-    for address in &service.addresses {
+    for address in &service.shared.addresses {
         announce(&format!("listening on {address}"));
     }
     if let Some(address) = &service.admin {
         announce(&format!("admin port on {address}"));
     }
     if is_sandbox {
-        let example = service
-            .addresses
-            .first()
-            .and_then(|address| example::curl_line(&service.front.proxy.live.load().keyring, address));
-        let example = example.map(|line| format!(" Try:\n  {line}")).unwrap_or_default();
-        announce(&format!("this is the sandbox: no key is read, and nothing reaches Tencent.{example}"));
+        let example = service.shared.addresses.first().and_then(|address| {
+            example::curl_line(&service.shared.proxy.snapshot.load().keyring, address)
+        });
+        let example = example
+            .map(|line| format!(" Try:\n  {line}"))
+            .unwrap_or_default();
+        announce(&format!(
+            "this is the sandbox: no key is read, and nothing reaches Tencent.{example}"
+        ));
     }
 }

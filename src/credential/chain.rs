@@ -31,11 +31,21 @@ impl Chain {
 
     /// Only a call that can be repeated is risked on a key that was rejected before.
     pub fn choose(&self, can_repeat: bool, clock: &Clock) -> Choice {
-        let is_fit =
-            |one: &Arc<Credential>| one.can_stand_in(clock) && (!one.is_benched() || (can_repeat && one.claim_trial()));
-        let start = if self.first().is_benched() { self.0.iter().position(is_fit) } else { None };
+        let is_fit = |one: &Arc<Credential>| {
+            one.can_stand_in(clock) && (!one.is_benched() || (can_repeat && one.claim_trial()))
+        };
+        let start = if self.first().is_benched() {
+            self.0.iter().position(is_fit)
+        } else {
+            None
+        };
         let start = start.unwrap_or(0);
-        Choice { chain: self.0.clone(), start, rejected: 0, is_trial: self.0[start].is_benched() }
+        Choice {
+            chain: self.0.clone(),
+            start,
+            rejected: 0,
+            is_trial: self.0[start].is_benched(),
+        }
     }
 }
 
@@ -59,7 +69,9 @@ impl Choice {
     /// Moves on from a rejected key, and returns whether there was another. A call that cannot be
     /// repeated cannot prove the fallback either, so the next call starts with it on trust.
     pub fn fall_back(&mut self, can_repeat: bool, clock: &Clock) -> bool {
-        let Some(next) = (self.rejected + 1..self.chain.len()).find(|&step| self.nth(step).can_stand_in(clock)) else {
+        let Some(next) =
+            (self.rejected + 1..self.chain.len()).find(|&step| self.nth(step).can_stand_in(clock))
+        else {
             return false;
         };
         if !can_repeat {
@@ -72,7 +84,9 @@ impl Choice {
     /// Tencent took this key, which shows that the fault lay with the keys before it and not with the call.
     pub fn accepted(&self, clock: &Clock) {
         let working = self.credential();
-        let rejected = (0..self.rejected).map(|step| self.nth(step)).filter(|one| one.can_stand_in(clock));
+        let rejected = (0..self.rejected)
+            .map(|step| self.nth(step))
+            .filter(|one| one.can_stand_in(clock));
         rejected.for_each(|one| one.bench(working));
         if self.is_trial && working.state.is_benched.swap(false, Relaxed) {
             tracing::info!("Tencent accepts the credential {:?} again", working.name);
@@ -86,7 +100,9 @@ impl Credential {
     }
 
     fn bench(&self, substitute: &Self) {
-        self.state.next_trial.store(local_now() + TRIAL_SECONDS, Relaxed);
+        self.state
+            .next_trial
+            .store(local_now() + TRIAL_SECONDS, Relaxed);
         if !self.state.is_benched.swap(true, Relaxed) {
             tracing::warn!(
                 "Tencent rejects the credential {:?}; using {:?} instead. Replace the rejected key in the keyring",
@@ -99,8 +115,13 @@ impl Credential {
     /// True for one call in each period.
     fn claim_trial(&self) -> bool {
         let now = local_now();
-        let claim = |next: i64| (!(now + 1..=now + TRIAL_SECONDS).contains(&next)).then_some(now + TRIAL_SECONDS);
-        self.state.next_trial.fetch_update(Relaxed, Relaxed, claim).is_ok()
+        let claim = |next: i64| {
+            (!(now + 1..=now + TRIAL_SECONDS).contains(&next)).then_some(now + TRIAL_SECONDS)
+        };
+        self.state
+            .next_trial
+            .fetch_update(Relaxed, Relaxed, claim)
+            .is_ok()
     }
 }
 
@@ -117,7 +138,14 @@ mod tests {
 
     fn credential(key: Key) -> Arc<Credential> {
         let key = Arc::new(key);
-        Arc::new(Credential::new(&key.id, Source::Fixed { key: key.clone(), place: None }, None))
+        Arc::new(Credential::new(
+            &key.id,
+            Source::Fixed {
+                key: key.clone(),
+                place: None,
+            },
+            None,
+        ))
     }
 
     #[test]
@@ -135,8 +163,17 @@ mod tests {
     #[test]
     fn a_benched_key_is_tried_again_by_one_repeatable_call() {
         let clock = &Clock::default();
-        let chain = Chain::new(credential(Key::throwaway("old")), vec![credential(Key::throwaway("new"))]);
-        let chosen = |can_repeat| chain.choose(can_repeat, clock).credential().name.to_string();
+        let chain = Chain::new(
+            credential(Key::throwaway("old")),
+            vec![credential(Key::throwaway("new"))],
+        );
+        let chosen = |can_repeat| {
+            chain
+                .choose(can_repeat, clock)
+                .credential()
+                .name
+                .to_string()
+        };
 
         let (slow, mut choice) = (chain.choose(true, clock), chain.choose(true, clock));
         assert!(choice.fall_back(true, clock));
@@ -144,7 +181,11 @@ mod tests {
         slow.accepted(clock);
         assert_eq!(chosen(true), "new");
 
-        chain.first().state.next_trial.store(local_now() - 1, Relaxed);
+        chain
+            .first()
+            .state
+            .next_trial
+            .store(local_now() - 1, Relaxed);
         assert_eq!(chosen(false), "new");
         let trial = chain.choose(true, clock);
         assert_eq!((&*trial.credential().name, &*chosen(true)), ("old", "new"));

@@ -14,12 +14,17 @@ use crate::upstream::Endpoint;
 
 const ROLES: &str = "/latest/meta-data/cam/security-credentials/";
 
-pub(super) async fn fetch(network: &Network, endpoint: &Arc<Endpoint>, role: Option<&str>) -> Result<Key, String> {
+pub(super) async fn fetch(
+    network: &Network,
+    endpoint: &Arc<Endpoint>,
+    role: Option<&str>,
+) -> Result<Key, String> {
     let role = match role {
         Some(role) => Bytes::from(role.to_owned()),
         None => get(network, endpoint, b"").await?,
     };
-    let reply: Value = serde_json::from_slice(&get(network, endpoint, role.trim_ascii()).await?).unwrap_or_default();
+    let reply: Value = serde_json::from_slice(&get(network, endpoint, role.trim_ascii()).await?)
+        .unwrap_or_default();
     if reply["Code"] != "Success" {
         return Err("the metadata service did not report success; check the instance's role in the CVM console".into());
     }
@@ -27,11 +32,21 @@ pub(super) async fn fetch(network: &Network, endpoint: &Arc<Endpoint>, role: Opt
 }
 
 async fn get(network: &Network, endpoint: &Arc<Endpoint>, role: &[u8]) -> Result<Bytes, String> {
-    let request = Request::get(format!("{ROLES}{}", encoded(role))).header(HOST, &*endpoint.authority);
-    let reply = network.fetch(endpoint, request.body(Bytes::new()).map_err(|error| error.to_string())?).await?;
+    let request =
+        Request::get(format!("{ROLES}{}", encoded(role))).header(HOST, &*endpoint.authority);
+    let reply = network
+        .fetch(
+            endpoint,
+            request
+                .body(Bytes::new())
+                .map_err(|error| error.to_string())?,
+        )
+        .await?;
     match reply.status() {
         StatusCode::OK => Ok(reply.into_body()),
-        StatusCode::NOT_FOUND => Err("this instance has no such CAM role; bind one in the CVM console".into()),
+        StatusCode::NOT_FOUND => {
+            Err("this instance has no such CAM role; bind one in the CVM console".into())
+        }
         status => Err(format!("the metadata service answered {status}")),
     }
 }

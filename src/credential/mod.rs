@@ -73,10 +73,19 @@ impl Credential {
             state.key.store(Some(key.clone()));
         }
         // The reload may have mended what made it fail.
-        if let Renewal { error: Some(_), next_try, .. } = &mut *state.renewal.lock() {
+        if let Renewal {
+            error: Some(_),
+            next_try,
+            ..
+        } = &mut *state.renewal.lock()
+        {
             *next_try = 0;
         }
-        Self { name: name.into(), source, state }
+        Self {
+            name: name.into(),
+            source,
+            state,
+        }
     }
 
     /// The key in hand, which may have expired.
@@ -90,7 +99,8 @@ impl Credential {
     }
 
     pub fn usable(&self, clock: &Clock) -> Option<Arc<Key>> {
-        self.current().filter(|key| key.expires.is_none_or(|expires| clock.until(expires) > 0))
+        self.current()
+            .filter(|key| key.expires.is_none_or(|expires| clock.until(expires) > 0))
     }
 
     pub async fn key(self: &Arc<Self>, network: &Network) -> Result<Arc<Key>, Error> {
@@ -99,18 +109,31 @@ impl Credential {
         }
         self.renew(network).await;
         self.usable(&network.clock).ok_or_else(|| {
-            let cause = self.state.renewal.lock().error.clone().unwrap_or_else(|| "its key has expired".into());
-            Kind::Unavailable.because(format!("the credential {:?} has no key: {cause}", self.name))
+            let cause = self
+                .state
+                .renewal
+                .lock()
+                .error
+                .clone()
+                .unwrap_or_else(|| "its key has expired".into());
+            Kind::Unavailable.because(
+                format!("the credential {:?} has no key: {cause}", self.name),
+                "mend that, or give it a `fallback`",
+            )
         })
     }
 
     /// Whether the first attempt to get its key is still to finish.
     pub fn is_loading(&self) -> bool {
-        self.source.is_fetched() && self.current().is_none() && self.state.renewal.lock().error.is_none()
+        self.source.is_fetched()
+            && self.current().is_none()
+            && self.state.renewal.lock().error.is_none()
     }
 
     pub fn needs_renewal(&self, clock: &Clock) -> bool {
-        self.source.is_fetched() && self.state.renewal.lock().is_due(clock) && self.state.fetching.try_lock().is_ok()
+        self.source.is_fetched()
+            && self.state.renewal.lock().is_due(clock)
+            && self.state.fetching.try_lock().is_ok()
     }
 
     /// Fetches a key if one is due. On failure the old key stays, and serves until it expires.
@@ -134,7 +157,9 @@ impl Credential {
         let life = |key: &Key| clock.until(key.expires.unwrap_or(i64::MAX));
         let fetched = fetched.and_then(|key| match life(&key) {
             1.. => Ok(key),
-            _ => Err("the key that was issued has expired already; check this machine's clock".into()),
+            _ => Err(
+                "the key that was issued has expired already; check this machine's clock".into(),
+            ),
         });
         let mut renewal = self.state.renewal.lock();
         let wait = match fetched {
@@ -149,8 +174,12 @@ impl Credential {
             Err(cause) => {
                 tracing::warn!("the credential {:?} cannot be renewed: {cause}", self.name);
                 let backoff = (1 << renewal.failures.min(8)).min(MAX_BACKOFF_SECONDS);
-                (renewal.failures, renewal.error) = (renewal.failures.saturating_add(1), Some(cause));
-                let left = self.current().map(|key| life(&key)).filter(|&left| left > 0);
+                (renewal.failures, renewal.error) =
+                    (renewal.failures.saturating_add(1), Some(cause));
+                let left = self
+                    .current()
+                    .map(|key| life(&key))
+                    .filter(|&left| left > 0);
                 left.map_or(backoff, |left| backoff.min(left / 2))
             }
         };

@@ -31,21 +31,46 @@ impl Network {
     ) -> Result<Response<Bytes>, String> {
         let exchange = async {
             let pool = Arc::new(Pool::default());
-            let reply = pool.send(&self.connector, endpoint, request.map(Upload::held), &Limits::default()).await;
+            let reply = pool
+                .send(
+                    &self.connector,
+                    endpoint,
+                    request.map(Upload::held),
+                    &Limits::default(),
+                )
+                .await;
             let (head, body) = reply.map_err(|failure| failure.cause)?.into_parts();
             let body = Limited::new(body, MAX_REPLY).collect().await;
-            let body = body.map_err(|error| format!("the reply from {} broke off: {error}", endpoint.authority))?;
+            let body = body.map_err(|error| {
+                format!("the reply from {} broke off: {error}", endpoint.authority)
+            })?;
             Ok(Response::from_parts(head, body.to_bytes()))
         };
         let reply = tokio::time::timeout(TIMEOUT, exchange).await;
-        reply.unwrap_or_else(|_| Err(format!("{} did not answer within {TIMEOUT:?}", endpoint.authority)))
+        reply.unwrap_or_else(|_| {
+            Err(format!(
+                "{} did not answer within {TIMEOUT:?}",
+                endpoint.authority
+            ))
+        })
     }
 }
 
 /// The metadata service and STS give these fields the same names.
 pub(super) fn temporary_key(credentials: &Value, expired_time: &Value) -> Result<Key, String> {
     let lacks = |name: &str| format!("the issuer's reply has no {name}; check `endpoint`");
-    let field = |name: &str| credentials[name].as_str().and_then(Secret::parse).ok_or_else(|| lacks(name));
-    let key = Key::new(&field("TmpSecretId")?, &field("TmpSecretKey")?, Some(field("Token")?));
-    Ok(key.expiring(Some(expired_time.as_i64().ok_or_else(|| lacks("ExpiredTime"))?)))
+    let field = |name: &str| {
+        credentials[name]
+            .as_str()
+            .and_then(Secret::parse)
+            .ok_or_else(|| lacks(name))
+    };
+    let key = Key::new(
+        &field("TmpSecretId")?,
+        &field("TmpSecretKey")?,
+        Some(field("Token")?),
+    );
+    Ok(key.expiring(Some(
+        expired_time.as_i64().ok_or_else(|| lacks("ExpiredTime"))?,
+    )))
 }

@@ -40,7 +40,9 @@ impl Source {
     /// Whether the key that `old` gave can go on serving after a reload.
     pub(super) fn keeps_key_of(&self, old: &Self) -> bool {
         match self {
-            Self::Fixed { key, .. } => matches!(old, Self::Fixed { key: old_key, .. } if old_key == key),
+            Self::Fixed { key, .. } => {
+                matches!(old, Self::Fixed { key: old_key, .. } if old_key == key)
+            }
             // A file that is half written or gone does not take away the key that it gave.
             Self::Broken { place, .. } => {
                 place.is_some()
@@ -49,16 +51,24 @@ impl Source {
             Self::CvmRole { endpoint, role } => {
                 matches!(old, Self::CvmRole { endpoint: old_endpoint, role: old_role } if (old_endpoint, old_role) == (endpoint, role))
             }
-            Self::AssumeRole { role, external_id, .. } => {
+            Self::AssumeRole {
+                role, external_id, ..
+            } => {
                 matches!(old, Self::AssumeRole { role: old_role, external_id: old_id, .. } if (old_role, old_id) == (role, external_id))
             }
-            Self::TkeOidc { role, .. } => matches!(old, Self::TkeOidc { role: old_role, .. } if old_role == role),
+            Self::TkeOidc { role, .. } => {
+                matches!(old, Self::TkeOidc { role: old_role, .. } if old_role == role)
+            }
         }
     }
 
     /// Why its file or variables gave no key.
     pub fn fault(&self) -> Option<&str> {
-        if let Self::Broken { cause, .. } = self { Some(cause) } else { None }
+        if let Self::Broken { cause, .. } = self {
+            Some(cause)
+        } else {
+            None
+        }
     }
 
     pub(super) fn is_fetched(&self) -> bool {
@@ -67,12 +77,25 @@ impl Source {
 
     pub(super) async fn fetch(&self, network: &Network) -> Result<Key, String> {
         match self {
-            Self::Fixed { .. } => Err("its key has expired; sign in again with the tool that wrote it".into()),
+            Self::Fixed { .. } => {
+                Err("its key has expired; sign in again with the tool that wrote it".into())
+            }
             Self::Broken { cause, .. } => Err(cause.clone()),
-            Self::CvmRole { endpoint, role } => cvm::fetch(network, endpoint, role.as_deref()).await,
-            Self::AssumeRole { role, base, external_id } => role.assume(network, base, external_id.as_deref()).await,
-            Self::TkeOidc { role, provider_id, token_file } => {
-                role.assume_with_identity(network, provider_id, token_file).await
+            Self::CvmRole { endpoint, role } => {
+                cvm::fetch(network, endpoint, role.as_deref()).await
+            }
+            Self::AssumeRole {
+                role,
+                base,
+                external_id,
+            } => role.assume(network, base, external_id.as_deref()).await,
+            Self::TkeOidc {
+                role,
+                provider_id,
+                token_file,
+            } => {
+                role.assume_with_identity(network, provider_id, token_file)
+                    .await
             }
         }
     }

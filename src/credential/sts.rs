@@ -38,9 +38,15 @@ impl Role {
         let mut choice = base.choose(true, &network.clock);
         let (mut may_learn_time, mut may_renew) = (true, true);
         loop {
-            let key = choice.credential().key(network).await.map_err(|error| error.message)?;
+            let key = choice
+                .credential()
+                .key(network)
+                .await
+                .map_err(|error| error.to_string())?;
             let offset = network.clock.offset();
-            let reply = self.call(network, "AssumeRole", parameters.clone(), Some(&key)).await?;
+            let reply = self
+                .call(network, "AssumeRole", parameters.clone(), Some(&key))
+                .await?;
             let verdict = Verdict::of(Api::V3, reply.body(), true).unwrap_or_default();
             match verdict.fault {
                 Some(Fault::KeyRejected | Fault::TokenRejected)
@@ -49,7 +55,9 @@ impl Role {
                     may_renew = false
                 }
                 Some(Fault::KeyRejected) if choice.fall_back(true, &network.clock) => {}
-                Some(Fault::Clock) if may_learn_time && network.clock.learn(reply.headers(), offset) => {
+                Some(Fault::Clock)
+                    if may_learn_time && network.clock.learn(reply.headers(), offset) =>
+                {
                     may_learn_time = false
                 }
                 _ => return read(&reply).inspect(|_| choice.accepted(&network.clock)),
@@ -65,10 +73,18 @@ impl Role {
     ) -> Result<Key, String> {
         // The kubelet replaces the token, so it is read each time.
         let path = token_file.to_owned();
-        let token = tokio::task::spawn_blocking(move || file::read(&path)).await.map_err(|error| error.to_string())?;
-        let token = token.map_err(|error| format!("cannot read TKE_WEB_IDENTITY_TOKEN_FILE: {error}"))?;
-        let parameters = json!({ "ProviderId": provider_id, "WebIdentityToken": text::decode(&token).trim() });
-        read(&self.call(network, "AssumeRoleWithWebIdentity", parameters, None).await?)
+        let token = tokio::task::spawn_blocking(move || file::read(&path))
+            .await
+            .map_err(|error| error.to_string())?;
+        let token =
+            token.map_err(|error| format!("cannot read TKE_WEB_IDENTITY_TOKEN_FILE: {error}"))?;
+        let parameters =
+            json!({ "ProviderId": provider_id, "WebIdentityToken": text::decode(&token).trim() });
+        read(
+            &self
+                .call(network, "AssumeRoleWithWebIdentity", parameters, None)
+                .await?,
+        )
     }
 
     async fn call(
@@ -81,30 +97,57 @@ impl Role {
         parameters["RoleArn"] = self.arn.as_str().into();
         parameters["RoleSessionName"] = self.session_name.as_str().into();
         parameters["DurationSeconds"] = self.seconds.into();
-        let mut request = Request::post("/").header(CONTENT_TYPE, headers::JSON).header("x-tc-action", action);
+        let mut request = Request::post("/")
+            .header(CONTENT_TYPE, headers::JSON)
+            .header("x-tc-action", action);
         if key.is_none() {
             request = request.header(AUTHORIZATION, "SKIP");
         }
-        let (head, ()) = request.body(()).map_err(|error| error.to_string())?.into_parts();
+        let (head, ()) = request
+            .body(())
+            .map_err(|error| error.to_string())?
+            .into_parts();
 
-        let defaults = Defaults { region: Some(self.region.clone()), version: Some(VERSION.into()), algorithm: None };
-        let target =
-            Target { service: "sts", authority: &self.endpoint.authority, path: "/", base: "", defaults: &defaults };
-        let stamp = Stamp { timestamp: network.clock.now(), nonce: 1 };
+        let defaults = Defaults {
+            region: Some(self.region.clone()),
+            version: Some(VERSION.into()),
+            algorithm: None,
+        };
+        let target = Target {
+            service: "sts",
+            authority: &self.endpoint.authority,
+            path: "/",
+            base: "",
+            defaults: &defaults,
+        };
+        let stamp = Stamp {
+            timestamp: network.clock.now(),
+            nonce: 1,
+        };
         let signed = Call::read(Api::V3, Arc::new(head), parameters.to_string().into(), 0)
             .and_then(|call| call.sign(&target, key.unwrap_or(&Key::unused()), stamp));
-        network.fetch(&self.endpoint, signed.map_err(|error| error.message)?.request).await
+        network
+            .fetch(
+                &self.endpoint,
+                signed.map_err(|error| error.to_string())?.request,
+            )
+            .await
     }
 }
 
 fn read(reply: &Response<Bytes>) -> Result<Key, String> {
     // Only the code is shown: the message may quote the request.
     if let Some(code) = Verdict::of(Api::V3, reply.body(), true).and_then(|verdict| verdict.code) {
-        return Err(format!("STS answered {code}; check the role's ARN, whom it trusts, and the base key"));
+        return Err(format!(
+            "STS answered {code}; check the role's ARN, whom it trusts, and the base key"
+        ));
     }
     if !reply.status().is_success() {
         return Err(format!("STS answered {}", reply.status()));
     }
     let body: Value = serde_json::from_slice(reply.body()).unwrap_or_default();
-    temporary_key(&body["Response"]["Credentials"], &body["Response"]["ExpiredTime"])
+    temporary_key(
+        &body["Response"]["Credentials"],
+        &body["Response"]["ExpiredTime"],
+    )
 }

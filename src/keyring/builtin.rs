@@ -1,6 +1,6 @@
 //! The keyring of a user who has none.
 
-use super::Env;
+use crate::base::env::Env;
 
 const ID: &str = "TENCENTCLOUD_SECRET_ID";
 const KEY: &str = "TENCENTCLOUD_SECRET_KEY";
@@ -22,12 +22,17 @@ pub(super) fn text(env: &Env) -> String {
     // Half a pair is a mistake to report, not a reason to use another account's key.
     if env.get(ID).or(env.get(KEY)).is_some() {
         text += &format!("secret_id.env = {ID:?}\nsecret_key.env = {KEY:?}\n");
-        text.extend(TOKENS.iter().find(|name| env.get(name).is_some()).map(|name| format!("token.env = {name:?}\n")));
+        text.extend(
+            TOKENS
+                .iter()
+                .find(|name| env.get(name).is_some())
+                .map(|name| format!("token.env = {name:?}\n")),
+        );
     } else {
         text += "source = \"profile\"\n";
     }
-    text.extend(
-        ROUTES.map(|(name, host)| format!("[[routes]]\nname = {name:?}\nhost = {host:?}\ncredential = \"default\"\n")),
-    );
+    text.extend(ROUTES.map(|(name, host)| {
+        format!("[[routes]]\nname = {name:?}\nhost = {host:?}\ncredential = \"default\"\n")
+    }));
     text
 }

@@ -2,34 +2,60 @@
 
 use std::sync::Arc;
 
-use super::Route;
-use super::table::Diagnostic;
 use crate::api::Api;
 use crate::api::domains::{self, DOMAINS};
+use crate::base::diagnostic::Diagnostic;
+use crate::route::Route;
 
 pub(super) fn never_matches(route: &Route, earlier: &[Arc<Route>]) -> Option<Diagnostic> {
-    let never =
-        |why: String, help: &str| Diagnostic::new(format!("route {:?} can never match: {why}", route.name), help);
+    let never = |why: String, help: &str| {
+        Diagnostic::new(
+            format!("route {:?} can never match: {why}", route.name),
+            help,
+        )
+    };
     if let Some(first) = earlier.iter().find(|first| shadows(first, route)) {
-        return Some(never(format!("route {:?} takes all its calls", first.name), "put the narrower route first"));
+        return Some(never(
+            format!("route {:?} takes all its calls", first.name),
+            "put the narrower route first",
+        ));
     }
     let domain = route.host.as_ref()?.domain();
-    let is_within =
-        |inner: &str, outer: &str| inner.strip_suffix(outer).is_some_and(|rest| rest.is_empty() || rest.ends_with('.'));
-    let is_tencents = DOMAINS.iter().any(|known| is_within(domain, known) || is_within(known, domain));
-    (route.takes_only_tencent_hosts() && !is_tencents)
-        .then(|| never("a wildcard matches only Tencent's hosts".into(), "for a private cloud's domain, set `api`"))
+    let is_within = |inner: &str, outer: &str| {
+        inner
+            .strip_suffix(outer)
+            .is_some_and(|rest| rest.is_empty() || rest.ends_with('.'))
+    };
+    let is_tencents = DOMAINS
+        .iter()
+        .any(|known| is_within(domain, known) || is_within(known, domain));
+    (route.takes_only_tencent_hosts() && !is_tencents).then(|| {
+        never(
+            "a wildcard matches only Tencent's hosts".into(),
+            "for a private cloud's domain, set `api`",
+        )
+    })
 }
 
 /// CAM's names for COS calls, such as `cos:DeleteObject`, are not ours, and a `deny` of one would deny nothing.
 pub(super) fn dead_rules(route: &Route) -> impl Iterator<Item = Diagnostic> {
     let domain = route.host.as_ref().map_or("", |host| host.domain());
-    let is_cos_route = [domain, &format!("cos.ap-any.{domain}")].iter().any(|host| route.api_for(host) == Api::Cos);
-    let rules = route.policy.allow.iter().flatten().chain(&route.policy.deny);
-    rules.filter(move |rule| rule.is_no_cos_action(is_cos_route)).map(|rule| {
-        let help = "a COS action is a method or METHOD.subresource, as in cos:DELETE and cos:PUT.acl";
-        Diagnostic::new(format!("the rule \"{rule}\" can never match"), help)
-    })
+    let is_cos_route = [domain, &format!("cos.ap-any.{domain}")]
+        .iter()
+        .any(|host| route.api_for(host) == Api::Cos);
+    let rules = route
+        .policy
+        .allow
+        .iter()
+        .flatten()
+        .chain(&route.policy.deny);
+    rules
+        .filter(move |rule| rule.is_no_cos_action(is_cos_route))
+        .map(|rule| {
+            let help =
+                "a COS action is a method or METHOD.subresource, as in cos:DELETE and cos:PUT.acl";
+            Diagnostic::new(format!("the rule \"{rule}\" can never match"), help)
+        })
 }
 
 fn shadows(first: &Route, later: &Route) -> bool {
@@ -42,9 +68,15 @@ fn shadows(first: &Route, later: &Route) -> bool {
         }
         _ => false,
     };
-    let covers_path = later.path.strip_prefix(&first.path).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'));
+    let covers_path = later
+        .path
+        .strip_prefix(&first.path)
+        .is_some_and(|rest| rest.is_empty() || rest.starts_with('/'));
     let covers_clients = first.clients.as_ref().is_none_or(|admitted| {
-        later.clients.as_ref().is_some_and(|names| names.iter().all(|name| admitted.contains(name)))
+        later
+            .clients
+            .as_ref()
+            .is_some_and(|names| names.iter().all(|name| admitted.contains(name)))
     });
     covers_host && covers_path && covers_clients
 }

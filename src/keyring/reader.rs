@@ -5,9 +5,11 @@ use std::path::{Path, PathBuf};
 
 use zeroize::Zeroizing;
 
-use super::table::{Diagnostic, Result, Value};
-use super::{Env, Watched};
+use super::Watched;
+use super::table::{Result, Value};
 use crate::api::Secret;
+use crate::base::diagnostic::Diagnostic;
+use crate::base::env::Env;
 use crate::base::file;
 use crate::base::text::{self, quote};
 
@@ -27,12 +29,27 @@ pub(super) struct Reader<'a> {
 impl<'a> Reader<'a> {
     pub fn new(env: &'a Env, folder: PathBuf) -> Self {
         let (watched, secret_variables, warnings) = Default::default();
-        Self { env, folder, document: None, watched, secret_variables, warnings, has_inline_secret: false }
+        Self {
+            env,
+            folder,
+            document: None,
+            watched,
+            secret_variables,
+            warnings,
+            has_inline_secret: false,
+        }
     }
 
     pub fn path(&self, value: Value<'_>) -> Result<PathBuf> {
-        let text = value.parsed("a path", "\"/etc/tcsign/key\"", |text| Some(text).filter(|text| !text.is_empty()))?;
-        self.resolve(text).ok_or_else(|| value.error("`~` has no meaning here", "set HOME, or write the whole path"))
+        let text = value.parsed("a path", "\"/etc/tcsign/key\"", |text| {
+            Some(text).filter(|text| !text.is_empty())
+        })?;
+        self.resolve(text).ok_or_else(|| {
+            value.error(
+                "`~` has no meaning here",
+                "set HOME, or write the whole path",
+            )
+        })
     }
 
     pub fn resolve(&self, path: &str) -> Option<PathBuf> {
@@ -46,7 +63,8 @@ impl<'a> Reader<'a> {
         let bytes = file::read(path);
         // A pipe can be read only once, so it is not watched.
         if path.is_file() || !path.exists() {
-            self.watched.add(path, bytes.as_deref().ok().map(Vec::as_slice));
+            self.watched
+                .add(path, bytes.as_deref().ok().map(Vec::as_slice));
         }
         bytes
     }
@@ -60,8 +78,9 @@ impl<'a> Reader<'a> {
 
     pub fn warn_if_public(&mut self, path: &Path) {
         #[cfg(unix)]
-        if path.metadata().is_ok_and(|file| file.is_file() && std::os::unix::fs::MetadataExt::mode(&file) & 0o004 != 0)
-        {
+        if path.metadata().is_ok_and(|file| {
+            file.is_file() && std::os::unix::fs::MetadataExt::mode(&file) & 0o004 != 0
+        }) {
             let path = path.display();
             self.warn(Diagnostic::new(
                 format!("{path} holds a secret, and others can read it"),
@@ -84,13 +103,18 @@ impl<'a> Reader<'a> {
         let text = match Place::of(value)? {
             Place::Inline(text) => {
                 let is_url_with_password = text.contains('@');
-                self.has_inline_secret |= matches!(value.key, "secret_key" | "token") || is_url_with_password;
+                self.has_inline_secret |=
+                    matches!(value.key, "secret_key" | "token") || is_url_with_password;
                 Zeroizing::new(text.to_owned())
             }
             Place::Variable(name) => {
                 self.secret_variables.push(name.to_owned());
-                let unset =
-                    || value.error(format!("the variable {} is not set", quote(name)), "export it where tcsign starts");
+                let unset = || {
+                    value.error(
+                        format!("the variable {} is not set", quote(name)),
+                        "export it where tcsign starts",
+                    )
+                };
                 Zeroizing::new(self.env.get(name).ok_or_else(unset)?.to_owned())
             }
             Place::File(file) => {
@@ -100,11 +124,16 @@ impl<'a> Reader<'a> {
                 } else {
                     self.key_file(&path)
                 };
-                text.map_err(|error| file.error(format!("cannot read {shown}: {error}"), RELATIVE_PATHS))?
+                text.map_err(|error| {
+                    file.error(format!("cannot read {shown}: {error}"), RELATIVE_PATHS)
+                })?
             }
         };
         Secret::parse(&text).ok_or_else(|| {
-            let message = format!("{} is empty, or holds a space or a character that is not ASCII", quote(value.key));
+            let message = format!(
+                "{} is empty, or holds a space or a character that is not ASCII",
+                quote(value.key)
+            );
             value.error(message, "paste it again, with nothing else")
         })
     }
@@ -118,7 +147,8 @@ impl<'a> Reader<'a> {
     }
 }
 
-pub(super) const RELATIVE_PATHS: &str = "check the path; a relative one starts at the keyring's folder";
+pub(super) const RELATIVE_PATHS: &str =
+    "check the path; a relative one starts at the keyring's folder";
 
 enum Place<'a> {
     Inline(&'a str),
@@ -135,7 +165,10 @@ impl<'a> Place<'a> {
         match (table.get("env"), table.get("file")) {
             (Some(name), None) => name.text().map(Self::Variable),
             (None, Some(file)) => Ok(Self::File(file)),
-            _ => Err(value.expected("text, or have one of `env` and `file`", "{ env = \"NAME\" }")),
+            _ => Err(value.expected(
+                "text, or have one of `env` and `file`",
+                "{ env = \"NAME\" }",
+            )),
         }
     }
 }

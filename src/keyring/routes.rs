@@ -2,17 +2,15 @@
 
 use std::sync::Arc;
 
-use super::Client;
 use super::credentials::Credentials;
-use super::host_pattern::HostPattern;
-use super::policy::{Pattern, Policy};
-use super::rate::Rate;
 use super::reader::Reader;
-use super::route::{Route, Upstream};
 use super::table::{Result, Table, Value, suggest};
 use crate::api::{Api, Defaults, form};
 use crate::base::host::Host;
 use crate::base::text::quote;
+use crate::client::Clients;
+use crate::policy::{Pattern, Policy};
+use crate::route::{HostPattern, Rate, Route, Upstream};
 use crate::sign::v1::Algorithm;
 use crate::upstream::Endpoint;
 
@@ -36,13 +34,19 @@ const KEYS: &[&str] = &[
 pub(super) fn read<'a>(
     entry: Value<'a>,
     credentials: &mut Credentials<'a>,
-    clients: &[Arc<Client>],
+    clients: &Clients,
     reader: &mut Reader<'_>,
 ) -> Result<Route> {
-    let table = entry.table().map_err(|_| entry.expected("a list of tables", "[[routes]]"))?.with_keys(KEYS)?;
+    let table = entry
+        .table()
+        .map_err(|_| entry.expected("a list of tables", "[[routes]]"))?
+        .with_keys(KEYS)?;
     let host = table.read("host", host)?;
-    let path =
-        table.read("path", |path| path.parsed("a path that starts with `/`", "\"/cvm\"", prefix))?.unwrap_or_default();
+    let path = table
+        .read("path", |path| {
+            path.parsed("a path that starts with `/`", "\"/cvm\"", prefix)
+        })?
+        .unwrap_or_default();
     let name = match (table.read("name", Value::text)?, &host) {
         (Some(name), _) => name.replace(char::is_control, " "),
         (None, Some(host)) => format!("{host}{path}"),
@@ -55,22 +59,35 @@ pub(super) fn read<'a>(
         }
     };
     let who = format!("route {name:?}");
-    let connect_to = table.read("connect_to", |to| to.parsed("a host and port", "\"10.0.0.5:443\"", Host::parse))?;
+    let connect_to = table.read("connect_to", |to| {
+        to.parsed("a host and port", "\"10.0.0.5:443\"", Host::parse)
+    })?;
     let patterns = |list: Value<'_>| {
-        list.list(|item| item.parsed("a list of `Action` or `service:Action`", "[\"cvm:Describe*\"]", Pattern::parse))
+        list.list(|item| {
+            item.parsed(
+                "a list of `Action` or `service:Action`",
+                "[\"cvm:Describe*\"]",
+                Pattern::parse,
+            )
+        })
     };
-    let algorithms = [Algorithm::HmacSha1, Algorithm::HmacSha256].map(|algorithm| (algorithm.name(), algorithm));
+    let algorithms =
+        [Algorithm::HmacSha1, Algorithm::HmacSha256].map(|algorithm| (algorithm.name(), algorithm));
 
     let route = Route {
         upstream: table.read("upstream", |url| upstream(url, connect_to.clone()))?,
-        api: table.read("api", |api| api.one_of(&Api::ALL.map(|api| (api.name(), api))))?,
+        api: table.read("api", |api| {
+            api.one_of(&Api::ALL.map(|api| (api.name(), api)))
+        })?,
         credentials: credentials.chain(table.require("credential", "\"NAME\"")?, &who, reader)?,
         clients: table.read("clients", |list| client_names(list, clients, &who))?,
         policy: Policy {
             allow: table.read("allow", patterns)?,
             deny: table.read("deny", patterns)?.unwrap_or_default(),
         },
-        rate: table.read("rate", Value::positive)?.map(|per_second| Arc::new(Rate::new(per_second))),
+        rate: table
+            .read("rate", Value::positive)?
+            .map(|per_second| Arc::new(Rate::new(per_second))),
         defaults: Defaults {
             region: table.read("region", Value::word)?,
             version: table.read("version", Value::word)?,
@@ -92,16 +109,21 @@ pub(super) fn host(value: Value<'_>) -> Result<HostPattern> {
 fn check_target(route: &Route, table: &Table<'_>, who: &str) -> Result<()> {
     match &route.host {
         _ if route.upstream.is_some() => Ok(()),
-        None => Err(table.error(format!("{who} has no target"), "add upstream = \"https://...\", or match by `host`")),
-        Some(host) if route.api.is_some() && host.certified_domain().is_none() => {
-            Err(table.error(format!("{who} would sign for strangers' domains"), "name your own domain after the `*`"))
-        }
+        None => Err(table.error(
+            format!("{who} has no target"),
+            "add upstream = \"https://...\", or match by `host`",
+        )),
+        Some(host) if route.api.is_some() && host.certified_domain().is_none() => Err(table.error(
+            format!("{who} would sign for strangers' domains"),
+            "name your own domain after the `*`",
+        )),
         Some(_) => Ok(()),
     }
 }
 
 fn prefix(text: &str) -> Option<String> {
-    let is_plain = text.starts_with('/') && !text.contains(|c: char| c.is_control() || "?#*".contains(c));
+    let is_plain =
+        text.starts_with('/') && !text.contains(|c: char| c.is_control() || "?#*".contains(c));
     is_plain.then(|| text.trim_end_matches('/').to_owned())
 }
 
@@ -111,19 +133,38 @@ fn upstream(url: Value<'_>, connect_to: Option<Host>) -> Result<Upstream> {
     let (endpoint, given) = url.parsed(what, "\"https://cvm.api.qcloud.com\"", parse)?;
     let mut path = String::new();
     form::push_respelled(&mut path, given.as_bytes(), "%2B");
-    Ok(Upstream { endpoint: Arc::new(Endpoint { connect_to, ..endpoint }), path })
+    Ok(Upstream {
+        endpoint: Arc::new(Endpoint {
+            connect_to,
+            ..endpoint
+        }),
+        path,
+    })
 }
 
-fn client_names(list: Value<'_>, clients: &[Arc<Client>], who: &str) -> Result<Vec<Arc<str>>> {
+fn client_names(list: Value<'_>, clients: &Clients, who: &str) -> Result<Vec<Arc<str>>> {
     if list.items().is_empty() {
-        return Err(list.error(format!("{who} admits no client"), "name one, or remove `clients` to admit everyone"));
+        return Err(list.error(
+            format!("{who} admits no client"),
+            "name one, or remove `clients` to admit everyone",
+        ));
     }
     list.list(|item| {
         let name = item.text()?;
-        clients.iter().map(|client| client.name.clone()).find(|known| **known == *name).ok_or_else(|| {
-            let help = suggest(name, clients.iter().map(|client| &*client.name));
-            let message = format!("{who} names the client {}, which is not defined", quote(name));
-            item.error(message, help.unwrap_or_else(|| "define it in a [clients.NAME] table".into()))
-        })
+        clients
+            .iter()
+            .map(|client| client.name.clone())
+            .find(|known| **known == *name)
+            .ok_or_else(|| {
+                let help = suggest(name, clients.iter().map(|client| &*client.name));
+                let message = format!(
+                    "{who} names the client {}, which is not defined",
+                    quote(name)
+                );
+                item.error(
+                    message,
+                    help.unwrap_or_else(|| "define it in a [clients.NAME] table".into()),
+                )
+            })
     })
 }

@@ -2,79 +2,42 @@
 //!
 //! serde would be shorter, but its messages quote values, and a value here may be a key.
 
-use std::fmt;
 use std::ops::Range;
 use std::time::Duration;
 
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use crate::base::diagnostic::{Diagnostic, line_up_to};
 use crate::base::limits::{KIB, MIB};
 use crate::base::text::quote;
 
 const SAVE_AS_UTF8: &str = "save the keyring as UTF-8";
 
-/// Something wrong, or worth a warning, with its remedy.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Diagnostic {
-    pub message: String,
-    pub help: String,
-    offset: Option<usize>,
-}
-
 pub(super) type Result<T> = std::result::Result<T, Diagnostic>;
 
-impl Diagnostic {
-    pub fn new(message: impl Into<String>, help: impl Into<String>) -> Self {
-        Self { message: message.into(), help: help.into(), offset: None }
+/// The error's own `Display` would print the line, which may hold a key.
+pub(super) fn syntax_error(error: &toml::de::Error, text: &str) -> Diagnostic {
+    let span = error.span().unwrap_or_default();
+    let (_, line_so_far) = line_up_to(span.start, text);
+    // In GBK and Shift JIS, a character's second byte can be a backslash, which breaks the syntax.
+    if line_so_far.contains(char::REPLACEMENT_CHARACTER) {
+        return Diagnostic::new("this line is not UTF-8", SAVE_AS_UTF8).at(&span);
     }
-
-    /// The error's own `Display` would print the line, which may hold a key.
-    pub(super) fn of_syntax(error: &toml::de::Error, text: &str) -> Self {
-        let span = error.span().unwrap_or_default();
-        let (_, line_so_far) = line_up_to(span.start, text);
-        // In GBK and Shift JIS, a character's second byte can be a backslash, which breaks the syntax.
-        if line_so_far.contains(char::REPLACEMENT_CHARACTER) {
-            return Self::new("this line is not UTF-8", SAVE_AS_UTF8).at(&span);
-        }
-        let help = "mend the TOML here; text needs quotes, and a Windows path needs 'single' ones";
-        Self::new(error.message(), help).at(&span)
-    }
-
-    pub(super) fn at(self, span: &Range<usize>) -> Self {
-        Self { offset: Some(span.start), ..self }
-    }
-
-    /// Puts `file:line:column` before the message.
-    pub(super) fn locate(self, file: &str, text: &str) -> Self {
-        let Some(offset) = self.offset else { return self };
-        let (line, line_so_far) = line_up_to(offset, text);
-        let column = line_so_far.chars().count() + 1;
-        Self::new(format!("{file}:{line}:{column}: {}", self.message), self.help)
-    }
-
-    pub fn one_line(&self) -> String {
-        format!("{}; {}", self.message, self.help)
-    }
-}
-
-impl fmt::Display for Diagnostic {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}\nhelp: {}", self.message, self.help)
-    }
-}
-
-/// The number of the line that holds `offset`, and its text up to there.
-fn line_up_to(offset: usize, text: &str) -> (usize, &str) {
-    let before = &text[..text.floor_char_boundary(offset)];
-    (before.matches('\n').count() + 1, before.rsplit('\n').next().unwrap_or_default())
+    let remedy = "mend the TOML here; text needs quotes, and a Windows path needs 'single' ones";
+    Diagnostic::new(error.message(), remedy).at(&span)
 }
 
 /// The nearest of `known` to a name that is not among them, or else all of them.
 pub(super) fn suggest<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>) -> Option<String> {
     let known: Vec<&str> = known.into_iter().collect();
-    let distance = |name: &&&str| strsim::damerau_levenshtein(&wrong.to_ascii_lowercase(), &name.to_ascii_lowercase());
-    let nearest = known.iter().filter(|_| wrong.len() < 64).min_by_key(distance);
+    let distance = |name: &&&str| {
+        strsim::damerau_levenshtein(&wrong.to_ascii_lowercase(), &name.to_ascii_lowercase())
+    };
+    let nearest = known
+        .iter()
+        .filter(|_| wrong.len() < 64)
+        .min_by_key(distance);
     match nearest.filter(|name| distance(name) <= 2.max(name.len() / 3)) {
         Some(name) => Some(format!("did you mean {}?", quote(name))),
         None => (!known.is_empty()).then(|| format!("use one of: {}", known.join(", "))),
@@ -95,31 +58,58 @@ pub(super) struct Table<'a> {
 
 impl<'a> Table<'a> {
     pub fn root(document: &'a Spanned<DeTable<'a>>) -> Self {
-        Self { entries: document.get_ref(), span: 0..0 }
+        Self {
+            entries: document.get_ref(),
+            span: 0..0,
+        }
     }
 
     /// Refuses any key that is not among `known`.
     pub fn with_keys(self, known: &[&str]) -> Result<Self> {
-        let Some(key) = self.entries.keys().find(|key| !known.contains(&&**key.get_ref())) else { return Ok(self) };
+        let Some(key) = self
+            .entries
+            .keys()
+            .find(|key| !known.contains(&&**key.get_ref()))
+        else {
+            return Ok(self);
+        };
         let help = suggest(key.get_ref(), known.iter().copied()).unwrap_or_default();
-        Err(Diagnostic::new(format!("unknown key {}", quote(&**key.get_ref())), help).at(&key.span()))
+        Err(
+            Diagnostic::new(format!("unknown key {}", quote(&**key.get_ref())), help)
+                .at(&key.span()),
+        )
     }
 
     pub fn entries(&self) -> impl Iterator<Item = Value<'a>> + use<'a> {
-        self.entries.iter().map(|(key, value)| Value { key: key.get_ref(), value })
+        self.entries.iter().map(|(key, value)| Value {
+            key: key.get_ref(),
+            value,
+        })
     }
 
     pub fn get(&self, key: &str) -> Option<Value<'a>> {
-        self.entries.get_key_value(key).map(|(key, value)| Value { key: key.get_ref(), value })
+        self.entries.get_key_value(key).map(|(key, value)| Value {
+            key: key.get_ref(),
+            value,
+        })
     }
 
     /// Reads `key` with `read`, if it is there.
-    pub fn read<T>(&self, key: &str, read: impl FnOnce(Value<'a>) -> Result<T>) -> Result<Option<T>> {
+    pub fn read<T>(
+        &self,
+        key: &str,
+        read: impl FnOnce(Value<'a>) -> Result<T>,
+    ) -> Result<Option<T>> {
         self.get(key).map(read).transpose()
     }
 
     pub fn require(&self, key: &str, example: &str) -> Result<Value<'a>> {
-        self.get(key).ok_or_else(|| self.error(format!("`{key}` is missing"), format!("add {key} = {example}")))
+        self.get(key).ok_or_else(|| {
+            self.error(
+                format!("`{key}` is missing"),
+                format!("add {key} = {example}"),
+            )
+        })
     }
 
     pub fn error(&self, message: impl Into<String>, help: impl Into<String>) -> Diagnostic {
@@ -133,7 +123,10 @@ impl<'a> Value<'a> {
     }
 
     pub fn expected(self, what: &str, example: &str) -> Diagnostic {
-        self.error(format!("{} must be {what}", quote(self.key)), format!("for example: {example}"))
+        self.error(
+            format!("{} must be {what}", quote(self.key)),
+            format!("for example: {example}"),
+        )
     }
 
     pub fn is_table(self) -> bool {
@@ -141,14 +134,27 @@ impl<'a> Value<'a> {
     }
 
     pub fn table(self) -> Result<Table<'a>> {
-        let entries = self.value.get_ref().as_table().ok_or_else(|| self.expected("a table", "[credentials.prod]"))?;
-        Ok(Table { entries, span: self.value.span() })
+        let entries = self
+            .value
+            .get_ref()
+            .as_table()
+            .ok_or_else(|| self.expected("a table", "[credentials.prod]"))?;
+        Ok(Table {
+            entries,
+            span: self.value.span(),
+        })
     }
 
     /// The items of a list. Any other value is a list of one.
     pub fn items(self) -> Vec<Self> {
         match self.value.get_ref().as_array() {
-            Some(items) => items.iter().map(|value| Self { key: self.key, value }).collect(),
+            Some(items) => items
+                .iter()
+                .map(|value| Self {
+                    key: self.key,
+                    value,
+                })
+                .collect(),
             None => vec![self],
         }
     }
@@ -158,7 +164,11 @@ impl<'a> Value<'a> {
     }
 
     pub fn text(self) -> Result<&'a str> {
-        let text = self.value.get_ref().as_str().ok_or_else(|| self.expected("text in quotes", "\"text\""))?;
+        let text = self
+            .value
+            .get_ref()
+            .as_str()
+            .ok_or_else(|| self.expected("text in quotes", "\"text\""))?;
         if text.contains(char::REPLACEMENT_CHARACTER) {
             return Err(self.error("this value is not UTF-8", SAVE_AS_UTF8));
         }
@@ -166,32 +176,59 @@ impl<'a> Value<'a> {
     }
 
     /// Text that `parse` accepts.
-    pub fn parsed<T>(self, what: &str, example: &str, parse: impl FnOnce(&'a str) -> Option<T>) -> Result<T> {
+    pub fn parsed<T>(
+        self,
+        what: &str,
+        example: &str,
+        parse: impl FnOnce(&'a str) -> Option<T>,
+    ) -> Result<T> {
         let expected = || self.expected(what, example);
-        parse(self.value.get_ref().as_str().map(|_| self.text()).ok_or_else(expected)??).ok_or_else(expected)
+        parse(
+            self.value
+                .get_ref()
+                .as_str()
+                .map(|_| self.text())
+                .ok_or_else(expected)??,
+        )
+        .ok_or_else(expected)
     }
 
     /// Text that is safe in a header.
     pub fn word(self) -> Result<String> {
-        let is_word = |text: &&str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_graphic());
-        self.parsed("one word of ASCII", "\"ap-guangzhou\"", |text| Some(text).filter(is_word).map(str::to_owned))
+        let is_word =
+            |text: &&str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_graphic());
+        self.parsed("one word of ASCII", "\"ap-guangzhou\"", |text| {
+            Some(text).filter(is_word).map(str::to_owned)
+        })
     }
 
     pub fn one_of<T: Copy>(self, choices: &[(&str, T)]) -> Result<T> {
         let text = self.text()?;
-        choices.iter().find(|(name, _)| *name == text).map(|(_, choice)| *choice).ok_or_else(|| {
-            let help = suggest(text, choices.iter().map(|(name, _)| *name)).unwrap_or_default();
-            self.error(format!("{} cannot be {}", quote(self.key), quote(text)), help)
-        })
+        choices
+            .iter()
+            .find(|(name, _)| *name == text)
+            .map(|(_, choice)| *choice)
+            .ok_or_else(|| {
+                let help = suggest(text, choices.iter().map(|(name, _)| *name)).unwrap_or_default();
+                self.error(
+                    format!("{} cannot be {}", quote(self.key), quote(text)),
+                    help,
+                )
+            })
     }
 
     pub fn flag(self) -> Result<bool> {
-        self.value.get_ref().as_bool().ok_or_else(|| self.expected("true or false, without quotes", "true"))
+        self.value
+            .get_ref()
+            .as_bool()
+            .ok_or_else(|| self.expected("true or false, without quotes", "true"))
     }
 
     fn number(self) -> Option<f64> {
         match self.value.get_ref() {
-            DeValue::Integer(number) => u64::from_str_radix(number.as_str(), number.radix()).ok().map(|n| n as f64),
+            DeValue::Integer(number) => u64::from_str_radix(number.as_str(), number.radix())
+                .ok()
+                .map(|n| n as f64),
             DeValue::Float(number) => number.as_str().parse().ok(),
             _ => None,
         }
@@ -204,8 +241,12 @@ impl<'a> Value<'a> {
     }
 
     pub fn count(self) -> Result<usize> {
-        let whole = self.number().filter(|number| *number >= 1.0 && number.fract() == 0.0);
-        whole.map(|number| number as usize).ok_or_else(|| self.expected("a whole number above 0", "1000"))
+        let whole = self
+            .number()
+            .filter(|number| *number >= 1.0 && number.fract() == 0.0);
+        whole
+            .map(|number| number as usize)
+            .ok_or_else(|| self.expected("a whole number above 0", "1000"))
     }
 
     /// A number with one of `units` after it.
@@ -220,13 +261,28 @@ impl<'a> Value<'a> {
         const YEAR: f64 = 365.0 * 86_400.0;
         let seconds = self.quantity(&[("ms", 0.001), ("s", 1.0), ("m", 60.0), ("h", 3600.0)]);
         let seconds = seconds.filter(|seconds| (0.001..=YEAR).contains(seconds));
-        seconds.map(Duration::from_secs_f64).ok_or_else(|| self.expected("a duration in ms, s, m or h", "\"30s\""))
+        seconds
+            .map(Duration::from_secs_f64)
+            .ok_or_else(|| self.expected("a duration in ms, s, m or h", "\"30s\""))
     }
 
     pub fn size(self) -> Result<usize> {
         let (kib, mib) = (KIB as f64, MIB as f64);
-        let units = [("B", 1.0), ("KB", 1e3), ("MB", 1e6), ("GB", 1e9), ("KiB", kib), ("MiB", mib), ("GiB", kib * mib)];
-        let bytes = self.quantity(&units).or(self.number()).filter(|bytes| (1.0..1e15).contains(bytes));
-        bytes.map(|bytes| bytes as usize).ok_or_else(|| self.expected("a size in B, KiB, MiB or GiB", "\"16MiB\""))
+        let units = [
+            ("B", 1.0),
+            ("KB", 1e3),
+            ("MB", 1e6),
+            ("GB", 1e9),
+            ("KiB", kib),
+            ("MiB", mib),
+            ("GiB", kib * mib),
+        ];
+        let bytes = self
+            .quantity(&units)
+            .or(self.number())
+            .filter(|bytes| (1.0..1e15).contains(bytes));
+        bytes
+            .map(|bytes| bytes as usize)
+            .ok_or_else(|| self.expected("a size in B, KiB, MiB or GiB", "\"16MiB\""))
     }
 }

@@ -14,7 +14,10 @@ pub(crate) struct Watched(Vec<(PathBuf, Option<[u8; 32]>)>);
 impl Watched {
     /// `content` is `None` for a file that could not be read.
     pub(super) fn add(&mut self, path: &Path, content: Option<&[u8]>) {
-        self.0.push((path.to_owned(), content.map(|bytes| Sha256::digest(bytes).into())));
+        self.0.push((
+            path.to_owned(),
+            content.map(|bytes| Sha256::digest(bytes).into()),
+        ));
     }
 
     /// The same files, as they are now. Blocks.

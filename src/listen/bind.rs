@@ -5,13 +5,14 @@ use std::net::SocketAddr;
 
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 
+use crate::base::address::Address;
+use crate::base::diagnostic::Diagnostic;
 use crate::base::socket::{self, Socket};
-use crate::keyring::{Address, Diagnostic};
 
 /// Room for a burst of callers. The kernel lowers it to its own maximum.
 const BACKLOG: u32 = 4096;
 
-pub(super) struct Listener {
+pub(crate) struct Listener {
     /// With the port that was picked, if 0 was asked for.
     pub address: Address,
     kind: Kind,
@@ -23,7 +24,7 @@ enum Kind {
     Unix(unix::Listener),
 }
 
-pub(super) enum Accepted {
+pub(crate) enum Accepted {
     Tcp(TcpStream),
     #[cfg(unix)]
     Unix(tokio::net::UnixStream),
@@ -34,9 +35,10 @@ impl Listener {
         let bound = match address {
             Address::Tcp(address) => bind_tcp(*address),
             #[cfg(unix)]
-            Address::Unix(path) => {
-                unix::Listener::bind(path).map(|unix| Self { address: address.clone(), kind: Kind::Unix(unix) })
-            }
+            Address::Unix(path) => unix::Listener::bind(path).map(|unix| Self {
+                address: address.clone(),
+                kind: Kind::Unix(unix),
+            }),
             #[cfg(not(unix))]
             Address::Unix(_) => Err(io::ErrorKind::Unsupported.into()),
         };
@@ -59,7 +61,9 @@ impl Listener {
                 Accepted::Tcp(stream)
             }
             #[cfg(unix)]
-            Kind::Unix(listener) => Accepted::Unix(socket::accept(|| listener.socket.accept()).await.0),
+            Kind::Unix(listener) => {
+                Accepted::Unix(socket::accept(|| listener.socket.accept()).await.0)
+            }
         }
     }
 }
@@ -70,7 +74,9 @@ impl Accepted {
         match self {
             Self::Tcp(stream) => TcpStream::from_std(stream.into_std()?).map(Socket::new),
             #[cfg(unix)]
-            Self::Unix(stream) => tokio::net::UnixStream::from_std(stream.into_std()?).map(Socket::new),
+            Self::Unix(stream) => {
+                tokio::net::UnixStream::from_std(stream.into_std()?).map(Socket::new)
+            }
         }
     }
 }
@@ -86,13 +92,20 @@ impl From<Accepted> for Socket {
 }
 
 fn bind_tcp(address: SocketAddr) -> io::Result<Listener> {
-    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    let socket = if address.is_ipv4() {
+        TcpSocket::new_v4()
+    } else {
+        TcpSocket::new_v6()
+    }?;
     // On Windows this option would let another program take the port.
     socket.set_reuseaddr(cfg!(unix))?;
     socket.set_nodelay(true)?;
     socket.bind(address)?;
     let listener = socket.listen(BACKLOG)?;
-    Ok(Listener { address: Address::Tcp(listener.local_addr()?), kind: Kind::Tcp(listener) })
+    Ok(Listener {
+        address: Address::Tcp(listener.local_addr()?),
+        kind: Kind::Tcp(listener),
+    })
 }
 
 #[cfg(unix)]
@@ -112,9 +125,12 @@ mod unix {
 
     impl Listener {
         pub fn bind(path: &Path) -> io::Result<Self> {
-            let is_socket = path.symlink_metadata().is_ok_and(|file| file.file_type().is_socket());
+            let is_socket = path
+                .symlink_metadata()
+                .is_ok_and(|file| file.file_type().is_socket());
             if is_socket
-                && UnixStream::connect(path).is_err_and(|error| error.kind() == io::ErrorKind::ConnectionRefused)
+                && UnixStream::connect(path)
+                    .is_err_and(|error| error.kind() == io::ErrorKind::ConnectionRefused)
             {
                 fs::remove_file(path)?;
             }
@@ -122,7 +138,10 @@ mod unix {
             socket.bind(path)?;
             // Nobody can connect before `listen`, so the mode is never too wide.
             fs::set_permissions(path, Permissions::from_mode(0o600))?;
-            Ok(Self { socket: socket.listen(super::BACKLOG)?, path: path.to_owned() })
+            Ok(Self {
+                socket: socket.listen(super::BACKLOG)?,
+                path: path.to_owned(),
+            })
         }
     }
 

@@ -6,16 +6,14 @@ use std::sync::Arc;
 use tokio::io::AsyncReadExt;
 use tokio::sync::Semaphore;
 use tokio::time::timeout;
-use tokio_rustls::LazyConfigAcceptor;
 
-use super::Front;
+use super::Shared;
 use super::bind::{Accepted, Listener};
-use super::drain::{Seat, Signal};
+use super::drain::{OpenConnection, Signal};
 use super::http;
 use super::relay::relay;
 use super::workers::Worker;
 use crate::base::error::Kind;
-use crate::base::host::Host;
 use crate::base::socket::Socket;
 use crate::proxy::{Entry, Opened};
 use crate::upstream::Pool;
@@ -25,30 +23,38 @@ const TLS_HANDSHAKE: u8 = 0x16;
 static REFUSALS: Semaphore = Semaphore::const_new(256);
 
 /// Deals connections to the workers in turn, until the drain begins.
-pub(super) async fn accept_all(listener: Listener, front: Arc<Front>, workers: Arc<[Worker]>) {
-    let mut draining = front.drain.signal();
+pub(crate) async fn accept_all(listener: Listener, shared: Arc<Shared>, workers: Arc<[Worker]>) {
+    let mut draining = shared.drain.signal();
     for (index, worker) in workers.iter().enumerate().cycle() {
         let accepted = tokio::select! {
             biased;
             () = &mut draining => return,
             accepted = listener.accept() => accepted,
         };
-        let limit = front.proxy.live.load().keyring.limits.connections;
-        if front.drain.connections() >= limit {
-            turn_away(&front, accepted.into(), limit);
+        let limit = shared.proxy.snapshot.load().keyring.limits.connections;
+        if shared.drain.connections() >= limit {
+            turn_away(&shared, accepted.into(), limit);
             continue;
         }
-        let entry = entry(&listener, &accepted, &front);
-        let connection = Connection { front: front.clone(), pool: worker.pool.clone(), _seat: front.drain.seat() };
+        let entry = entry(&listener, &accepted, &shared);
+        let connection = Connection {
+            shared: shared.clone(),
+            pool: worker.pool.clone(),
+            _counted: shared.drain.count_in(),
+        };
         worker.runtime.spawn(async move {
             // The first worker is this thread.
-            let socket = if index == 0 { accepted.into() } else { accepted.into_this_runtime()? };
+            let socket = if index == 0 {
+                accepted.into()
+            } else {
+                accepted.into_this_runtime()?
+            };
             connection.serve(socket, entry).await
         });
     }
 }
 
-fn entry(listener: &Listener, accepted: &Accepted, front: &Front) -> Entry {
+fn entry(listener: &Listener, accepted: &Accepted, shared: &Shared) -> Entry {
     let address = match (listener.address.tcp(), accepted) {
         (Some(any), Accepted::Tcp(stream)) if any.ip().is_unspecified() => stream.local_addr().ok(),
         (address, _) => address,
@@ -57,15 +63,17 @@ fn entry(listener: &Listener, accepted: &Accepted, front: &Front) -> Entry {
         is_local: listener.address.is_local(),
         address: address.map(|address| address.ip().to_canonical()),
         port: address.map(|address| address.port()),
-        acting_as: front.options.acting_as.clone(),
+        acting_as: shared.acting_as.clone(),
         ..Entry::default()
     }
 }
 
-fn turn_away(front: &Front, socket: Socket, limit: usize) {
-    let error =
-        Kind::Unavailable.because(format!("{limit} connections are open; close some, or raise limits.connections"));
-    let refusal = front.proxy.refuse(error);
+fn turn_away(shared: &Shared, socket: Socket, limit: usize) {
+    let error = Kind::Unavailable.because(
+        format!("{limit} connections are open"),
+        "close some, or raise limits.connections",
+    );
+    let refusal = shared.proxy.refuse(error);
     if let Ok(turn) = REFUSALS.try_acquire() {
         tokio::spawn(async move {
             let _turn = turn;
@@ -75,22 +83,39 @@ fn turn_away(front: &Front, socket: Socket, limit: usize) {
 }
 
 struct Connection {
-    front: Arc<Front>,
+    shared: Arc<Shared>,
     pool: Arc<Pool>,
-    _seat: Seat,
+    _counted: OpenConnection,
 }
 
 impl Connection {
     /// An error here is the caller's own, and there is no one to tell it to.
     async fn serve(self, mut socket: Socket, mut entry: Entry) -> io::Result<()> {
-        let mut draining = self.front.drain.signal();
+        let mut draining = self.shared.drain.signal();
         loop {
             socket = self.greet(socket, &mut entry, &mut draining).await?;
-            let shared = Arc::new(entry.clone());
-            match http::serve(&self.front, socket, &shared, &self.pool, &mut draining).await {
-                Some((inner, Opened::Intercepted(tunnel))) => (socket, entry.tunnel) = (inner, Some(tunnel)),
+            let fixed_entry = Arc::new(entry.clone());
+            match http::serve(
+                &self.shared,
+                socket,
+                &fixed_entry,
+                &self.pool,
+                &mut draining,
+            )
+            .await
+            {
+                Some((inner, Opened::Intercepted(tunnel))) => {
+                    (socket, entry.tunnel) = (inner, Some(tunnel))
+                }
                 Some((caller, Opened::Relayed(server, record))) => {
-                    let idle_timeout = self.front.proxy.live.load().keyring.limits.idle_timeout;
+                    let idle_timeout = self
+                        .shared
+                        .proxy
+                        .snapshot
+                        .load()
+                        .keyring
+                        .limits
+                        .idle_timeout;
                     Box::pin(relay(caller, server, record, idle_timeout)).await;
                     return Ok(());
                 }
@@ -100,8 +125,20 @@ impl Connection {
     }
 
     /// Waits for the first bytes, and shakes hands if they are TLS.
-    async fn greet(&self, mut socket: Socket, entry: &mut Entry, draining: &mut Signal<'_>) -> io::Result<Socket> {
-        let header_timeout = self.front.proxy.live.load().keyring.limits.header_timeout;
+    async fn greet(
+        &self,
+        mut socket: Socket,
+        entry: &mut Entry,
+        draining: &mut Signal<'_>,
+    ) -> io::Result<Socket> {
+        let header_timeout = self
+            .shared
+            .proxy
+            .snapshot
+            .load()
+            .keyring
+            .limits
+            .header_timeout;
         let greeting = async {
             let mut first = Vec::with_capacity(1000);
             tokio::select! {
@@ -111,26 +148,12 @@ impl Connection {
             };
             entry.is_tls = *first.first().ok_or(io::ErrorKind::UnexpectedEof)? == TLS_HANDSHAKE;
             socket.unread(first.into());
-            if entry.is_tls { Box::pin(self.shake_hands(socket, entry)).await } else { Ok(socket) }
+            if entry.is_tls {
+                Box::pin(self.shared.shake_hands(socket, entry)).await
+            } else {
+                Ok(socket)
+            }
         };
         timeout(header_timeout, greeting).await?
-    }
-
-    async fn shake_hands(&self, socket: Socket, entry: &Entry) -> io::Result<Socket> {
-        let hello = LazyConfigAcceptor::new(Default::default(), socket).await?;
-        let in_tunnel = entry.tunnel.as_ref().map(|tunnel| tunnel.host.clone());
-        let named = hello.client_hello().server_name().and_then(Host::parse);
-        let host = in_tunnel.or(named).or(entry.address.map(Host::from_ip)).unwrap_or_else(Host::localhost);
-
-        let config = self.front.certificate(&host, entry).await.map_err(|error| {
-            tracing::warn!("TLS for {} is refused: {error}", host.name());
-            io::Error::other(error)
-        })?;
-        hello.into_stream(config).await.map(Socket::new).inspect_err(|error| {
-            tracing::warn!(
-                "a caller gave up on TLS for {}: {error}; does it trust the certificate that `tcsign ca` prints?",
-                host.name()
-            );
-        })
     }
 }

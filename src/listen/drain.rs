@@ -9,7 +9,7 @@ use tokio::sync::Notify;
 use tokio::sync::futures::Notified;
 
 #[derive(Default)]
-pub(super) struct Drain {
+pub(crate) struct Drain {
     has_begun: AtomicBool,
     begun: Notify,
     count: Arc<Count>,
@@ -22,7 +22,7 @@ struct Count {
 }
 
 /// Held for as long as a connection is open.
-pub(super) struct Seat(Arc<Count>);
+pub(crate) struct OpenConnection(Arc<Count>);
 
 impl Drain {
     pub fn begin(&self) {
@@ -35,16 +35,20 @@ impl Drain {
     }
 
     pub fn signal(&self) -> Signal<'_> {
-        Signal { drain: self, notified: Box::pin(self.begun.notified()), is_registered: false }
+        Signal {
+            drain: self,
+            notified: Box::pin(self.begun.notified()),
+            is_registered: false,
+        }
     }
 
     pub fn connections(&self) -> usize {
         self.count.connections.load(SeqCst)
     }
 
-    pub fn seat(&self) -> Seat {
+    pub fn count_in(&self) -> OpenConnection {
         self.count.connections.fetch_add(1, SeqCst);
-        Seat(self.count.clone())
+        OpenConnection(self.count.clone())
     }
 
     pub async fn until_empty(&self) {
@@ -54,7 +58,7 @@ impl Drain {
     }
 }
 
-impl Drop for Seat {
+impl Drop for OpenConnection {
     fn drop(&mut self) {
         if self.0.connections.fetch_sub(1, SeqCst) == 1 {
             self.0.emptied.notify_one();
@@ -64,7 +68,7 @@ impl Drop for Seat {
 
 /// Ready once the drain has begun. It is polled with every request, so it takes the shared lock
 /// only the first time, and must stay within one task.
-pub(super) struct Signal<'a> {
+pub(crate) struct Signal<'a> {
     drain: &'a Drain,
     notified: Pin<Box<Notified<'a>>>,
     is_registered: bool,
@@ -77,6 +81,10 @@ impl Future for Signal<'_> {
         if !std::mem::replace(&mut self.is_registered, true) {
             let _ = self.notified.as_mut().poll(cx);
         }
-        if self.drain.has_begun() { Poll::Ready(()) } else { Poll::Pending }
+        if self.drain.has_begun() {
+            Poll::Ready(())
+        } else {
+            Poll::Pending
+        }
     }
 }

@@ -17,7 +17,7 @@ use parking_lot::Mutex;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::{Instant, sleep, timeout};
 
-use super::Front;
+use super::Shared;
 use super::drain::Signal;
 use super::watchdog::{Activity, Wait, WatchedReply, WatchedSocket};
 use crate::base::error::{Error, Kind, bad_request};
@@ -49,22 +49,28 @@ enum End {
 
 /// Returns the socket if a CONNECT has made a tunnel of it.
 pub(super) async fn serve(
-    front: &Arc<Front>,
+    shared: &Arc<Shared>,
     socket: Socket,
     entry: &Arc<Entry>,
     pool: &Arc<Pool>,
     draining: &mut Signal<'_>,
 ) -> Option<(Socket, Opened)> {
-    let (activity, last) = (Arc::new(Activity::default()), &Mutex::new(LastRequest::default()));
+    let (activity, last) = (
+        Arc::new(Activity::default()),
+        &Mutex::new(LastRequest::default()),
+    );
     let service = service_fn(|request: Request<Incoming>| {
-        *last.lock() = LastRequest { had_body: !request.body().is_end_stream(), opened: None };
+        *last.lock() = LastRequest {
+            had_body: !request.body().is_end_stream(),
+            opened: None,
+        };
         let answering = activity.begin_call(request.version());
         // Begun here, since hyper may drop the future unpolled if the caller has left already.
-        let record = (request.method() != Method::CONNECT).then(|| front.proxy.begin());
+        let record = (request.method() != Method::CONNECT).then(|| shared.proxy.begin());
         async move {
             let response = match record {
-                Some(record) => front.proxy.handle(request, record, entry, pool).await,
-                None => Box::pin(connect(front, request, entry, last)).await,
+                Some(record) => shared.proxy.handle(request, record, entry, pool).await,
+                None => Box::pin(connect(shared, request, entry, last)).await,
             };
             Ok::<_, Infallible>(response.map(|reply| WatchedReply(reply, answering)))
         }
@@ -75,7 +81,7 @@ pub(super) async fn serve(
         .max_buf_size(MAX_BUFFER)
         .serve_connection(TokioIo::new(WatchedSocket(socket, &activity)), service);
 
-    let limits = front.proxy.live.load().keyring.limits;
+    let limits = shared.proxy.snapshot.load().keyring.limits;
     let mut timer = pin!(sleep(limits.header_timeout));
     let (mut timed, mut is_closing) = (None, false);
     let end = poll_fn(|cx| {
@@ -85,9 +91,15 @@ pub(super) async fn serve(
             Pin::new(&mut connection).graceful_shutdown();
             polled = Pin::new(&mut connection).poll(cx);
         }
-        let (Poll::Pending, Some(wait)) = (&polled, activity.wait()) else { return polled.map(End::Closed) };
+        let (Poll::Pending, Some(wait)) = (&polled, activity.wait()) else {
+            return polled.map(End::Closed);
+        };
         if timed.replace(wait) != Some(wait) {
-            let patience = if matches!(wait, Wait::ForHead(_)) { limits.header_timeout } else { limits.idle_timeout };
+            let patience = if matches!(wait, Wait::ForHead(_)) {
+                limits.header_timeout
+            } else {
+                limits.idle_timeout
+            };
             timer.as_mut().reset(Instant::now() + patience);
         }
         timer.as_mut().poll(cx).map(|()| End::TimedOut(wait))
@@ -103,33 +115,37 @@ pub(super) async fn serve(
             return Some((socket, opened));
         }
         (End::Closed(Ok(())), None) => None,
-        (End::Closed(Err(error)), _) if activity.has_muted_hyper() => Some(unreadable_head(&error, &unread)),
-        (End::TimedOut(Wait::ForHead(_)), _) => (!unread.is_empty()).then(|| slow_head(limits.header_timeout)),
+        (End::Closed(Err(error)), _) if activity.has_muted_hyper() => {
+            Some(unreadable_head(&error, &unread))
+        }
+        (End::TimedOut(Wait::ForHead(_)), _) => {
+            (!unread.is_empty()).then(|| slow_head(limits.header_timeout))
+        }
         (End::Closed(Err(_)) | End::TimedOut(Wait::ForReader(_)), _) => return None,
     };
     match refusal {
-        Some(error) => Box::pin(refuse_and_close(socket, front.proxy.refuse(error))).await,
+        Some(error) => Box::pin(refuse_and_close(socket, shared.proxy.refuse(error))).await,
         None => close(socket, last.had_body || !unread.is_empty()).await,
     }
     None
 }
 
 async fn connect(
-    front: &Arc<Front>,
+    shared: &Arc<Shared>,
     request: Request<Incoming>,
     entry: &Entry,
     last: &Mutex<LastRequest>,
 ) -> Response<Reply> {
-    let opened = match front.proxy.connect(&request.into_parts().0, entry).await {
+    let opened = match shared.proxy.connect(&request.into_parts().0, entry).await {
         Ok(opened) => opened,
         Err(refusal) => return refusal,
     };
     // TLS is sure to follow on this port, and only now can a failure still be put in words.
     if let Opened::Intercepted(tunnel) = &opened
         && tunnel.host.port == Some(443)
-        && let Err(error) = front.certificate(&tunnel.host, entry).await
+        && let Err(error) = shared.certificate(&tunnel.host, entry).await
     {
-        return front.proxy.refuse(error);
+        return shared.proxy.refuse(error);
     }
     last.lock().opened = Some(opened);
     Response::default()
@@ -137,28 +153,38 @@ async fn connect(
 
 fn unreadable_head(error: &hyper::Error, head: &[u8]) -> Error {
     if !error.is_parse_too_large() {
-        return bad_request(format!(
-            "the request is not valid HTTP/1.1: {error}; percent-encode the URL, and send one length"
-        ));
+        return bad_request(
+            format!("the request is not valid HTTP/1.1: {error}"),
+            "percent-encode the URL, and send one length",
+        );
     }
     if memchr::memchr(b'\n', head).is_none_or(|line| line >= 64 * KIB - 1) {
-        return Kind::TooLarge.because("the URL is over 64 KiB; use POST").with_status(StatusCode::URI_TOO_LONG);
+        return Kind::TooLarge
+            .because("the URL is over 64 KiB", "use POST")
+            .with_status(StatusCode::URI_TOO_LONG);
     }
-    (Kind::TooLarge.because("the head is over 80 KiB or 100 headers; send less"))
+    (Kind::TooLarge.because("the head is over 80 KiB or 100 headers", "send less"))
         .with_status(StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE)
 }
 
 fn slow_head(limit: Duration) -> Error {
-    bad_request(format!("the request's head took over {limit:?}; send it sooner, or raise limits.header_timeout"))
-        .with_status(StatusCode::REQUEST_TIMEOUT)
+    bad_request(
+        format!("the request's head took over {limit:?}"),
+        "send it sooner, or raise limits.header_timeout",
+    )
+    .with_status(StatusCode::REQUEST_TIMEOUT)
 }
 
 /// Writes one of our errors where hyper has no request to answer.
 pub(super) async fn refuse_and_close(mut socket: Socket, refusal: Response<Reply>) {
     let (head, body) = refusal.into_parts();
     let body = body.into_bytes();
-    let mut text =
-        format!("HTTP/1.1 {}\r\nconnection: close\r\ncontent-length: {}\r\n", head.status, body.len()).into_bytes();
+    let mut text = format!(
+        "HTTP/1.1 {}\r\nconnection: close\r\ncontent-length: {}\r\n",
+        head.status,
+        body.len()
+    )
+    .into_bytes();
     for (name, value) in &head.headers {
         text.extend([name.as_str().as_bytes(), b": ", value.as_bytes(), b"\r\n"].concat());
     }

@@ -21,21 +21,40 @@ struct Counts {
 
 impl Drop for Counts {
     fn drop(&mut self) {
-        (self.record.facts.bytes_in, self.record.facts.bytes_out) = (*self.sent.get_mut(), *self.received.get_mut());
+        (self.record.facts.bytes_in, self.record.facts.bytes_out) =
+            (*self.sent.get_mut(), *self.received.get_mut());
     }
 }
 
 /// Copies both ways until both have ended, or a whole `idle_timeout` has passed in silence.
-pub(super) async fn relay(caller: Socket, server: Socket, record: Box<Record>, idle_timeout: Duration) {
-    let Counts { record, sent, received } = &mut Counts { record, sent: 0.into(), received: 0.into() };
+pub(super) async fn relay(
+    caller: Socket,
+    server: Socket,
+    record: Box<Record>,
+    idle_timeout: Duration,
+) {
+    let Counts {
+        record,
+        sent,
+        received,
+    } = &mut Counts {
+        record,
+        sent: 0.into(),
+        received: 0.into(),
+    };
     record.facts.status = Some(200);
-    let [(from_caller, to_caller), (from_server, to_server)] = [caller, server].map(|mut socket| {
-        socket.resets_unless_shut_down = true;
-        split(socket)
-    });
+    let [(from_caller, to_caller), (from_server, to_server)] =
+        [caller, server].map(|mut socket| {
+            socket.resets_unless_shut_down = true;
+            split(socket)
+        });
     let (sent, received) = (&*sent, &*received);
-    let mut copying =
-        pin!(async { tokio::try_join!(copy(from_caller, to_server, sent), copy(from_server, to_caller, received)) });
+    let mut copying = pin!(async {
+        tokio::try_join!(
+            copy(from_caller, to_server, sent),
+            copy(from_server, to_caller, received)
+        )
+    });
     let moved = || sent.load(Relaxed) + received.load(Relaxed);
     record.facts.outcome = loop {
         let before = moved();
@@ -47,7 +66,11 @@ pub(super) async fn relay(caller: Socket, server: Socket, record: Box<Record>, i
     };
 }
 
-async fn copy(mut from: ReadHalf<Socket>, mut to: WriteHalf<Socket>, count: &AtomicU64) -> io::Result<()> {
+async fn copy(
+    mut from: ReadHalf<Socket>,
+    mut to: WriteHalf<Socket>,
+    count: &AtomicU64,
+) -> io::Result<()> {
     let mut buffer = Vec::with_capacity(32 * KIB);
     while from.read_buf(&mut buffer).await? > 0 {
         to.write_all(&buffer).await?;

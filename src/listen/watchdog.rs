@@ -79,13 +79,19 @@ impl Drop for Answering {
     }
 }
 
-pub(super) struct WatchedReply(pub Reply, #[expect(dead_code, reason = "held for its drop")] pub Answering);
+pub(super) struct WatchedReply(
+    pub Reply,
+    #[expect(dead_code, reason = "held for its drop")] pub Answering,
+);
 
 impl Body for WatchedReply {
     type Data = Bytes;
     type Error = <Reply as Body>::Error;
 
-    fn poll_frame(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, Self::Error>>> {
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, Self::Error>>> {
         Pin::new(&mut self.0).poll_frame(cx)
     }
 
@@ -101,13 +107,21 @@ impl Body for WatchedReply {
 pub(super) struct WatchedSocket<'a>(pub Socket, pub &'a Activity);
 
 impl AsyncRead for WatchedSocket<'_> {
-    fn poll_read(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
         Pin::new(&mut self.0).poll_read(cx, buf)
     }
 }
 
 impl AsyncWrite for WatchedSocket<'_> {
-    fn poll_write(self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &[u8]) -> Poll<io::Result<usize>> {
+    fn poll_write(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &[u8],
+    ) -> Poll<io::Result<usize>> {
         self.poll_write_vectored(cx, &[IoSlice::new(buf)])
     }
 
@@ -138,7 +152,9 @@ impl AsyncWrite for WatchedSocket<'_> {
     fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         let Self(socket, activity) = self.get_mut();
         // hyper gets here only with its own buffer empty.
-        activity.may_write.store(activity.is_answering.load(Relaxed), Relaxed);
+        activity
+            .may_write
+            .store(activity.is_answering.load(Relaxed), Relaxed);
         activity.note(Pin::new(socket).poll_flush(cx))
     }
 

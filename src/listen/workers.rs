@@ -14,19 +14,22 @@ use crate::upstream::Pool;
 /// For DNS, files and large bodies. Enough that one name that hangs does not hold up the others.
 const MAX_BLOCKING_THREADS: usize = 128;
 
-pub(super) struct Worker {
+pub(crate) struct Worker {
     pub runtime: Handle,
     pub pool: Arc<Pool>,
 }
 
-pub(super) struct Workers {
+pub(crate) struct Workers {
     /// The first is the thread that accepts.
     all: Arc<[Worker]>,
     threads: Vec<(oneshot::Sender<()>, JoinHandle<()>)>,
 }
 
-pub(super) fn runtime() -> io::Result<Runtime> {
-    Builder::new_current_thread().enable_all().max_blocking_threads(MAX_BLOCKING_THREADS).build()
+pub(crate) fn runtime() -> io::Result<Runtime> {
+    Builder::new_current_thread()
+        .enable_all()
+        .max_blocking_threads(MAX_BLOCKING_THREADS)
+        .build()
 }
 
 impl Worker {
@@ -41,7 +44,11 @@ impl Workers {
     /// The current runtime is the first worker, and the only one unless `on_all_cpus`.
     pub fn start(on_all_cpus: bool) -> io::Result<Self> {
         // This heeds affinity masks and a container's CPU limit.
-        let count = if on_all_cpus { std::thread::available_parallelism().map_or(1, NonZero::get) } else { 1 };
+        let count = if on_all_cpus {
+            std::thread::available_parallelism().map_or(1, NonZero::get)
+        } else {
+            1
+        };
         let (mut all, mut threads) = (vec![Worker::on(Handle::current())], Vec::new());
         for _ in 1..count {
             let (runtime, (stop, stopped)) = (runtime()?, oneshot::channel());
@@ -50,9 +57,17 @@ impl Workers {
                 let _ = runtime.block_on(stopped);
                 runtime.shutdown_background();
             };
-            threads.push((stop, std::thread::Builder::new().name("worker".into()).spawn(work)?));
+            threads.push((
+                stop,
+                std::thread::Builder::new()
+                    .name("worker".into())
+                    .spawn(work)?,
+            ));
         }
-        Ok(Self { all: all.into(), threads })
+        Ok(Self {
+            all: all.into(),
+            threads,
+        })
     }
 
     pub fn all(&self) -> Arc<[Worker]> {

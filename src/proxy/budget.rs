@@ -25,7 +25,12 @@ pub(super) struct Share {
 
 impl Share {
     pub fn new(budget: &Arc<Budget>, limit: usize) -> Self {
-        Self { budget: budget.clone(), limit, bytes: 0, is_overdrawn: false }
+        Self {
+            budget: budget.clone(),
+            limit,
+            bytes: 0,
+            is_overdrawn: false,
+        }
     }
 
     pub fn grow(&mut self, bytes: usize) -> Result<(), Error> {
@@ -49,14 +54,22 @@ impl Share {
     }
 
     fn take(&self, bytes: usize, is_exempt: impl Fn(usize) -> bool) -> bool {
-        let allowed = if self.bytes + bytes <= SMALL { self.limit } else { self.limit / 8 * 7 };
-        let add = |used: usize| (used + bytes <= allowed || is_exempt(used)).then_some(used + bytes);
+        let allowed = if self.bytes + bytes <= SMALL {
+            self.limit
+        } else {
+            self.limit / 8 * 7
+        };
+        let add =
+            |used: usize| (used + bytes <= allowed || is_exempt(used)).then_some(used + bytes);
         self.budget.used.fetch_update(Relaxed, Relaxed, add).is_ok()
     }
 }
 
 fn spent() -> Error {
-    Kind::Unavailable.because("too many bodies are held at once; try again, or raise limits.buffered")
+    Kind::Unavailable.because(
+        "too many bodies are held at once",
+        "try again, or raise limits.buffered",
+    )
 }
 
 impl Drop for Share {
@@ -79,7 +92,11 @@ mod tests {
     fn of_a_crowd_that_fills_the_budget_one_at_a_time_can_finish() {
         let budget = Arc::default();
         let [mut a, mut b, mut c] = [(); 3].map(|()| Share::new(&budget, 8 * MIB));
-        assert!([&mut a, &mut b, &mut c].into_iter().all(|share| share.grow(2 * MIB).is_ok()));
+        assert!(
+            [&mut a, &mut b, &mut c]
+                .into_iter()
+                .all(|share| share.grow(2 * MIB).is_ok())
+        );
         assert!(a.grow_to_finish(8 * MIB).is_ok() && b.grow_to_finish(8 * MIB).is_err());
         assert!(Share::new(&budget, 8 * MIB).grow(SMALL).is_ok());
         drop((a, b));

@@ -10,7 +10,8 @@ use hyper::{StatusCode, Uri};
 use crate::api;
 use crate::base::error::{Error, Kind, bad_request};
 use crate::base::host::{Host, without_scheme};
-use crate::keyring::{Asked, Keyring, Named};
+use crate::keyring::Keyring;
+use crate::route::{Destination, NamedHost};
 use crate::upstream::default_port;
 
 /// The same for every request on one connection.
@@ -38,58 +39,96 @@ pub(crate) struct Tunnel {
 impl Entry {
     pub fn is_own_name(&self, host: &Host, keyring: &Keyring) -> bool {
         host.is_loopback()
-            || keyring.server.names.iter().any(|name| name.name() == host.name())
+            || keyring
+                .server
+                .names
+                .iter()
+                .any(|name| name.name() == host.name())
             || (self.address.is_some() && self.address == host.ip())
     }
 
-    pub(super) fn asked(&self, head: &Head, keyring: &Keyring) -> Result<Asked, Error> {
+    pub(super) fn destination(&self, head: &Head, keyring: &Keyring) -> Result<Destination, Error> {
         if !head.uri.path().starts_with('/') {
-            return Err(bad_request("the request's target must be a path or a whole URL"));
+            return Err(bad_request(
+                "the request's target must be a path or a whole URL",
+                "start it with a slash",
+            ));
         }
         let host = self.host(head)?;
         let is_own = self.is_own_name(&host, keyring);
-        let named = if is_own { self.named_host(head, keyring) } else { None };
-        let is_tls = head.uri.scheme_str().map_or(self.is_tls, |scheme| scheme == "https");
-        Ok(Asked { host, default_port: default_port(is_tls), is_own, uri: head.uri.clone(), named })
+        let named = if is_own {
+            self.named_host(head, keyring)
+        } else {
+            None
+        };
+        let is_tls = head
+            .uri
+            .scheme_str()
+            .map_or(self.is_tls, |scheme| scheme == "https");
+        Ok(Destination {
+            host,
+            default_port: default_port(is_tls),
+            is_own,
+            uri: head.uri.clone(),
+            named,
+        })
     }
 
     fn host(&self, head: &Head) -> Result<Host, Error> {
         let mut headers = head.headers.get_all(HOST).iter();
-        let header =
-            headers.next().filter(|host| !host.is_empty()).map(|host| parse_host(host.to_str().ok().map(without_path)));
+        let header = headers
+            .next()
+            .filter(|host| !host.is_empty())
+            .map(|host| parse_host(host.to_str().ok().map(without_path)));
         if headers.next().is_some() {
-            return Err(bad_request("the request has two Host headers; send one"));
+            return Err(bad_request("the request has two Host headers", "send one"));
         }
-        let in_url = head.uri.authority().map(|authority| parse_host(Some(authority.as_str())));
+        let in_url = head
+            .uri
+            .authority()
+            .map(|authority| parse_host(Some(authority.as_str())));
         let Some(tunnel) = &self.tunnel else {
             // An HTTP/1.0 caller may name no host, and then means us.
             return in_url.or(header).unwrap_or_else(|| Ok(Host::localhost()));
         };
         for inner in [in_url, header].into_iter().flatten() {
             if inner?.name() != tunnel.host.name() {
-                let message = format!("this tunnel leads to {}; open another for another host", tunnel.host);
-                return Err(bad_request(message));
+                let cause = format!("this tunnel leads to {}", tunnel.host);
+                return Err(bad_request(cause, "open another for another host"));
             }
         }
         Ok(tunnel.host.clone())
     }
 
     /// The host in the first path segment, or else in a TC3 credential scope.
-    fn named_host(&self, head: &Head, keyring: &Keyring) -> Option<Named> {
+    fn named_host(&self, head: &Head, keyring: &Keyring) -> Option<NamedHost> {
         let path = head.uri.path();
         if path != "/" {
             let segment = path[1..].split('/').next()?;
-            return Some(Named { host: Host::parse(segment)?, path_start: 1 + segment.len() });
+            return Some(NamedHost {
+                host: Host::parse(segment)?,
+                path_start: 1 + segment.len(),
+            });
         }
         // An SDK takes the service from its endpoint's first label, which here is one of ours.
         let service = Host::parse(api::scope_service(&head.headers)?)?;
-        let is_ours =
-            |label: &str| label == "localhost" || keyring.server.names.iter().any(|name| name.first_label() == label);
-        let label = Some(service.name()).filter(|label| !label.contains(['.', ':']) && service.port.is_none())?;
+        let is_ours = |label: &str| {
+            label == "localhost"
+                || keyring
+                    .server
+                    .names
+                    .iter()
+                    .any(|name| name.first_label() == label)
+        };
+        let label = Some(service.name())
+            .filter(|label| !label.contains(['.', ':']) && service.port.is_none())?;
         if label.bytes().all(|byte| byte.is_ascii_digit()) || is_ours(label) {
             return None;
         }
-        Some(Named { host: Host::parse(&format!("{label}.tencentcloudapi.com"))?, path_start: 0 })
+        Some(NamedHost {
+            host: Host::parse(&format!("{label}.tencentcloudapi.com"))?,
+            path_start: 0,
+        })
     }
 
     /// Whether the caller has us as its proxy, and not as its server.
@@ -112,6 +151,10 @@ fn without_path(host: &str) -> &str {
 }
 
 pub(super) fn parse_host(text: Option<&str>) -> Result<Host, Error> {
-    text.and_then(Host::parse)
-        .ok_or_else(|| bad_request("the request's host is not a host name; send HOST or HOST:PORT"))
+    text.and_then(Host::parse).ok_or_else(|| {
+        bad_request(
+            "the request's host is not a host name",
+            "send HOST or HOST:PORT",
+        )
+    })
 }

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use tokio::sync::Semaphore;
 
-use crate::base::error::{Error, Kind};
+use crate::base::error::Error;
 use crate::base::limits::KIB;
 
 /// Up to here, reading or signing a body takes well under a millisecond.
@@ -31,11 +31,5 @@ pub(super) async fn by_size<T: Send + 'static>(
         };
         tokio::task::spawn_blocking(work_in_turn).await
     };
-    Box::pin(elsewhere).await.unwrap_or_else(|error| {
-        Err(Kind::Unavailable.because(if error.is_panic() {
-            "tcsign itself failed on this call; report that with its log"
-        } else {
-            "the proxy is shutting down; try again"
-        }))
-    })
+    Box::pin(elsewhere).await?
 }

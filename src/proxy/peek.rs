@@ -14,7 +14,7 @@ use tokio::time::{Instant, timeout_at};
 
 use crate::api::Api;
 use crate::api::verdict::{self, MAX_ERROR, Verdict};
-use crate::upstream::{Download, Failure};
+use crate::upstream::{Download, SendError};
 
 /// An error arrives all at once, so bytes that could be anything are passed on after this long.
 const MAX_HOLD: Duration = Duration::from_millis(500);
@@ -26,7 +26,7 @@ pub(super) struct Answer {
     pub head: Parts,
     pub start: Bytes,
     /// Why the body broke off after `start`, if it did.
-    pub failure: Option<Failure>,
+    pub failure: Option<SendError>,
     pub rest: Download,
     pub verdict: Verdict,
     /// Whether it may be an error after all, of which too little came in time.
@@ -63,17 +63,26 @@ impl Answer {
     async fn read_until_clear(&mut self, api: Api) -> Option<Verdict> {
         let mut waiting_since = None;
         while self.start.len() <= MAX_ERROR {
-            let frame = match poll_fn(|cx| Poll::Ready(Pin::new(&mut self.rest).poll_frame(cx))).await {
-                Poll::Ready(frame) => frame,
-                Poll::Pending => {
-                    let plain = verdict::plain(&self.head, &self.start);
-                    let patience = if verdict::is_suspect(api, &plain) { MAX_WAIT_FOR_ERROR } else { MAX_HOLD };
-                    let deadline = *waiting_since.get_or_insert_with(Instant::now) + patience;
-                    Box::pin(timeout_at(deadline, self.rest.frame())).await.ok()?
-                }
-            };
+            let frame =
+                match poll_fn(|cx| Poll::Ready(Pin::new(&mut self.rest).poll_frame(cx))).await {
+                    Poll::Ready(frame) => frame,
+                    Poll::Pending => {
+                        let plain = verdict::plain(&self.head, &self.start);
+                        let patience = if verdict::is_suspect(api, &plain) {
+                            MAX_WAIT_FOR_ERROR
+                        } else {
+                            MAX_HOLD
+                        };
+                        let deadline = *waiting_since.get_or_insert_with(Instant::now) + patience;
+                        Box::pin(timeout_at(deadline, self.rest.frame()))
+                            .await
+                            .ok()?
+                    }
+                };
             match frame.map(|frame| frame.map(|frame| frame.into_data().unwrap_or_default())) {
-                Some(Ok(data)) if self.start.is_empty() => (self.start, waiting_since) = (data, None),
+                Some(Ok(data)) if self.start.is_empty() => {
+                    (self.start, waiting_since) = (data, None)
+                }
                 Some(Ok(data)) => self.start = [&self.start[..], &data].concat().into(),
                 Some(Err(failure)) => {
                     self.failure = Some(failure);
@@ -81,7 +90,11 @@ impl Answer {
                 }
                 None => {}
             }
-            let verdict = Verdict::of(api, &verdict::plain(&self.head, &self.start), self.rest.is_end_stream());
+            let verdict = Verdict::of(
+                api,
+                &verdict::plain(&self.head, &self.start),
+                self.rest.is_end_stream(),
+            );
             if verdict.is_some() {
                 return verdict;
             }

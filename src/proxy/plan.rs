@@ -8,7 +8,8 @@ use super::identify::Identity;
 use crate::api::{Actions, Call, Target, domains};
 use crate::base::error::{Error, Kind};
 use crate::base::text::quote;
-use crate::keyring::{Asked, Client, Match, Named, Route};
+use crate::client::Client;
+use crate::route::{Destination, Match, NamedHost, Route};
 use crate::telemetry::Facts;
 use crate::upstream::Endpoint;
 
@@ -36,7 +37,13 @@ impl Plan {
         let admits = |found: &Match<'_>| found.api == call.api() && found.route.admits(client);
         let found = once(first).chain(later).find(admits).unwrap_or(first);
         let (route, endpoint, path) = (found.route.clone(), found.endpoint(), found.path());
-        Arc::new(Self { actions: call.actions(&path), call, route, endpoint, path })
+        Arc::new(Self {
+            actions: call.actions(&path),
+            call,
+            route,
+            endpoint,
+            path,
+        })
     }
 
     pub fn target(&self) -> Target<'_> {
@@ -52,12 +59,17 @@ impl Plan {
     /// Comes before any refusal, so that the audit log shows what was refused.
     pub(super) fn describe(&self, caller: &Identity, facts: &mut Facts) {
         let region = self.call.region(&self.target());
-        facts.client = caller.as_ref().ok().and_then(Option::as_ref).map(|client| client.name.clone());
+        facts.client = caller
+            .as_ref()
+            .ok()
+            .and_then(Option::as_ref)
+            .map(|client| client.name.clone());
         facts.route = Some(self.route.name.clone());
         facts.api = Some(self.call.api());
         facts.target = Some(self.endpoint.clone());
         facts.action = Some(self.actions.main.clone());
-        facts.region = region.map(|region| region[..region.floor_char_boundary(MAX_REGION)].to_owned());
+        facts.region =
+            region.map(|region| region[..region.floor_char_boundary(MAX_REGION)].to_owned());
     }
 
     /// Applies the route's `clients` and its policy.
@@ -67,20 +79,31 @@ impl Plan {
             return Err(not_admitted(route, client));
         }
         for action in self.actions.all() {
-            route.policy.check(target.service, action, self.call.is_keyless()).map_err(|rule| {
-                Kind::Forbidden.because(format!("route {:?} refuses {}:{action}: {rule}", route.name, target.service))
-            })?;
+            route
+                .policy
+                .check(target.service, action, self.call.is_keyless())
+                .map_err(|denial| {
+                    Kind::Forbidden.because(
+                        format!(
+                            "route {:?} refuses {}:{action}: {}",
+                            route.name, target.service, denial.cause
+                        ),
+                        denial.remedy,
+                    )
+                })?;
         }
         self.call.check(&target)
     }
 
     /// Applies the route's `rate`.
     pub(super) async fn wait_for_turn(&self) -> Result<(), Error> {
-        let Some(rate) = &self.route.rate else { return Ok(()) };
+        let Some(rate) = &self.route.rate else {
+            return Ok(());
+        };
         let action = &self.actions.main;
         let wait = rate.book(self.target().service, action, Instant::now()).ok_or_else(|| {
             let (route, rate) = (&self.route.name, rate.per_second);
-            Kind::Throttled.because(format!("route {route:?} sends {rate} {action} calls a second, and its queue is full; slow down, or raise `rate`"))
+            Kind::Throttled.because(format!("route {route:?} sends {rate} {action} calls a second, and its queue is full"), "slow down, or raise `rate`")
         })?;
         if !wait.is_zero() {
             tokio::time::sleep(wait).await;
@@ -92,31 +115,41 @@ impl Plan {
 fn not_admitted(route: &Route, client: Option<&Client>) -> Error {
     let route = &route.name;
     match client {
-        Some(Client { name, .. }) => {
-            Kind::Forbidden.because(format!("route {route:?} does not admit the client {name:?}; add it to the route's `clients`"))
-        }
-        None => Kind::Unauthenticated.because(format!(
-            "route {route:?} admits only its `clients`; send Authorization: Bearer TOKEN, or sign with a client's name and token"
-        )),
+        Some(Client { name, .. }) => Kind::Forbidden.because(
+            format!("route {route:?} does not admit the client {name:?}"),
+            "add it to the route's `clients`",
+        ),
+        None => Kind::Unauthenticated.because(
+            format!("route {route:?} admits only its `clients`"),
+            "send Authorization: Bearer TOKEN, or sign with a client's name and token",
+        ),
     }
 }
 
-pub(super) fn no_route(asked: &Asked) -> Error {
-    let message = match &asked.named {
-        Some(Named { host, .. }) if domains::api_of(host.name()).is_some() => {
-            format!("no route matches the host {host}; add one to the keyring")
-        }
-        _ if asked.is_own => {
-            let start = asked.uri.path().split_inclusive('/').take(2).collect::<String>();
-            format!(
-                "no route matches the path {}; start it with the API's host, as in /cvm.tencentcloudapi.com/, or add a route with `path`",
-                quote(start)
-            )
-        }
-        _ => format!(
-            "no route matches the host {} with this path; add a route for it, or list it in server.names if it means this proxy",
-            quote(asked.host.name())
+pub(super) fn no_route(destination: &Destination) -> Error {
+    if let Some(NamedHost { host, .. }) = &destination.named
+        && domains::api_of(host.name()).is_some()
+    {
+        return Kind::NoRoute.because(
+            format!("no route matches the host {host}"),
+            "add one to the keyring",
+        );
+    }
+    if destination.is_own {
+        let start: String = destination
+            .uri
+            .path()
+            .split_inclusive('/')
+            .take(2)
+            .collect();
+        return Kind::NoRoute.because(format!("no route matches the path {}", quote(start)),
+            "start it with the API's host, as in /cvm.tencentcloudapi.com/, or add a route with `path`");
+    }
+    Kind::NoRoute.because(
+        format!(
+            "no route matches the host {} with this path",
+            quote(destination.host.name())
         ),
-    };
-    Kind::NoRoute.because(message)
+        "add a route for it, or list it in server.names if it means this proxy",
+    )
 }

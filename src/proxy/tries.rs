@@ -14,21 +14,25 @@ use hyper::{Method, StatusCode};
 
 use super::hint::Oversize;
 use super::inbound::{self, Inbound};
-use super::{Answer, Live, Plan, Proxy, hint, offload, redirect};
+use super::{Answer, Plan, Proxy, Snapshot, hint, offload, redirect};
 use crate::api::verdict::Fault;
 use crate::api::{Key, Signed, Stamp};
 use crate::base::error::{Error, Kind};
 use crate::credential::Choice;
 use crate::telemetry::{Facts, Retry};
-use crate::upstream::{Failure, Pool, Stage, Upload};
+use crate::upstream::{Pool, SendError, Stage, Upload};
 
 /// Each wait is between half of this and all of it: under four seconds in all.
-const THROTTLED_WAITS: [Duration; 3] = [Duration::from_millis(500), Duration::from_secs(1), Duration::from_secs(2)];
+const THROTTLED_WAITS: [Duration; 3] = [
+    Duration::from_millis(500),
+    Duration::from_secs(1),
+    Duration::from_secs(2),
+];
 const MAX_RECONNECTS: usize = 2;
 
 pub(super) struct Tries<'a> {
     proxy: &'a Proxy,
-    live: &'a Live,
+    snapshot: &'a Snapshot,
     pool: &'a Arc<Pool>,
     plan: Arc<Plan>,
     /// A body that streams can be sent once only.
@@ -47,11 +51,17 @@ struct Try {
 }
 
 impl<'a> Tries<'a> {
-    pub fn new(proxy: &'a Proxy, live: &'a Live, pool: &'a Arc<Pool>, plan: Arc<Plan>, inbound: &mut Inbound) -> Self {
+    pub fn new(
+        proxy: &'a Proxy,
+        snapshot: &'a Snapshot,
+        pool: &'a Arc<Pool>,
+        plan: Arc<Plan>,
+        inbound: &mut Inbound,
+    ) -> Self {
         let stream = inbound.stream.take();
         Self {
             proxy,
-            live,
+            snapshot,
             pool,
             plan,
             can_repeat: stream.is_none(),
@@ -63,23 +73,39 @@ impl<'a> Tries<'a> {
 
     pub async fn until_answered(mut self, facts: &mut Facts) -> Result<Answer, Error> {
         let plan = self.plan.clone();
-        let mut choice = plan.route.credentials.choose(self.can_repeat, &self.live.network.clock);
+        let mut choice = plan
+            .route
+            .credentials
+            .choose(self.can_repeat, &self.snapshot.network.clock);
         loop {
             let key = self.key(&choice, facts).await?;
-            let clock_offset = self.live.network.clock.offset();
-            let Signed { request, signature, .. } = self.sign(&key).await?;
+            let clock_offset = self.snapshot.network.clock.offset();
+            let Signed {
+                request, signature, ..
+            } = self.sign(&key).await?;
             let oversize = Oversize::of(&request, &plan.call);
             let request = request.map(|held| self.upload(held, facts));
 
             facts.tries += 1;
-            let (network, limits) = (&self.live.network, &self.live.keyring.limits);
-            let cause = match self.pool.send(&network.connector, &plan.endpoint, request, limits).await {
+            let (network, limits) = (&self.snapshot.network, &self.snapshot.keyring.limits);
+            let cause = match self
+                .pool
+                .send(&network.connector, &plan.endpoint, request, limits)
+                .await
+            {
                 Ok(reply) => {
                     let mut answer = Answer::peek(plan.call.api(), reply).await;
                     let_others_catch_up().await;
-                    let tried = Try { key, clock_offset, oversize };
+                    let tried = Try {
+                        key,
+                        clock_offset,
+                        oversize,
+                    };
                     let Some(cause) = self.heal(&answer, &tried, &mut choice).await else {
-                        redirect::scrub(&mut answer.head.headers, [Some(&signature), tried.key.token()]);
+                        redirect::scrub(
+                            &mut answer.head.headers,
+                            [Some(&signature), tried.key.token()],
+                        );
                         hint::add(&mut answer, oversize, facts);
                         return Ok(answer);
                     };
@@ -98,17 +124,25 @@ impl<'a> Tries<'a> {
             return Ok(Arc::new(Key::unused()));
         }
         facts.credential = Some(choice.credential().name.clone());
-        choice.credential().key(&self.live.network).await
+        choice.credential().key(&self.snapshot.network).await
     }
 
     async fn sign(&self, key: &Arc<Key>) -> Result<Signed, Error> {
-        let stamp = Stamp { timestamp: self.live.network.clock.now(), nonce: self.proxy.nonces.next() };
+        let stamp = Stamp {
+            timestamp: self.snapshot.network.clock.now(),
+            nonce: self.proxy.nonces.next(),
+        };
         let (plan, key) = (self.plan.clone(), key.clone());
-        offload::by_size(plan.call.footprint(), move || plan.call.sign(&plan.target(), &key, stamp)).await
+        offload::by_size(plan.call.footprint(), move || {
+            plan.call.sign(&plan.target(), &key, stamp)
+        })
+        .await
     }
 
     fn upload(&mut self, held: Bytes, facts: &mut Facts) -> Upload {
-        let Some(stream) = self.stream.take() else { return Upload::held(held) };
+        let Some(stream) = self.stream.take() else {
+            return Upload::held(held);
+        };
         let upload = Upload::stream(stream);
         facts.upload = upload.progress();
         upload
@@ -118,19 +152,29 @@ impl<'a> Tries<'a> {
         self.spent[cause as usize]
     }
 
-    fn may_reconnect(&self, failure: &Failure) -> bool {
+    fn may_reconnect(&self, failure: &SendError) -> bool {
         let broke_off = failure.stage == Stage::Sent && !failure.timed_out;
-        broke_off && self.can_repeat && self.plan.call.only_reads() && self.spent(Retry::Connection) < MAX_RECONNECTS
+        broke_off
+            && self.can_repeat
+            && self.plan.call.only_reads()
+            && self.spent(Retry::Connection) < MAX_RECONNECTS
     }
 
     /// A key may have been added, and the old one disabled, while this call was on its way.
     fn follow_reload(&mut self, choice: &mut Choice) -> bool {
-        let now = self.proxy.live.load();
-        if std::ptr::eq(&**now, self.live) || std::mem::replace(&mut self.has_followed_reload, true) {
+        let now = self.proxy.snapshot.load();
+        if std::ptr::eq(&**now, self.snapshot)
+            || std::mem::replace(&mut self.has_followed_reload, true)
+        {
             return false;
         }
         let name = &self.plan.route.credentials.first().name;
-        let chain = now.keyring.routes.iter().map(|route| &route.credentials).find(|chain| chain.first().name == *name);
+        let chain = now
+            .keyring
+            .routes
+            .iter()
+            .map(|route| &route.credentials)
+            .find(|chain| chain.first().name == *name);
         let Some(chain) = chain else { return false };
         *choice = chain.choose(self.can_repeat, &now.network.clock);
         true
@@ -138,13 +182,19 @@ impl<'a> Tries<'a> {
 
     /// Learns from the reply, and returns a cause if the call should now be sent again.
     async fn heal(&mut self, answer: &Answer, tried: &Try, choice: &mut Choice) -> Option<Retry> {
-        let (network, has_key) = (&self.live.network, !self.plan.call.is_keyless());
+        let (network, has_key) = (&self.snapshot.network, !self.plan.call.is_keyless());
         // The refusal of a HEAD has no body, so only its Date can show that the clock was the cause.
-        let is_bare_refusal =
-            answer.head.status == StatusCode::FORBIDDEN && self.plan.call.head().method == Method::HEAD;
-        let cause = match answer.verdict.fault.or(is_bare_refusal.then_some(Fault::Clock)) {
+        let is_bare_refusal = answer.head.status == StatusCode::FORBIDDEN
+            && self.plan.call.head().method == Method::HEAD;
+        let cause = match answer
+            .verdict
+            .fault
+            .or(is_bare_refusal.then_some(Fault::Clock))
+        {
             Some(Fault::Clock) => {
-                let is_confirmed = network.clock.learn(&answer.head.headers, tried.clock_offset);
+                let is_confirmed = network
+                    .clock
+                    .learn(&answer.head.headers, tried.clock_offset);
                 (is_confirmed && self.spent(Retry::Clock) == 0).then_some(Retry::Clock)?
             }
             Some(Fault::Throttled) if self.can_repeat => {
@@ -153,19 +203,29 @@ impl<'a> Tries<'a> {
                 Retry::Throttled
             }
             // An oversized call is reported as a bad signature, through no fault of the key.
-            Some(fault @ (Fault::KeyRejected | Fault::TokenRejected)) if has_key && tried.oversize.is_none() => {
-                if self.spent(Retry::Renewal) == 0 && choice.credential().replace(&tried.key, network).await {
+            Some(fault @ (Fault::KeyRejected | Fault::TokenRejected))
+                if has_key && tried.oversize.is_none() =>
+            {
+                if self.spent(Retry::Renewal) == 0
+                    && choice.credential().replace(&tried.key, network).await
+                {
                     Retry::Renewal
                 } else {
                     let has_another = fault == Fault::KeyRejected
-                        && (choice.fall_back(self.can_repeat, &network.clock) || self.follow_reload(choice));
+                        && (choice.fall_back(self.can_repeat, &network.clock)
+                            || self.follow_reload(choice));
                     has_another.then_some(Retry::Fallback)?
                 }
             }
-            Some(Fault::KeyRejected | Fault::TokenRejected | Fault::SignatureRejected) => return None,
+            Some(Fault::KeyRejected | Fault::TokenRejected | Fault::SignatureRejected) => {
+                return None;
+            }
             Some(Fault::NotAuthorised | Fault::Throttled) | None => {
                 // A bare 403, a gateway's 502 or a body that has not come says nothing about the key.
-                if has_key && !answer.is_unclear && (answer.head.status.is_success() || answer.verdict.code.is_some()) {
+                if has_key
+                    && !answer.is_unclear
+                    && (answer.head.status.is_success() || answer.verdict.code.is_some())
+                {
                     choice.accepted(&network.clock);
                 }
                 return None;
@@ -190,16 +250,24 @@ async fn let_others_catch_up() {
     .await;
 }
 
-pub(super) fn failed(failure: &Failure, only_reads: bool) -> Error {
+pub(super) fn failed(failure: &SendError, only_reads: bool) -> Error {
     let error = match failure.stage {
         Stage::Caller => return inbound::broken_body(),
-        Stage::Unsent => Kind::Upstream.because(format!("{failure}. Nothing was sent")),
-        Stage::Sent if only_reads => {
-            Kind::Upstream.because(format!("{failure}. The call only reads, so it is safe to repeat"))
+        Stage::Unsent => {
+            Kind::Upstream.because(format!("{failure}. Nothing was sent"), "try again")
         }
-        Stage::Sent => {
-            Kind::OutcomeUnknown.because(format!("{failure}. The call may have run: check before you repeat it"))
-        }
+        Stage::Sent if only_reads => Kind::Upstream.because(
+            format!("{failure}. The call only reads"),
+            "it is safe to repeat",
+        ),
+        Stage::Sent => Kind::OutcomeUnknown.because(
+            format!("{failure}. The call may have run"),
+            "check before you repeat it",
+        ),
     };
-    if failure.timed_out { error.with_status(StatusCode::GATEWAY_TIMEOUT) } else { error }
+    if failure.timed_out {
+        error.with_status(StatusCode::GATEWAY_TIMEOUT)
+    } else {
+        error
+    }
 }

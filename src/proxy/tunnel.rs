@@ -9,12 +9,13 @@ use hyper::{Request, Response, Uri};
 
 use super::entry::{Tunnel, parse_host};
 use super::inbound::Inbound;
-use super::{Answer, Entry, Live, Proxy, Reply, identify, plan, reply, tries};
+use super::{Answer, Entry, Proxy, Reply, Snapshot, identify, plan, reply, tries};
 use crate::api::headers;
 use crate::api::refusal::Dialect;
 use crate::base::error::{Error, Kind, bad_request};
 use crate::base::socket::Socket;
-use crate::keyring::{Asked, OtherHosts};
+use crate::keyring::OtherHosts;
+use crate::route::Destination;
 use crate::telemetry::{Decision, Facts, Record};
 use crate::upstream::{Endpoint, Pool, Reach, Upload};
 
@@ -28,18 +29,28 @@ pub(crate) enum Opened {
 
 impl Proxy {
     pub async fn connect(&self, head: &Head, entry: &Entry) -> Result<Opened, Response<Reply>> {
-        let live = self.live.load_full();
-        let refuse =
-            |error: Error, record| reply::refuse(entry.with_407_for_proxies(error, head), Dialect::UNKNOWN, record);
-        let asked = match destination(&live, entry, head) {
-            Ok(Destination::Ours(tunnel)) => return Ok(Opened::Intercepted(tunnel)),
-            Ok(Destination::Other(asked)) => asked,
+        let snapshot = self.snapshot.load_full();
+        let refuse = |error: Error, record| {
+            reply::refuse(
+                entry.with_407_for_proxies(error, head),
+                Dialect::UNKNOWN,
+                record,
+            )
+        };
+        let destination = match tunnel_end(&snapshot, entry, head) {
+            Ok(TunnelEnd::Ours(tunnel)) => return Ok(Opened::Intercepted(tunnel)),
+            Ok(TunnelEnd::Other(destination)) => destination,
             Err(error) => return Err(refuse(error, self.begin().ok())),
         };
         let mut record = self.begin().map_err(|error| refuse(error, None))?;
         let opening = async {
-            let endpoint = self.admit_to_other_host(&live, entry, &asked, head, &mut record.facts)?;
-            let socket = live.network.connector.open_tunnel(&endpoint, live.keyring.limits.connect_timeout).await;
+            let endpoint =
+                self.admit_to_other_host(&snapshot, entry, &destination, head, &mut record.facts)?;
+            let socket = snapshot
+                .network
+                .connector
+                .open_tunnel(&endpoint, snapshot.keyring.limits.connect_timeout)
+                .await;
             socket.map_err(|failure| tries::failed(&failure, true))
         };
         match opening.await {
@@ -51,52 +62,98 @@ impl Proxy {
     /// Passes on, unsigned, a request that matches no route. Unless that is allowed, this is `no-route`.
     pub(super) async fn relay(
         &self,
-        live: &Live,
+        snapshot: &Snapshot,
         entry: &Entry,
         pool: &Arc<Pool>,
-        asked: &Asked,
+        destination: &Destination,
         inbound: &mut Inbound,
         facts: &mut Facts,
     ) -> Result<Answer, Error> {
         let head = &inbound.head;
-        let endpoint = self.admit_to_other_host(live, entry, asked, head, facts)?;
-        let mut request =
-            Request::new(inbound.stream.take().map_or_else(|| Upload::held(Bytes::new()), Upload::stream));
+        let endpoint = self.admit_to_other_host(snapshot, entry, destination, head, facts)?;
+        let mut request = Request::new(
+            inbound
+                .stream
+                .take()
+                .map_or_else(|| Upload::held(Bytes::new()), Upload::stream),
+        );
         facts.upload = request.body().progress();
         *request.method_mut() = head.method.clone();
-        *request.uri_mut() = head.uri.path_and_query().cloned().map(Uri::from).unwrap_or_default();
+        *request.uri_mut() = head
+            .uri
+            .path_and_query()
+            .cloned()
+            .map(Uri::from)
+            .unwrap_or_default();
         *request.headers_mut() = head.headers.clone();
         headers::remove_hop_by_hop(request.headers_mut());
-        request.headers_mut().insert(HOST, headers::value(&*endpoint.authority)?);
+        request
+            .headers_mut()
+            .insert(HOST, headers::value(&*endpoint.authority)?);
 
-        let reply = pool.send(&live.network.connector, &endpoint, request, &live.keyring.limits).await;
-        reply.map(Answer::unread).map_err(|failure| tries::failed(&failure, false))
+        let reply = pool
+            .send(
+                &snapshot.network.connector,
+                &endpoint,
+                request,
+                &snapshot.keyring.limits,
+            )
+            .await;
+        reply
+            .map(Answer::unread)
+            .map_err(|failure| tries::failed(&failure, false))
     }
 
     fn admit_to_other_host(
         &self,
-        live: &Live,
+        snapshot: &Snapshot,
         entry: &Entry,
-        asked: &Asked,
+        destination: &Destination,
         head: &Head,
         facts: &mut Facts,
     ) -> Result<Arc<Endpoint>, Error> {
-        let keyring = &live.keyring;
-        let endpoint = Endpoint::new(asked.default_port == 443, asked.host.clone(), None);
-        let is_on_this_machine = entry.is_local || entry.address.is_some_and(|address| address.is_loopback());
-        let reach = if is_on_this_machine { Reach::Any } else { Reach::Outward };
-        let endpoint = facts.target.insert(Arc::new(Endpoint { reach, keeps_header_case: true, ..endpoint })).clone();
+        let keyring = &snapshot.keyring;
+        let endpoint = Endpoint::new(
+            destination.default_port == 443,
+            destination.host.clone(),
+            None,
+        );
+        let is_on_this_machine =
+            entry.is_local || entry.address.is_some_and(|address| address.is_loopback());
+        let reach = if is_on_this_machine {
+            Reach::Any
+        } else {
+            Reach::Outward
+        };
+        let endpoint = facts
+            .target
+            .insert(Arc::new(Endpoint {
+                reach,
+                keeps_header_case: true,
+                ..endpoint
+            }))
+            .clone();
 
-        let is_tunnelling = keyring.server.other_hosts.unwrap_or(self.other_hosts) == OtherHosts::Tunnel;
+        let is_tunnelling =
+            keyring.server.other_hosts.unwrap_or(self.other_hosts) == OtherHosts::Tunnel;
         // A routed host with an unrouted path is no other host.
-        let is_other = !keyring.routes.iter().any(|route| route.takes_host(&asked.host, asked.default_port));
-        if !is_tunnelling || !is_other || !entry.is_used_as_proxy(&head.uri) || live.network.connector.is_sandbox() {
-            return Err(plan::no_route(asked));
+        let is_other = !keyring
+            .routes
+            .iter()
+            .any(|route| route.takes_host(&destination.host, destination.default_port));
+        if !is_tunnelling
+            || !is_other
+            || !entry.is_used_as_proxy(&head.uri)
+            || snapshot.network.connector.is_sandbox()
+        {
+            return Err(plan::no_route(destination));
         }
-        facts.client = identify::by_proxy_credentials(keyring, entry, &head.headers)?.map(|client| client.name.clone());
+        facts.client = identify::by_proxy_credentials(keyring, entry, &head.headers)?
+            .map(|client| client.name.clone());
         if !entry.is_local && facts.client.is_none() {
             return Err(Kind::Unauthenticated.because(
-                "beyond loopback, only clients may tunnel; put a client's name and token in the proxy's URL",
+                "beyond loopback, only clients may tunnel",
+                "put a client's name and token in the proxy's URL",
             ));
         }
         facts.decision = Decision::Tunnelled;
@@ -104,23 +161,29 @@ impl Proxy {
     }
 }
 
-enum Destination {
+enum TunnelEnd {
     /// The proxy itself, or a host that some route matches.
     Ours(Tunnel),
-    Other(Asked),
+    Other(Destination),
 }
 
-fn destination(live: &Live, entry: &Entry, head: &Head) -> Result<Destination, Error> {
+fn tunnel_end(snapshot: &Snapshot, entry: &Entry, head: &Head) -> Result<TunnelEnd, Error> {
     if entry.tunnel.is_some() {
-        return Err(bad_request("a tunnel cannot be opened inside another"));
+        return Err(bad_request(
+            "a tunnel cannot be opened inside another",
+            "open a new connection for it",
+        ));
     }
-    let keyring = &live.keyring;
+    let keyring = &snapshot.keyring;
     let host = parse_host(head.uri.authority().map(|authority| authority.as_str()))?;
     let is_own = entry.is_own_name(&host, keyring);
     let is_us = is_own && host.port == entry.port;
-    let is_routed = keyring.routes.iter().any(|route| route.takes_host(&host, 443) || (is_own && route.host.is_none()));
+    let is_routed = keyring
+        .routes
+        .iter()
+        .any(|route| route.takes_host(&host, 443) || (is_own && route.host.is_none()));
     if !is_us && !is_routed {
-        return Ok(Destination::Other(Asked {
+        return Ok(TunnelEnd::Other(Destination {
             host,
             default_port: 443,
             is_own: false,
@@ -129,5 +192,8 @@ fn destination(live: &Live, entry: &Entry, head: &Head) -> Result<Destination, E
         }));
     }
     identify::by_proxy_credentials(keyring, entry, &head.headers)?;
-    Ok(Destination::Ours(Tunnel { host, authorization: head.headers.get(PROXY_AUTHORIZATION).cloned() }))
+    Ok(TunnelEnd::Ours(Tunnel {
+        host,
+        authorization: head.headers.get(PROXY_AUTHORIZATION).cloned(),
+    }))
 }

@@ -56,8 +56,18 @@ impl HttpString {
         let (parameter_list, parameters) = canonical(parameters);
         let (header_list, headers) = canonical(headers);
         let method = method.to_ascii_lowercase();
-        let lines = [method.as_bytes(), path.as_ref(), parameters.as_bytes(), headers.as_bytes(), b""];
-        Self { text: lines.join(&b'\n'), parameter_list, header_list }
+        let lines = [
+            method.as_bytes(),
+            path.as_ref(),
+            parameters.as_bytes(),
+            headers.as_bytes(),
+            b"",
+        ];
+        Self {
+            text: lines.join(&b'\n'),
+            parameter_list,
+            header_list,
+        }
     }
 
     /// The string itself. It is UTF-8 if the path is.
@@ -67,12 +77,19 @@ impl HttpString {
 }
 
 /// Returns `a;b` and `a=1&b=2`.
-fn canonical(pairs: impl IntoIterator<Item = (impl AsRef<[u8]>, impl AsRef<[u8]>)>) -> (String, String) {
-    let mut pairs: Vec<(String, String)> =
-        pairs.into_iter().map(|(name, value)| (listed_name(name.as_ref()), encoded(value.as_ref()))).collect();
+fn canonical(
+    pairs: impl IntoIterator<Item = (impl AsRef<[u8]>, impl AsRef<[u8]>)>,
+) -> (String, String) {
+    let mut pairs: Vec<(String, String)> = pairs
+        .into_iter()
+        .map(|(name, value)| (listed_name(name.as_ref()), encoded(value.as_ref())))
+        .collect();
     pairs.sort();
     let names: Vec<&str> = pairs.iter().map(|(name, _)| name.as_str()).collect();
-    let joined: Vec<String> = pairs.iter().map(|(name, value)| format!("{name}={value}")).collect();
+    let joined: Vec<String> = pairs
+        .iter()
+        .map(|(name, value)| format!("{name}={value}"))
+        .collect();
     (names.join(";"), joined.join("&"))
 }
 
@@ -109,12 +126,20 @@ impl StringToSign {
     /// Step 3: the signature, in hex.
     pub fn sign(&self, key: &SecretKey) -> String {
         let sign_key = Zeroizing::new(hex(&tag(&key.sha1, self.key_time.to_string().as_bytes())));
-        hex(&tag(&keyed::<Hmac<Sha1>>(sign_key.as_bytes()), self.text.as_bytes()))
+        hex(&tag(
+            &keyed::<Hmac<Sha1>>(sign_key.as_bytes()),
+            self.text.as_bytes(),
+        ))
     }
 
     /// Step 4: the `Authorization` header.
     pub fn authorization(&self, secret_id: &str, signature: &str) -> String {
-        let Self { key_time, header_list, parameter_list, .. } = self;
+        let Self {
+            key_time,
+            header_list,
+            parameter_list,
+            ..
+        } = self;
         format!(
             "q-sign-algorithm=sha1&q-ak={secret_id}&q-sign-time={key_time}&q-key-time={key_time}\
              &q-header-list={header_list}&q-url-param-list={parameter_list}&q-signature={signature}"

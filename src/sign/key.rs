@@ -26,14 +26,20 @@ impl SecretKey {
     pub fn new(key: impl AsRef<[u8]>) -> Self {
         let key = key.as_ref();
         let prefixed = Zeroizing::new([b"TC3", key].concat());
-        Self { sha1: keyed(key), sha256: keyed(key), tc3: keyed(&prefixed) }
+        Self {
+            sha1: keyed(key),
+            sha256: keyed(key),
+            tc3: keyed(&prefixed),
+        }
     }
 }
 
 /// Compares in constant time, whatever the lengths of the two keys.
 impl PartialEq for SecretKey {
     fn eq(&self, other: &Self) -> bool {
-        tag(&self.sha256, b"")[..].ct_eq(&tag(&other.sha256, b"")).into()
+        tag(&self.sha256, b"")[..]
+            .ct_eq(&tag(&other.sha256, b""))
+            .into()
     }
 }
 

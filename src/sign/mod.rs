@@ -23,7 +23,8 @@ use percent_encoding::percent_encode_byte;
 const IS_UNRESERVED: [bool; 256] = {
     let (mut table, mut byte) = ([false; 256], 0_u8);
     while byte < 128 {
-        table[byte as usize] = byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_' | b'.' | b'~');
+        table[byte as usize] =
+            byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_' | b'.' | b'~');
         byte += 1;
     }
     table
@@ -31,7 +32,10 @@ const IS_UNRESERVED: [bool; 256] = {
 
 /// Appends `bytes`, percent-encoded in the one way that all three schemes accept.
 pub(crate) fn push_encoded(out: &mut Vec<u8>, mut bytes: &[u8]) {
-    while let Some(at) = bytes.iter().position(|&byte| !IS_UNRESERVED[usize::from(byte)]) {
+    while let Some(at) = bytes
+        .iter()
+        .position(|&byte| !IS_UNRESERVED[usize::from(byte)])
+    {
         out.extend_from_slice(&bytes[..at]);
         out.extend_from_slice(percent_encode_byte(bytes[at]).as_bytes());
         bytes = &bytes[at + 1..];
@@ -49,7 +53,10 @@ fn push_hex(out: &mut String, digest: &[u8]) {
     const DIGITS: &[u8; 16] = b"0123456789abcdef";
     let mut text = [[0; 2]; 32];
     for (pair, byte) in text.iter_mut().zip(digest) {
-        *pair = [DIGITS[usize::from(byte >> 4)], DIGITS[usize::from(byte & 15)]];
+        *pair = [
+            DIGITS[usize::from(byte >> 4)],
+            DIGITS[usize::from(byte & 15)],
+        ];
     }
     out.push_str(str::from_utf8(text[..digest.len()].as_flattened()).unwrap_or_default());
 }

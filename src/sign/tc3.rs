@@ -61,7 +61,13 @@ pub struct CanonicalRequest {
 impl CanonicalRequest {
     /// `query` is as sent, and empty for a POST. `headers` are those to sign, with lower-case names in
     /// ascending order; Tencent requires `content-type` and `host`.
-    pub fn new(method: &str, path: &str, query: &str, headers: &[(&str, &str)], payload: &PayloadHash) -> Self {
+    pub fn new(
+        method: &str,
+        path: &str,
+        query: &str,
+        headers: &[(&str, &str)],
+        payload: &PayloadHash,
+    ) -> Self {
         let mut text = String::with_capacity(256 + query.len());
         text.extend([method, "\n", path, "\n", query, "\n"]);
         for (name, value) in headers {
@@ -75,7 +81,10 @@ impl CanonicalRequest {
         let signed_headers = start..text.len();
         text.push('\n');
         push_hex(&mut text, &payload.0);
-        Self { text, signed_headers }
+        Self {
+            text,
+            signed_headers,
+        }
     }
 
     /// The canonical request itself.
@@ -139,7 +148,11 @@ impl StringToSign {
     /// Three quarters of the work of [`Self::sign`], and the same for every string of this scope.
     pub(crate) fn signing_key(&self, key: &SecretKey) -> SigningKey {
         let mut derived: Hmac<Sha256> = key.tc3.clone();
-        for part in [&self.text[self.date.clone()], &self.text[self.service.clone()], SCOPE_END] {
+        for part in [
+            &self.text[self.date.clone()],
+            &self.text[self.service.clone()],
+            SCOPE_END,
+        ] {
             let mut next = tag(&derived, part.as_bytes());
             derived = keyed(&next);
             next[..].zeroize();
@@ -158,8 +171,18 @@ impl StringToSign {
     /// Step 4: the `Authorization` header.
     pub fn authorization(&self, secret_id: &str, signature: &str) -> String {
         let (scope, headers) = (self.scope(), self.signed_headers.as_str());
-        [ALGORITHM, " Credential=", secret_id, "/", scope, ", SignedHeaders=", headers, ", Signature=", signature]
-            .concat()
+        [
+            ALGORITHM,
+            " Credential=",
+            secret_id,
+            "/",
+            scope,
+            ", SignedHeaders=",
+            headers,
+            ", Signature=",
+            signature,
+        ]
+        .concat()
     }
 }
 
@@ -173,6 +196,10 @@ fn sha256(bytes: &[u8]) -> [u8; 32] {
 }
 
 fn utc_date(timestamp: i64) -> String {
-    let time = Timestamp::from_second(timestamp).unwrap_or(if timestamp < 0 { Timestamp::MIN } else { Timestamp::MAX });
+    let time = Timestamp::from_second(timestamp).unwrap_or(if timestamp < 0 {
+        Timestamp::MIN
+    } else {
+        Timestamp::MAX
+    });
     Offset::UTC.to_datetime(time).date().to_string()
 }

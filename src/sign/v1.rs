@@ -47,7 +47,9 @@ impl Algorithm {
 
     /// The algorithm that Tencent spells `name`.
     pub fn from_name(name: &[u8]) -> Option<Self> {
-        [Self::HmacSha1, Self::HmacSha256].into_iter().find(|known| known.name().as_bytes() == name)
+        [Self::HmacSha1, Self::HmacSha256]
+            .into_iter()
+            .find(|known| known.name().as_bytes() == name)
     }
 }
 
@@ -75,7 +77,10 @@ impl StringToSign {
         path: &str,
         parameters: &[(N, V)],
     ) -> Self {
-        let size: usize = parameters.iter().map(|(n, v)| n.as_ref().len() + v.as_ref().len() + 2).sum();
+        let size: usize = parameters
+            .iter()
+            .map(|(n, v)| n.as_ref().len() + v.as_ref().len() + 2)
+            .sum();
         let mut text = Vec::with_capacity(method.len() + host.len() + path.len() + size + 1);
         for part in [method, host, path, "?"] {
             text.extend_from_slice(part.as_bytes());
@@ -117,5 +122,6 @@ pub(crate) fn order(a: &[u8], b: &[u8]) -> Ordering {
 }
 
 fn signed_name(name: &[u8]) -> impl Iterator<Item = u8> {
-    name.iter().map(|&byte| if byte == b'_' { b'.' } else { byte })
+    name.iter()
+        .map(|&byte| if byte == b'_' { b'.' } else { byte })
 }

@@ -36,20 +36,39 @@ static LOG: OnceLock<Log> = OnceLock::new();
 /// `RUST_LOG` overrides `level`.
 pub(crate) fn init(format: Format, level: Level) {
     let (queue, lines) = sync_channel(MAX_QUEUED_LINES);
-    let log = LOG.get_or_init(|| Log { format, queue, dropped: AtomicU64::new(0) });
-    if std::thread::Builder::new().name("log".into()).spawn(move || write_lines(&lines)).is_err() {
+    let log = LOG.get_or_init(|| Log {
+        format,
+        queue,
+        dropped: AtomicU64::new(0),
+    });
+    if std::thread::Builder::new()
+        .name("log".into())
+        .spawn(move || write_lines(&lines))
+        .is_err()
+    {
         return;
     }
-    let wanted = std::env::var("RUST_LOG").ok().filter(|text| !text.is_empty()).and_then(|text| text.parse().ok());
-    let filter = wanted.unwrap_or_else(|| Targets::new().with_default(level)).with_target(ALWAYS, Level::INFO);
-    let colour = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
-    let layer = tracing_subscriber::fmt::layer().with_target(false).with_writer(move || log);
+    let wanted = std::env::var("RUST_LOG")
+        .ok()
+        .filter(|text| !text.is_empty())
+        .and_then(|text| text.parse().ok());
+    let filter = wanted
+        .unwrap_or_else(|| Targets::new().with_default(level))
+        .with_target(ALWAYS, Level::INFO);
+    let colour = io::stderr().is_terminal()
+        && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+    let layer = tracing_subscriber::fmt::layer()
+        .with_target(false)
+        .with_writer(move || log);
     let layer = match format {
         Format::Text => layer.with_ansi(colour).boxed(),
         Format::Json => layer.json().flatten_event(true).boxed(),
     };
     // This fails only in a program that embeds us and has a subscriber of its own, which then gets our events.
-    let _ = tracing_subscriber::registry().with(filter).with(layer).try_init();
+    let _ = tracing_subscriber::registry()
+        .with(filter)
+        .with(layer)
+        .try_init();
 }
 
 /// Tells the user something that they need at any log level, such as a port.
@@ -74,13 +93,18 @@ pub(crate) fn fatal(text: &str) {
 }
 
 fn print_plainly(line: &str) -> bool {
-    LOG.get().filter(|log| log.format == Format::Text).is_some_and(|mut log| log.write_all(line.as_bytes()).is_ok())
+    LOG.get()
+        .filter(|log| log.format == Format::Text)
+        .is_some_and(|mut log| log.write_all(line.as_bytes()).is_ok())
 }
 
 /// Waits a little for the queue to empty.
 pub(crate) fn flush() {
     let (done, wait) = sync_channel(1);
-    if LOG.get().is_some_and(|log| log.queue.try_send(Message::Flush(done)).is_ok()) {
+    if LOG
+        .get()
+        .is_some_and(|log| log.queue.try_send(Message::Flush(done)).is_ok())
+    {
         let _ = wait.recv_timeout(Duration::from_secs(1));
     }
 }

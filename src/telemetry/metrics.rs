@@ -15,7 +15,9 @@ use super::{Facts, Outcome};
 const MAX_SERIES: usize = 2000;
 const MAX_SERIES_FOR_FAILURES: usize = 500;
 
-const BUCKETS: [f64; 12] = [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 30.0, 120.0];
+const BUCKETS: [f64; 12] = [
+    0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 30.0, 120.0,
+];
 
 /// Why a call was sent again.
 #[derive(Clone, Copy)]
@@ -31,7 +33,8 @@ impl Retry {
     pub const COUNT: usize = 5;
 }
 
-const RETRY_NAMES: [&str; Retry::COUNT] = ["connection", "fallback", "renewal", "clock", "throttled"];
+const RETRY_NAMES: [&str; Retry::COUNT] =
+    ["connection", "fallback", "renewal", "clock", "throttled"];
 
 #[derive(Default)]
 pub(crate) struct Metrics {
@@ -65,8 +68,14 @@ impl Metrics {
 
     pub(super) fn end(&self, facts: &Facts, duration: Duration) {
         self.in_flight.fetch_sub(1, Relaxed);
-        let Calls { routes, series, key } = &mut *self.calls.lock();
-        let route = routes.entry(facts.route.clone().unwrap_or_default()).or_default();
+        let Calls {
+            routes,
+            series,
+            key,
+        } = &mut *self.calls.lock();
+        let route = routes
+            .entry(facts.route.clone().unwrap_or_default())
+            .or_default();
         let seconds = duration.as_secs_f64();
         route.buckets[BUCKETS.iter().take_while(|&&bound| bound < seconds).count()] += 1;
         route.seconds += seconds;
@@ -82,11 +91,20 @@ impl Metrics {
         ]);
         if let Some(count) = route.counts.get_mut(key) {
             *count += 1;
-        } else if *series < if facts.outcome == Outcome::Ok { MAX_SERIES } else { MAX_SERIES_FOR_FAILURES } {
+        } else if *series
+            < if facts.outcome == Outcome::Ok {
+                MAX_SERIES
+            } else {
+                MAX_SERIES_FOR_FAILURES
+            }
+        {
             *series += 1;
             route.counts.insert(key.clone(), 1);
         } else {
-            *route.counts.entry(format!("other other {outcome}")).or_default() += 1;
+            *route
+                .counts
+                .entry(format!("other other {outcome}"))
+                .or_default() += 1;
         }
     }
 
@@ -103,21 +121,43 @@ impl Metrics {
         out.family("calls_total", "counter", "Calls that have ended.");
         for (route, calls) in &routes {
             for (key, count) in calls.counts.iter().collect::<BTreeMap<_, _>>() {
-                let labels = ["service", "action", "outcome"].into_iter().zip(key.split(' '));
-                out.sample("", &[("route", &**route)].into_iter().chain(labels).collect::<Vec<_>>(), count);
+                let labels = ["service", "action", "outcome"]
+                    .into_iter()
+                    .zip(key.split(' '));
+                out.sample(
+                    "",
+                    &[("route", &**route)]
+                        .into_iter()
+                        .chain(labels)
+                        .collect::<Vec<_>>(),
+                    count,
+                );
             }
         }
-        out.family("call_duration_seconds", "histogram", "Time from a request's head to its reply's end.");
+        out.family(
+            "call_duration_seconds",
+            "histogram",
+            "Time from a request's head to its reply's end.",
+        );
         for (route, calls) in &routes {
             let mut total = 0;
-            for (bound, count) in BUCKETS.iter().map(f64::to_string).chain(["+Inf".into()]).zip(calls.buckets) {
+            for (bound, count) in BUCKETS
+                .iter()
+                .map(f64::to_string)
+                .chain(["+Inf".into()])
+                .zip(calls.buckets)
+            {
                 total += count;
                 out.sample("_bucket", &[("route", route), ("le", &bound)], total);
             }
             out.sample("_sum", &[("route", route)], calls.seconds);
             out.sample("_count", &[("route", route)], total);
         }
-        out.family("calls_in_flight", "gauge", "Calls that have begun and not ended.");
+        out.family(
+            "calls_in_flight",
+            "gauge",
+            "Calls that have begun and not ended.",
+        );
         out.sample("", &[], self.in_flight.load(Relaxed));
         out.family("retries_total", "counter", "Calls sent again, by cause.");
         for (cause, count) in RETRY_NAMES.into_iter().zip(&self.retries) {
@@ -140,13 +180,28 @@ pub(crate) struct Exposition {
 impl Exposition {
     pub fn family(&mut self, name: &'static str, kind: &str, help: &str) {
         self.family = name;
-        let _ = writeln!(self.text, "# HELP tcsign_{name} {help}\n# TYPE tcsign_{name} {kind}");
+        let _ = writeln!(
+            self.text,
+            "# HELP tcsign_{name} {help}\n# TYPE tcsign_{name} {kind}"
+        );
     }
 
     pub fn sample(&mut self, suffix: &str, labels: &[(&str, &str)], value: impl Display) {
-        let escape = |value: &str| value.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n");
-        let labels: Vec<String> = labels.iter().map(|(name, value)| format!("{name}=\"{}\"", escape(value))).collect();
-        let labels = if labels.is_empty() { String::new() } else { format!("{{{}}}", labels.join(",")) };
+        let escape = |value: &str| {
+            value
+                .replace('\\', "\\\\")
+                .replace('"', "\\\"")
+                .replace('\n', "\\n")
+        };
+        let labels: Vec<String> = labels
+            .iter()
+            .map(|(name, value)| format!("{name}=\"{}\"", escape(value)))
+            .collect();
+        let labels = if labels.is_empty() {
+            String::new()
+        } else {
+            format!("{{{}}}", labels.join(","))
+        };
         let _ = writeln!(self.text, "tcsign_{}{suffix}{labels} {value}", self.family);
     }
 }
@@ -159,7 +214,14 @@ mod tests {
     fn invented_actions_neither_grow_the_page_nor_hide_real_ones() {
         let metrics = Metrics::default();
         let call = |action: String, outcome| {
-            metrics.end(&Facts { action: Some(action.into()), outcome, ..Facts::default() }, Duration::ZERO)
+            metrics.end(
+                &Facts {
+                    action: Some(action.into()),
+                    outcome,
+                    ..Facts::default()
+                },
+                Duration::ZERO,
+            )
         };
         (0..5000).for_each(|index| call(format!("Junk{index}"), Outcome::TencentError));
         call("Real".into(), Outcome::Ok);
@@ -167,8 +229,14 @@ mod tests {
 
         let mut page = Exposition::default();
         metrics.expose(&mut page);
-        assert_eq!(page.text.matches("\ntcsign_calls_total{").count(), MAX_SERIES + 2);
+        assert_eq!(
+            page.text.matches("\ntcsign_calls_total{").count(),
+            MAX_SERIES + 2
+        );
         assert!(page.text.contains(r#"action="Real",outcome="ok"} 1"#));
-        assert!(page.text.contains(r#"action="other",outcome="tencent-error"} 4500"#));
+        assert!(
+            page.text
+                .contains(r#"action="other",outcome="tencent-error"} 4500"#)
+        );
     }
 }

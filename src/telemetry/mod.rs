@@ -10,7 +10,7 @@ use std::time::Instant;
 use crate::api::Api;
 use crate::base::error::Kind;
 use crate::upstream::{Endpoint, Progress};
-pub(crate) use audit::Audit;
+pub(crate) use audit::{Audit, AuditLog};
 pub(crate) use metrics::{Exposition, Metrics, Retry};
 
 #[derive(Default)]
@@ -90,7 +90,11 @@ impl Outcome {
 impl Record {
     pub fn begin(telemetry: &Arc<Telemetry>) -> Box<Self> {
         telemetry.metrics.begin();
-        Box::new(Self { telemetry: telemetry.clone(), started: Instant::now(), facts: Facts::default() })
+        Box::new(Self {
+            telemetry: telemetry.clone(),
+            started: Instant::now(),
+            facts: Facts::default(),
+        })
     }
 
     pub fn is_audited(&self) -> bool {

@@ -11,7 +11,7 @@ use hyper::body::{Body, Frame, Incoming, SizeHint};
 
 use super::link::{Link, unwatched};
 use super::pool::Home;
-use super::{Failure, Stage};
+use super::{SendError, Stage};
 use crate::base::error::with_causes;
 use crate::base::limits::KIB;
 
@@ -43,11 +43,19 @@ impl Progress {
 
 impl Upload {
     pub fn held(held: Bytes) -> Self {
-        Self { progress: (held.len() > PIECE).then(Arc::default), held, stream: None }
+        Self {
+            progress: (held.len() > PIECE).then(Arc::default),
+            held,
+            stream: None,
+        }
     }
 
     pub fn stream(stream: Incoming) -> Self {
-        Self { held: Bytes::new(), progress: (!stream.is_end_stream()).then(Arc::default), stream: Some(stream) }
+        Self {
+            held: Bytes::new(),
+            progress: (!stream.is_end_stream()).then(Arc::default),
+            stream: Some(stream),
+        }
     }
 
     /// `None` for a body that goes out in one piece.
@@ -60,30 +68,42 @@ impl Body for Upload {
     type Data = Bytes;
     type Error = hyper::Error;
 
-    fn poll_frame(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, hyper::Error>>> {
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, hyper::Error>>> {
         let data = match &mut self.stream {
             // Trailers are not signed, so they are not sent.
-            Some(stream) => {
-                ready!(Pin::new(stream).poll_frame(cx)).transpose()?.and_then(|frame| frame.into_data().ok())
-            }
+            Some(stream) => ready!(Pin::new(stream).poll_frame(cx))
+                .transpose()?
+                .and_then(|frame| frame.into_data().ok()),
             None => {
                 let count = self.held.len().min(PIECE);
                 (count > 0).then(|| self.held.split_to(count))
             }
         };
         if let Some(progress) = &self.progress {
-            progress.bytes.fetch_add(data.as_ref().map_or(0, |data| data.len() as u64), Relaxed);
-            progress.is_finished.store(data.is_none() || self.is_end_stream(), Relaxed);
+            progress
+                .bytes
+                .fetch_add(data.as_ref().map_or(0, |data| data.len() as u64), Relaxed);
+            progress
+                .is_finished
+                .store(data.is_none() || self.is_end_stream(), Relaxed);
         }
         Poll::Ready(data.map(|data| Ok(Frame::data(data))))
     }
 
     fn is_end_stream(&self) -> bool {
-        self.stream.as_ref().map_or(self.held.is_empty(), Incoming::is_end_stream)
+        self.stream
+            .as_ref()
+            .map_or(self.held.is_empty(), Incoming::is_end_stream)
     }
 
     fn size_hint(&self) -> SizeHint {
-        self.stream.as_ref().map_or(SizeHint::with_exact(self.held.len() as u64), Incoming::size_hint)
+        self.stream.as_ref().map_or(
+            SizeHint::with_exact(self.held.len() as u64),
+            Incoming::size_hint,
+        )
     }
 }
 
@@ -97,7 +117,12 @@ pub(crate) struct Download {
 
 impl Download {
     pub(super) fn new(body: Incoming, link: Box<Link>, home: Home, idle_timeout: Duration) -> Self {
-        let mut download = Self { body, lease: Some((link, home)), idle_timeout, is_waiting: false };
+        let mut download = Self {
+            body,
+            lease: Some((link, home)),
+            idle_timeout,
+            is_waiting: false,
+        };
         if download.body.is_end_stream() {
             download.release();
         }
@@ -113,11 +138,16 @@ impl Download {
 
 impl Body for Download {
     type Data = Bytes;
-    type Error = Failure;
+    type Error = SendError;
 
-    fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, Failure>>> {
+    fn poll_frame(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, SendError>>> {
         let this = self.get_mut();
-        let Some((link, _)) = &mut this.lease else { return Poll::Ready(None) };
+        let Some((link, _)) = &mut this.lease else {
+            return Poll::Ready(None);
+        };
         let mut polled = Pin::new(&mut this.body).poll_frame(&mut unwatched());
         if polled.is_pending() {
             link.drive(cx);
@@ -130,11 +160,16 @@ impl Body for Download {
             if !link.timer_fired(cx) {
                 return Poll::Pending;
             }
-            let cause = format!("the reply stood still for {:?} (limits.idle_timeout)", this.idle_timeout);
-            return Poll::Ready(Some(Err(Failure::timeout(Stage::Sent, cause))));
+            let cause = format!(
+                "the reply stood still for {:?} (limits.idle_timeout)",
+                this.idle_timeout
+            );
+            return Poll::Ready(Some(Err(SendError::timeout(Stage::Sent, cause))));
         };
         this.is_waiting = false;
-        let frame = frame.transpose().map_err(|error| Failure::new(Stage::Sent, with_causes(&error)))?;
+        let frame = frame
+            .transpose()
+            .map_err(|error| SendError::new(Stage::Sent, with_causes(&error)))?;
         if frame.is_none() || this.body.is_end_stream() {
             this.release();
         }

@@ -12,7 +12,7 @@ use tokio_rustls::TlsConnector;
 
 use super::egress::Hop;
 use super::read_ahead::ReadAhead;
-use super::{Egress, Endpoint, Failure, Reach, Stage, dial};
+use super::{Egress, Endpoint, Reach, SendError, Stage, dial};
 use crate::base::host::Host;
 use crate::base::socket::Socket;
 
@@ -25,10 +25,10 @@ pub(crate) struct Settings {
 
 pub(crate) struct Connector {
     pub settings: Settings,
-    way: Way,
+    mode: Mode,
 }
 
-enum Way {
+enum Mode {
     Network {
         tls: TlsConnector,
         listening: Vec<SocketAddr>,
@@ -40,7 +40,9 @@ enum Way {
 pub(crate) fn system_roots() -> Vec<CertificateDer<'static>> {
     let found = rustls_native_certs::load_native_certs();
     if found.certs.is_empty() {
-        tracing::warn!("this system has no CA certificates; install ca-certificates, or set upstream.ca_file");
+        tracing::warn!(
+            "this system has no CA certificates; install ca-certificates, or set upstream.ca_file"
+        );
     }
     found.certs
 }
@@ -49,44 +51,76 @@ impl Connector {
     /// Reads the system's roots, and so blocks. `listening` are our own addresses, which are never dialled.
     pub fn new(settings: Settings, listening: &[SocketAddr]) -> Self {
         let mut roots = RootCertStore::empty();
-        roots.add_parsable_certificates(system_roots().into_iter().chain(settings.extra_roots.iter().cloned()));
+        roots.add_parsable_certificates(
+            system_roots()
+                .into_iter()
+                .chain(settings.extra_roots.iter().cloned()),
+        );
         let config = ClientConfig::builder_with_provider(default_provider().into())
             .with_safe_default_protocol_versions()
             .expect("this provider supports TLS 1.2 and 1.3")
             .with_root_certificates(roots)
             .with_no_client_auth();
-        Self { settings, way: Way::Network { tls: Arc::new(config).into(), listening: listening.to_vec() } }
+        Self {
+            settings,
+            mode: Mode::Network {
+                tls: Arc::new(config).into(),
+                listening: listening.to_vec(),
+            },
+        }
     }
 
     pub fn sandbox(address: SocketAddr) -> Self {
-        Self { settings: Settings::default(), way: Way::Sandbox(address) }
+        Self {
+            settings: Settings::default(),
+            mode: Mode::Sandbox(address),
+        }
     }
 
     pub fn is_sandbox(&self) -> bool {
-        matches!(self.way, Way::Sandbox(_))
+        matches!(self.mode, Mode::Sandbox(_))
     }
 
     /// A connection for HTTP requests. With it comes the egress proxy, if that is who will read them.
-    pub(super) async fn open(&self, endpoint: &Endpoint, timeout: Duration) -> Result<(Socket, Option<Hop>), Failure> {
+    pub(super) async fn open(
+        &self,
+        endpoint: &Endpoint,
+        timeout: Duration,
+    ) -> Result<(Socket, Option<Hop>), SendError> {
         within(timeout, endpoint, async {
             match self.settings.egress.hop(endpoint) {
                 // Proxies seldom allow a tunnel to port 80.
                 Some(hop) if !endpoint.tls && endpoint.connect_to.is_none() => {
                     Ok((self.open_hop(hop).await?, Some(hop.clone())))
                 }
-                hop => Ok((self.secure(self.reach(endpoint, hop).await?, endpoint).await?, None)),
+                hop => Ok((
+                    self.secure(self.reach(endpoint, hop).await?, endpoint)
+                        .await?,
+                    None,
+                )),
             }
         })
         .await
     }
 
     /// A bare connection, for a caller that speaks TLS itself.
-    pub async fn open_tunnel(&self, endpoint: &Endpoint, timeout: Duration) -> Result<Socket, Failure> {
-        within(timeout, endpoint, self.reach(endpoint, self.settings.egress.hop(endpoint))).await
+    pub async fn open_tunnel(
+        &self,
+        endpoint: &Endpoint,
+        timeout: Duration,
+    ) -> Result<Socket, SendError> {
+        within(
+            timeout,
+            endpoint,
+            self.reach(endpoint, self.settings.egress.hop(endpoint)),
+        )
+        .await
     }
 
     async fn reach(&self, endpoint: &Endpoint, hop: Option<&Hop>) -> Result<Socket, String> {
-        let Some(hop) = hop else { return self.dial(&endpoint.address(), endpoint.reach).await };
+        let Some(hop) = hop else {
+            return self.dial(&endpoint.address(), endpoint.reach).await;
+        };
         let mut socket = self.open_hop(hop).await?;
         hop.tunnel(&mut socket, &endpoint.address()).await?;
         Ok(socket)
@@ -94,33 +128,46 @@ impl Connector {
 
     async fn open_hop(&self, hop: &Hop) -> Result<Socket, String> {
         let socket = self.dial(&hop.endpoint.address(), Reach::Direct).await;
-        let socket = socket.map_err(|cause| format!("the egress proxy in {}: {cause}", hop.origin))?;
+        let socket =
+            socket.map_err(|cause| format!("the egress proxy in {}: {cause}", hop.origin))?;
         self.secure(socket, &hop.endpoint).await
     }
 
     async fn dial(&self, address: &Host, reach: Reach) -> Result<Socket, String> {
-        let (addresses, listening) = match &self.way {
-            Way::Network { listening, .. } => (dial::resolve(address).await?, listening.as_slice()),
-            Way::Sandbox(sandbox) => (vec![*sandbox], &[][..]),
+        let (addresses, listening) = match &self.mode {
+            Mode::Network { listening, .. } => {
+                (dial::resolve(address).await?, listening.as_slice())
+            }
+            Mode::Sandbox(sandbox) => (vec![*sandbox], &[][..]),
         };
-        if reach == Reach::Outward && addresses.iter().any(|address| dial::is_inward(address.ip())) {
+        if reach == Reach::Outward
+            && addresses
+                .iter()
+                .any(|address| dial::is_inward(address.ip()))
+        {
             return Err(format!(
                 "{address} is loopback or link-local, and only callers on this machine may tunnel there"
             ));
         }
         let stream = dial::connect(addresses).await;
-        let stream = stream
-            .map_err(|error| format!("cannot connect to {address}: {error}; check the address and the network"))?;
+        let stream = stream.map_err(|error| {
+            format!("cannot connect to {address}: {error}; check the address and the network")
+        })?;
         if leads_to(&stream, listening) {
-            return Err(format!("{address} is this proxy itself, so the call would loop; point it elsewhere"));
+            return Err(format!(
+                "{address} is this proxy itself, so the call would loop; point it elsewhere"
+            ));
         }
         Ok(Socket::new(ReadAhead::new(stream)))
     }
 
     async fn secure(&self, socket: Socket, endpoint: &Endpoint) -> Result<Socket, String> {
-        let (Way::Network { tls, .. }, true) = (&self.way, endpoint.tls) else { return Ok(socket) };
+        let (Mode::Network { tls, .. }, true) = (&self.mode, endpoint.tls) else {
+            return Ok(socket);
+        };
         let host = endpoint.host.name();
-        let name = ServerName::try_from(host.to_owned()).map_err(|_| format!("{host} is no name for TLS"))?;
+        let name = ServerName::try_from(host.to_owned())
+            .map_err(|_| format!("{host} is no name for TLS"))?;
         tls.connect(name, socket).await.map(Socket::new).map_err(|error| {
             format!("TLS with {host} failed: {error}; if a private CA signed its certificate, set upstream.ca_file")
         })
@@ -131,11 +178,11 @@ async fn within<T>(
     timeout: Duration,
     endpoint: &Endpoint,
     opening: impl Future<Output = Result<T, String>>,
-) -> Result<T, Failure> {
+) -> Result<T, SendError> {
     // Boxed, since a handshake's state would otherwise enlarge the future of every call.
     match tokio::time::timeout(timeout, Box::pin(opening)).await {
-        Ok(opened) => opened.map_err(|cause| Failure::new(Stage::Unsent, cause)),
-        Err(_) => Err(Failure::timeout(
+        Ok(opened) => opened.map_err(|cause| SendError::new(Stage::Unsent, cause)),
+        Err(_) => Err(SendError::timeout(
             Stage::Unsent,
             format!(
                 "no connection to {} within {timeout:?}; check the network, or raise limits.connect_timeout",
@@ -147,7 +194,9 @@ async fn within<T>(
 
 /// Whether the far end is one of `listening`, under whatever name it was dialled.
 fn leads_to(stream: &TcpStream, listening: &[SocketAddr]) -> bool {
-    let (Ok(near), Ok(far)) = (stream.local_addr(), stream.peer_addr()) else { return false };
+    let (Ok(near), Ok(far)) = (stream.local_addr(), stream.peer_addr()) else {
+        return false;
+    };
     let far_ip = far.ip().to_canonical();
     let is_this_machine = far_ip.is_loopback() || far.ip() == near.ip();
     (listening.iter().filter(|own| own.port() == far.port()))

@@ -16,7 +16,10 @@ const MAX_ADDRESSES: usize = 16;
 pub(super) async fn resolve(host: &Host) -> Result<Vec<SocketAddr>, String> {
     match lookup_host((host.name(), host.port.unwrap_or_default())).await {
         Ok(addresses) => Ok(addresses.take(MAX_ADDRESSES).collect()),
-        Err(error) => Err(format!("cannot resolve {}: {error}; check the name and this machine's DNS", host.name())),
+        Err(error) => Err(format!(
+            "cannot resolve {}: {error}; check the name and this machine's DNS",
+            host.name()
+        )),
     }
 }
 
@@ -58,7 +61,17 @@ mod tests {
     #[test]
     fn loopback_and_the_metadata_range_are_inward_in_any_spelling() {
         let inward = |text: &str| is_inward(text.parse().unwrap());
-        assert!(["127.0.0.2", "::ffff:127.0.0.1", "0.0.0.0", "169.254.0.23", "fe80::1"].into_iter().all(inward));
+        assert!(
+            [
+                "127.0.0.2",
+                "::ffff:127.0.0.1",
+                "0.0.0.0",
+                "169.254.0.23",
+                "fe80::1"
+            ]
+            .into_iter()
+            .all(inward)
+        );
         assert!(!inward("10.0.0.5"));
     }
 
@@ -73,10 +86,17 @@ mod tests {
         let refusing = bound();
         // Once its backlog is full, a listener lets further connections hang.
         let silent = bound().listen(0).unwrap();
-        let _backlog = TcpStream::connect(silent.local_addr().unwrap()).await.unwrap();
+        let _backlog = TcpStream::connect(silent.local_addr().unwrap())
+            .await
+            .unwrap();
         let live = TcpListener::bind("127.0.0.1:0").await.unwrap();
 
-        let addresses = [refusing.local_addr(), silent.local_addr(), live.local_addr()].map(Result::unwrap);
+        let addresses = [
+            refusing.local_addr(),
+            silent.local_addr(),
+            live.local_addr(),
+        ]
+        .map(Result::unwrap);
         let stream = connect(addresses.into()).await.unwrap();
         if cfg!(target_os = "linux") {
             assert_eq!(stream.peer_addr().unwrap(), addresses[2]);
@@ -86,7 +106,9 @@ mod tests {
     #[tokio::test]
     async fn when_every_address_refuses_the_error_says_so() {
         let (a, b) = (bound(), bound());
-        let error = connect(vec![a.local_addr().unwrap(), b.local_addr().unwrap()]).await.unwrap_err();
+        let error = connect(vec![a.local_addr().unwrap(), b.local_addr().unwrap()])
+            .await
+            .unwrap_err();
         assert_eq!(error.kind(), io::ErrorKind::ConnectionRefused);
     }
 }

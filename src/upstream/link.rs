@@ -17,7 +17,7 @@ use hyper_util::rt::TokioIo;
 use tokio::time::{Instant, Sleep};
 
 use super::egress::Hop;
-use super::{Connector, Endpoint, Failure, Stage, Upload};
+use super::{Connector, Endpoint, SendError, Stage, Upload};
 use crate::base::error::with_causes;
 use crate::base::limits::{KIB, Limits};
 use crate::base::socket::Socket;
@@ -36,24 +36,39 @@ pub(super) struct Link {
 }
 
 /// A failure, and the request if no byte of it was written.
-pub(super) type Failed = (Failure, Option<Box<Request<Upload>>>);
+pub(super) type Failed = (SendError, Option<Box<Request<Upload>>>);
 
 impl Link {
-    pub async fn open(connector: &Connector, endpoint: &Endpoint, limits: &Limits) -> Result<Box<Self>, Failure> {
+    pub async fn open(
+        connector: &Connector,
+        endpoint: &Endpoint,
+        limits: &Limits,
+    ) -> Result<Box<Self>, SendError> {
         let (mut socket, hop) = connector.open(endpoint, limits.connect_timeout).await?;
         socket.reads_past_write_errors = true;
         let handshake = Builder::new()
             .preserve_header_case(endpoint.keeps_header_case)
             .max_buf_size(MAX_BUFFER)
             .handshake(TokioIo::new(socket));
-        let (sender, connection) = handshake.await.map_err(|error| Failure::new(Stage::Unsent, with_causes(&error)))?;
+        let (sender, connection) = handshake
+            .await
+            .map_err(|error| SendError::new(Stage::Unsent, with_causes(&error)))?;
         let timer = Box::pin(tokio::time::sleep(limits.response_timeout));
-        Ok(Box::new(Self { sender, connection: Some(connection), hop, timer }))
+        Ok(Box::new(Self {
+            sender,
+            connection: Some(connection),
+            hop,
+            timer,
+        }))
     }
 
     /// Does the connection's reading and writing. Its errors surface in the reply or its body.
     pub fn drive(&mut self, cx: &mut Context<'_>) {
-        if self.connection.as_mut().is_some_and(|connection| Pin::new(connection).poll(cx).is_ready()) {
+        if self
+            .connection
+            .as_mut()
+            .is_some_and(|connection| Pin::new(connection).poll(cx).is_ready())
+        {
             self.connection = None;
         }
     }
@@ -94,8 +109,10 @@ impl Link {
             if let Poll::Ready(reply) = reply.as_mut().poll(&mut unwatched()) {
                 return Poll::Ready(judge(reply, &endpoint.authority));
             }
-            let wait =
-                progress.as_ref().and_then(|progress| progress.unfinished()).map_or(Wait::ForReply, Wait::ToSend);
+            let wait = progress
+                .as_ref()
+                .and_then(|progress| progress.unfinished())
+                .map_or(Wait::ForReply, Wait::ToSend);
             if timed.replace(wait) != Some(wait) {
                 self.set_timer(wait.patience(limits));
             }
@@ -119,16 +136,24 @@ enum Wait {
 
 impl Wait {
     fn patience(self, limits: &Limits) -> Duration {
-        if self == Self::ForReply { limits.response_timeout } else { limits.idle_timeout }
+        if self == Self::ForReply {
+            limits.response_timeout
+        } else {
+            limits.idle_timeout
+        }
     }
 
-    fn timed_out(self, host: &str, limits: &Limits) -> Failure {
+    fn timed_out(self, host: &str, limits: &Limits) -> SendError {
         let patience = self.patience(limits);
         let cause = match self {
-            Self::ToSend(_) => format!("the upload to {host} stood still for {patience:?} (limits.idle_timeout)"),
-            Self::ForReply => format!("{host} did not reply within {patience:?} (limits.response_timeout)"),
+            Self::ToSend(_) => {
+                format!("the upload to {host} stood still for {patience:?} (limits.idle_timeout)")
+            }
+            Self::ForReply => {
+                format!("{host} did not reply within {patience:?} (limits.response_timeout)")
+            }
         };
-        Failure::timeout(Stage::Sent, cause)
+        SendError::timeout(Stage::Sent, cause)
     }
 }
 
@@ -136,16 +161,22 @@ fn judge(
     reply: Result<Response<Incoming>, TrySendError<Request<Upload>>>,
     host: &str,
 ) -> Result<Response<Incoming>, Failed> {
-    let failed = |stage: Stage, cause: String| Err((Failure::new(stage, cause), None));
+    let failed = |stage: Stage, cause: String| Err((SendError::new(stage, cause), None));
     match reply {
         Ok(reply) if reply.status() != StatusCode::SWITCHING_PROTOCOLS => Ok(reply),
         Ok(_) => failed(Stage::Sent, format!("{host} switched protocols unasked")),
         Err(mut error) => match (error.take_message(), error.into_error()) {
-            (Some(request), _) => {
-                Err((Failure::new(Stage::Unsent, format!("{host} closed the connection")), Some(Box::new(request))))
+            (Some(request), _) => Err((
+                SendError::new(Stage::Unsent, format!("{host} closed the connection")),
+                Some(Box::new(request)),
+            )),
+            (None, error) if error.is_user() => {
+                failed(Stage::Caller, "the request's body broke off".into())
             }
-            (None, error) if error.is_user() => failed(Stage::Caller, "the request's body broke off".into()),
-            (None, error) => failed(Stage::Sent, format!("{host} gave no reply: {}", with_causes(&error))),
+            (None, error) => failed(
+                Stage::Sent,
+                format!("{host} gave no reply: {}", with_causes(&error)),
+            ),
         },
     }
 }
@@ -156,11 +187,16 @@ pub(super) fn unwatched() -> Context<'static> {
 }
 
 fn address_to_proxy(request: &mut Request<Upload>, endpoint: &Endpoint, hop: &Hop) {
-    let path = request.uri().path_and_query().map_or("/", |path| path.as_str());
+    let path = request
+        .uri()
+        .path_and_query()
+        .map_or("/", |path| path.as_str());
     if let Ok(url) = format!("http://{}{path}", endpoint.authority).parse() {
         *request.uri_mut() = url;
     }
     if let Some(authorization) = &hop.authorization {
-        request.headers_mut().insert(PROXY_AUTHORIZATION, authorization.clone());
+        request
+            .headers_mut()
+            .insert(PROXY_AUTHORIZATION, authorization.clone());
     }
 }

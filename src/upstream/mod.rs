@@ -1,6 +1,6 @@
 //! Connections to Tencent: dialling, TLS, the egress proxy, and the pool.
 //!
-//! Nothing here sends a request twice. A [`Failure`] says whether any of it may have been written,
+//! Nothing here sends a request twice. A [`SendError`] says whether any of it may have been written,
 //! and the caller decides.
 
 mod body;
@@ -50,7 +50,14 @@ impl Endpoint {
     pub fn new(tls: bool, host: Host, connect_to: Option<Host>) -> Self {
         let port = host.port.filter(|&port| port != default_port(tls));
         let host = host.with_port(port);
-        Self { tls, authority: host.authority(), host, connect_to, reach: Reach::Any, keeps_header_case: false }
+        Self {
+            tls,
+            authority: host.authority(),
+            host,
+            connect_to,
+            reach: Reach::Any,
+            keeps_header_case: false,
+        }
     }
 
     /// Reads `http[s]://host[:port][/path]`, and returns the path too, without a final slash.
@@ -62,7 +69,10 @@ impl Endpoint {
             _ => return None,
         };
         let host = Host::parse(uri.authority()?.as_str()).filter(|_| !url.contains(['?', '#']))?;
-        Some((Self::new(tls, host, None), uri.path().trim_end_matches('/').to_owned()))
+        Some((
+            Self::new(tls, host, None),
+            uri.path().trim_end_matches('/').to_owned(),
+        ))
     }
 
     pub fn scheme(&self) -> &'static str {
@@ -72,7 +82,11 @@ impl Endpoint {
     /// Where to dial, always with a port.
     pub fn address(&self) -> Host {
         let host = self.connect_to.as_ref().unwrap_or(&self.host);
-        host.clone().with_port(host.port.or(self.host.port).or(Some(default_port(self.tls))))
+        host.clone().with_port(
+            host.port
+                .or(self.host.port)
+                .or(Some(default_port(self.tls))),
+        )
     }
 }
 
@@ -81,7 +95,7 @@ pub(crate) fn default_port(tls: bool) -> u16 {
 }
 
 #[derive(Debug)]
-pub(crate) struct Failure {
+pub(crate) struct SendError {
     pub stage: Stage,
     pub timed_out: bool,
     pub cause: String,
@@ -97,20 +111,28 @@ pub(crate) enum Stage {
     Caller,
 }
 
-impl Failure {
+impl SendError {
     fn new(stage: Stage, cause: impl Into<String>) -> Self {
-        Self { stage, timed_out: false, cause: cause.into() }
+        Self {
+            stage,
+            timed_out: false,
+            cause: cause.into(),
+        }
     }
 
     fn timeout(stage: Stage, cause: String) -> Self {
-        Self { stage, timed_out: true, cause }
+        Self {
+            stage,
+            timed_out: true,
+            cause,
+        }
     }
 }
 
-impl std::fmt::Display for Failure {
+impl std::fmt::Display for SendError {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str(&self.cause)
     }
 }
 
-impl std::error::Error for Failure {}
+impl std::error::Error for SendError {}

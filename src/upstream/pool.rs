@@ -8,7 +8,7 @@ use hyper::{Request, Response};
 use parking_lot::Mutex;
 
 use super::link::Link;
-use super::{Connector, Download, Endpoint, Failure, Upload};
+use super::{Connector, Download, Endpoint, SendError, Upload};
 use crate::base::limits::Limits;
 
 /// Idle connections close sooner than a server would close them, so that a call rarely meets a dying one.
@@ -40,16 +40,25 @@ impl Pool {
         endpoint: &Arc<Endpoint>,
         mut request: Request<Upload>,
         limits: &Limits,
-    ) -> Result<Response<Download>, Failure> {
+    ) -> Result<Response<Download>, SendError> {
         loop {
             let (mut link, is_reused) = match self.take(connector, endpoint) {
                 Some(link) => (link, true),
-                None => (Box::pin(Link::open(connector, endpoint, limits)).await?, false),
+                None => (
+                    Box::pin(Link::open(connector, endpoint, limits)).await?,
+                    false,
+                ),
             };
             match link.exchange(endpoint, request, limits).await {
                 Ok(reply) => {
-                    let home = Home { pool: self.clone(), endpoint: endpoint.clone(), connector: connector.clone() };
-                    return Ok(reply.map(|body| Download::new(body, link, home, limits.idle_timeout)));
+                    let home = Home {
+                        pool: self.clone(),
+                        endpoint: endpoint.clone(),
+                        connector: connector.clone(),
+                    };
+                    return Ok(
+                        reply.map(|body| Download::new(body, link, home, limits.idle_timeout))
+                    );
                 }
                 Err((_, Some(unsent))) if is_reused => request = *unsent,
                 Err((failure, _)) => return Err(failure),
@@ -59,9 +68,14 @@ impl Pool {
 
     fn take(&self, connector: &Arc<Connector>, endpoint: &Arc<Endpoint>) -> Option<Box<Link>> {
         // After a reload has changed what is trusted, the connector differs and old connections lapse.
-        let fits = |idle: &Idle| Arc::ptr_eq(&idle.connector, connector) && idle.endpoint == *endpoint;
+        let fits =
+            |idle: &Idle| Arc::ptr_eq(&idle.connector, connector) && idle.endpoint == *endpoint;
         let mut idle = self.0.lock();
-        while let Some(mut found) = idle.iter().rposition(fits).and_then(|index| idle.remove(index)) {
+        while let Some(mut found) = idle
+            .iter()
+            .rposition(fits)
+            .and_then(|index| idle.remove(index))
+        {
             if found.link.is_idle() {
                 return Some(found.link);
             }
@@ -90,6 +104,11 @@ impl Home {
         if idle.len() == MAX_IDLE_COUNT {
             idle.pop_front();
         }
-        idle.push_back(Idle { link, endpoint: self.endpoint, connector: self.connector, seconds: 0 });
+        idle.push_back(Idle {
+            link,
+            endpoint: self.endpoint,
+            connector: self.connector,
+            seconds: 0,
+        });
     }
 }

@@ -21,7 +21,11 @@ pub(super) struct ReadAhead {
 
 impl ReadAhead {
     pub fn new(stream: TcpStream) -> Self {
-        Self { stream, buffer: Vec::new(), taken: 0 }
+        Self {
+            stream,
+            buffer: Vec::new(),
+            taken: 0,
+        }
     }
 }
 
@@ -32,8 +36,16 @@ impl Transport for ReadAhead {
 }
 
 impl AsyncRead for ReadAhead {
-    fn poll_read(self: Pin<&mut Self>, cx: &mut Context<'_>, out: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
-        let Self { stream, buffer, taken } = self.get_mut();
+    fn poll_read(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        out: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        let Self {
+            stream,
+            buffer,
+            taken,
+        } = self.get_mut();
         if buffer.capacity() == 0 {
             ready!(Pin::new(stream).poll_read(cx, out))?;
             buffer.reserve_exact(if out.remaining() == 0 { BUFFER } else { 0 });
@@ -55,7 +67,11 @@ impl AsyncRead for ReadAhead {
 }
 
 impl AsyncWrite for ReadAhead {
-    fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &[u8]) -> Poll<io::Result<usize>> {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &[u8],
+    ) -> Poll<io::Result<usize>> {
         Pin::new(&mut self.stream).poll_write(cx, buf)
     }
 

@@ -13,11 +13,21 @@ const TO_FILE: &str = "[server]\naudit_log = \"audit\"\n";
 fn a_line_says_who_did_what_and_holds_no_other_value() {
     let (_upstream, mut proxy) = pair("name = \"all\"", &(client("app", TOKEN) + TO_FILE));
     proxy
-        .call(&format!("POST {V2}\nAuthorization: Bearer {TOKEN}"), "Action=Run&Region=g%22%0Az&password=hunter2")
+        .call(
+            &format!("POST {V2}\nAuthorization: Bearer {TOKEN}"),
+            "Action=Run&Region=g%22%0Az&password=hunter2",
+        )
         .assert_ok();
     proxy.stop();
     let mut line = proxy.audit("audit").remove(0);
-    assert!(line["time"].take().as_str().unwrap().parse::<jiff::Timestamp>().is_ok());
+    assert!(
+        line["time"]
+            .take()
+            .as_str()
+            .unwrap()
+            .parse::<jiff::Timestamp>()
+            .is_ok()
+    );
     assert!(line["duration_ms"].take().as_f64().unwrap() > 0.0);
     let expected = json!({
         "time": null, "client": "app", "route": "all", "credential": "main", "target": "cvm.api.qcloud.com",
@@ -30,17 +40,21 @@ fn a_line_says_who_did_what_and_holds_no_other_value() {
 #[test]
 fn refused_failed_and_abandoned_calls_each_have_a_line() {
     let (arrived, opener) = Gate::pair();
-    let upstream = Upstream::raw(move |head, connection| match tencent::parameter(&head, "Action").unwrap().as_str() {
-        "Wait" => (opener.open(), !connection.closes()).1,
-        "Fail" => !connection.send(tencent::error(&head, "", ["", "Some.Code", ""])).closes(),
-        _ => {
-            let padding = "x".repeat(100_000);
-            connection.send(reply(
-                200,
-                "Connection: close\r\n",
-                format!(r#"{{"Response":{{"A":"{padding}","RequestId":"last"}}}}"#),
-            ));
-            false
+    let upstream = Upstream::raw(move |head, connection| {
+        match tencent::parameter(&head, "Action").unwrap().as_str() {
+            "Wait" => (opener.open(), !connection.closes()).1,
+            "Fail" => !connection
+                .send(tencent::error(&head, "", ["", "Some.Code", ""]))
+                .closes(),
+            _ => {
+                let padding = "x".repeat(100_000);
+                connection.send(reply(
+                    200,
+                    "Connection: close\r\n",
+                    format!(r#"{{"Response":{{"A":"{padding}","RequestId":"last"}}}}"#),
+                ));
+                false
+            }
         }
     });
     let mut proxy = Proxy::start(&upstream.keyring("deny = [\"Stop\"]\nversion = \"1\"", TO_FILE));
@@ -55,9 +69,16 @@ fn refused_failed_and_abandoned_calls_each_have_a_line() {
     proxy.stop();
 
     let summary = |line: &Value| {
-        format!("{} {} {} {} {}", line["action"], line["decision"], line["outcome"], line["status"], line["error_code"])
+        format!(
+            "{} {} {} {} {}",
+            line["action"], line["decision"], line["outcome"], line["status"], line["error_code"]
+        )
     };
-    let mut lines: Vec<String> = proxy.audit("audit").iter().map(|line| summary(line).replace('"', "")).collect();
+    let mut lines: Vec<String> = proxy
+        .audit("audit")
+        .iter()
+        .map(|line| summary(line).replace('"', ""))
+        .collect();
     lines.sort();
     let expected = [
         "Fail allowed tencent-error 200 Some.Code",
@@ -67,7 +88,12 @@ fn refused_failed_and_abandoned_calls_each_have_a_line() {
         "null refused bad-request 400 null",
     ];
     assert_eq!(lines, expected);
-    assert!(proxy.audit("audit").iter().any(|line| line["request_id"] == "last"));
+    assert!(
+        proxy
+            .audit("audit")
+            .iter()
+            .any(|line| line["request_id"] == "last")
+    );
 }
 
 #[test]
@@ -80,7 +106,13 @@ fn sighup_reopens_the_file() {
     eventually("the file is back", || proxy.home.path("audit").exists());
     proxy.get(&format!("{V2}?Action=After"));
     proxy.stop();
-    assert_eq!([&proxy.audit("rotated")[0]["action"], &proxy.audit("audit")[0]["action"]], ["Before", "After"]);
+    assert_eq!(
+        [
+            &proxy.audit("rotated")[0]["action"],
+            &proxy.audit("audit")[0]["action"]
+        ],
+        ["Before", "After"]
+    );
 }
 
 /// Calls until one is refused, and returns how many ran.
@@ -104,40 +136,71 @@ fn long_name() -> String {
 fn a_stalled_reader_stops_calls_and_every_one_is_accounted_for() {
     let (upstream, mut proxy) = pair(&long_name(), "[server]\naudit_log = \"stdout\"");
     let ran = fill_the_queue(&proxy);
-    let lines = BufReader::new(proxy.child.stdout.take().unwrap()).lines().take(ran + 1);
-    let lines: Vec<Value> = lines.map(|line| serde_json::from_str(&line.unwrap()).unwrap()).collect();
-    assert_eq!((lines.iter().filter(|line| line["outcome"] == "ok").count(), upstream.count()), (ran, ran));
+    let lines = BufReader::new(proxy.child.stdout.take().unwrap())
+        .lines()
+        .take(ran + 1);
+    let lines: Vec<Value> = lines
+        .map(|line| serde_json::from_str(&line.unwrap()).unwrap())
+        .collect();
+    assert_eq!(
+        (
+            lines.iter().filter(|line| line["outcome"] == "ok").count(),
+            upstream.count()
+        ),
+        (ran, ran)
+    );
     assert!(lines.iter().any(|line| line["unrecorded"] == 1));
-    eventually("calls resume", || proxy.get(&format!("{V2}?Action=Run")).status() == 200);
+    eventually("calls resume", || {
+        proxy.get(&format!("{V2}?Action=Run")).status() == 200
+    });
 }
 
 #[test]
 fn a_full_disk_stops_calls_and_leaves_no_half_line() {
     let upstream = Upstream::tencent();
     let home = Home::new(upstream.keyring(&long_name(), TO_FILE));
-    let proxy = Proxy::launch(home, &format!("trap '' XFSZ; ulimit -f 20; {}", Proxy::SERVE));
+    let proxy = Proxy::launch(
+        home,
+        &format!("trap '' XFSZ; ulimit -f 20; {}", Proxy::SERVE),
+    );
     fill_the_queue(&proxy);
     proxy.wait_for_log("cannot write the audit log");
-    eventually("the half line is taken back", || std::fs::read(proxy.home.path("audit")).unwrap().ends_with(b"}\n"));
+    eventually("the half line is taken back", || {
+        std::fs::read(proxy.home.path("audit"))
+            .unwrap()
+            .ends_with(b"}\n")
+    });
     assert!(!proxy.audit("audit").is_empty());
 }
 
 #[test]
 fn an_unreadable_call_names_its_client() {
     let (_upstream, proxy) = pair("", &(client("app", TOKEN) + TO_FILE));
-    proxy.get(&format!("{V2}\nAuthorization: Bearer {TOKEN}")).assert_error(400, "bad-request", "no Action");
-    eventually("it has a line", || proxy.audit("audit").first().is_some_and(|line| line["client"] == "app"));
+    proxy
+        .get(&format!("{V2}\nAuthorization: Bearer {TOKEN}"))
+        .assert_error(400, "bad-request", "no Action");
+    eventually("it has a line", || {
+        proxy
+            .audit("audit")
+            .first()
+            .is_some_and(|line| line["client"] == "app")
+    });
 }
 
 #[test]
 fn a_relay_that_fails_names_its_client() {
-    let (_upstream, mut proxy) = pair("", &(client("app", TOKEN) + TO_FILE + "other_hosts = \"tunnel\""));
+    let (_upstream, mut proxy) = pair(
+        "",
+        &(client("app", TOKEN) + TO_FILE + "other_hosts = \"tunnel\""),
+    );
     let head = format!(
         "http://{}/\nProxy-Authorization: {}\nAuthorization: Bearer theirs",
         closed_port(),
         basic("app", TOKEN)
     );
-    proxy.get(&head).assert_error(502, "upstream", "cannot connect");
+    proxy
+        .get(&head)
+        .assert_error(502, "upstream", "cannot connect");
     proxy.stop();
     assert_eq!(proxy.audit("audit")[0]["client"], "app");
 }

@@ -14,7 +14,10 @@ fn processes_that_start_at_once_agree_on_one_private_ca() {
     );
     let ca = home.stdout("tcsign ca");
     assert!(ca.starts_with("-----BEGIN CERTIFICATE-----") && !ca.contains("KEY"));
-    assert_eq!((home.mode(CA_FILE), home.stdout("ls -A .local/state/tcsign")), (0o600, "ca-key.pem\n".into()));
+    assert_eq!(
+        (home.mode(CA_FILE), home.stdout("ls -A .local/state/tcsign")),
+        (0o600, "ca-key.pem\n".into())
+    );
 }
 
 #[test]
@@ -41,12 +44,19 @@ fn a_later_route_outside_the_constraints_needs_a_renewal() {
     let (upstream, proxy) = pair("", "");
     let old = proxy.home.stdout("tcsign ca");
     proxy.reload(&upstream.keyring("", &upstream.route("host = \"a.corp.test\"")));
-    proxy.call("CONNECT a.corp.test:443", "").assert_error(503, "unavailable", "tcsign ca --renew");
+    proxy
+        .call("CONNECT a.corp.test:443", "")
+        .assert_error(503, "unavailable", "tcsign ca --renew");
 
     let new = proxy.home.stdout("tcsign ca --renew");
     proxy.wait_for_log("the local CA was renewed");
-    let mut connection = proxy.tunnel("a.corp.test:443").into_tls("a.corp.test", &new).unwrap();
-    connection.call("GET /?Action=Run\nHost: a.corp.test", "").assert_ok();
+    let mut connection = proxy
+        .tunnel("a.corp.test:443")
+        .into_tls("a.corp.test", &new)
+        .unwrap();
+    connection
+        .call("GET /?Action=Run\nHost: a.corp.test", "")
+        .assert_ok();
     assert_ne!(old, new);
 }
 
@@ -54,6 +64,11 @@ fn a_later_route_outside_the_constraints_needs_a_renewal() {
 fn a_state_folder_that_cannot_be_written_stops_only_tls() {
     let (_upstream, proxy) = pair("", "[server]\nstate_dir = \"keyring.toml/state\"");
     proxy.call(CALL, "").assert_ok();
-    proxy.tunnel(&format!("{HOST}:80")).call(CALL, "").assert_ok();
-    proxy.call(&format!("CONNECT {HOST}:443"), "").assert_error(503, "unavailable", "state_dir");
+    proxy
+        .tunnel(&format!("{HOST}:80"))
+        .call(CALL, "")
+        .assert_ok();
+    proxy
+        .call(&format!("CONNECT {HOST}:443"), "")
+        .assert_error(503, "unavailable", "state_dir");
 }

@@ -13,7 +13,10 @@ fn egress(upstream: SocketAddr) -> Upstream {
             return true;
         }
         connection.send("HTTP/1.1 200 OK\r\n\r\n");
-        let (near, far) = (connection.tcp.as_ref().unwrap(), TcpStream::connect(upstream).unwrap());
+        let (near, far) = (
+            connection.tcp.as_ref().unwrap(),
+            TcpStream::connect(upstream).unwrap(),
+        );
         std::thread::scope(|scope| {
             scope.spawn(|| copy(&mut &far, &mut &*near));
             let _ = copy(&mut &*near, &mut &far).and(far.shutdown(std::net::Shutdown::Both));
@@ -28,7 +31,10 @@ fn keyring(upstream_table: &str) -> String {
         { host = "a.corp.test", credential = "main" },
         { path = "/plain", upstream = "http://b.corp.test", credential = "main" },
     ]"#;
-    format!("{routes}\n{}[upstream]\nca_file = \"upstream.pem\"\n{upstream_table}", credential("main", ID, KEY))
+    format!(
+        "{routes}\n{}[upstream]\nca_file = \"upstream.pem\"\n{upstream_table}",
+        credential("main", ID, KEY)
+    )
 }
 
 #[test]
@@ -36,31 +42,48 @@ fn the_keyring_or_the_environment_names_the_proxy_and_its_credentials() {
     let upstream = Upstream::tencent();
     let egress = egress(upstream.address);
     let url = format!("http://user:p%40ss@{}", egress.address);
-    for (table, variables) in
-        [(format!("proxy = {url:?}"), String::new()), (String::new(), format!("HTTPS_PROXY={url} http_proxy={url}"))]
-    {
-        let proxy = Proxy::launch(Home::new(keyring(&table)), &format!("{variables} {}", Proxy::SERVE));
+    for (table, variables) in [
+        (format!("proxy = {url:?}"), String::new()),
+        (String::new(), format!("HTTPS_PROXY={url} http_proxy={url}")),
+    ] {
+        let proxy = Proxy::launch(
+            Home::new(keyring(&table)),
+            &format!("{variables} {}", Proxy::SERVE),
+        );
         proxy.get("/a.corp.test/?Action=Run").assert_ok();
         assert_eq!(egress.last().first_line, "CONNECT a.corp.test:443 HTTP/1.1");
-        assert_eq!(egress.last().header("proxy-authorization"), Some("Basic dXNlcjpwQHNz"));
+        assert_eq!(
+            egress.last().header("proxy-authorization"),
+            Some("Basic dXNlcjpwQHNz")
+        );
         assert_eq!(upstream.last().header("proxy-authorization"), None);
         proxy.get("/plain?Action=Run").assert_ok();
-        assert!(egress.last().target().starts_with("http://b.corp.test/v2/index.php?"));
+        assert!(
+            egress
+                .last()
+                .target()
+                .starts_with("http://b.corp.test/v2/index.php?")
+        );
     }
 }
 
 #[test]
 fn loopback_goes_direct() {
     let (upstream, dead) = (Upstream::tencent(), closed_port());
-    let proxy =
-        Proxy::launch(Home::new(upstream.keyring("", "")), &format!("HTTPS_PROXY=http://{dead} {}", Proxy::SERVE));
+    let proxy = Proxy::launch(
+        Home::new(upstream.keyring("", "")),
+        &format!("HTTPS_PROXY=http://{dead} {}", Proxy::SERVE),
+    );
     proxy.get(&format!("{V2}?Action=Run")).assert_ok();
 }
 
 #[test]
 fn a_refusal_by_the_egress_proxy_is_reported_without_its_password() {
     let egress = Upstream::new(|_| reply(407, "", ""));
-    let proxy = Proxy::start(&keyring(&format!("proxy = \"http://user:hunter2@{}\"", egress.address)));
+    let proxy = Proxy::start(&keyring(&format!(
+        "proxy = \"http://user:hunter2@{}\"",
+        egress.address
+    )));
     let reply = proxy.get("/a.corp.test/?Action=Run");
     reply.assert_error(502, "upstream", "it answered 407");
     assert!(!reply.text().contains("hunter2"));
@@ -71,16 +94,27 @@ fn a_loop_is_an_error_at_once() {
     let (upstream, proxy) = pair("", "");
     let port = proxy.address.port();
     let check = |variables: &str, more: &str| {
-        Home::new(upstream.keyring("", &format!("{more}[server]\nlisten = \"127.0.0.1:{port}\"")))
-            .failure(&format!("{variables} tcsign check"))
+        Home::new(upstream.keyring(
+            "",
+            &format!("{more}[server]\nlisten = \"127.0.0.1:{port}\""),
+        ))
+        .failure(&format!("{variables} tcsign check"))
     };
     assert!(
-        check(&format!("HTTPS_PROXY=http://localhost:{port}"), "").contains("HTTPS_PROXY points at this proxy itself")
+        check(&format!("HTTPS_PROXY=http://localhost:{port}"), "")
+            .contains("HTTPS_PROXY points at this proxy itself")
     );
-    let route = format!("[[routes]]\nupstream = \"http://127.0.0.1:{port}\"\ncredential = \"main\"\n");
+    let route =
+        format!("[[routes]]\nupstream = \"http://127.0.0.1:{port}\"\ncredential = \"main\"\n");
     assert!(check("", &route).contains("would loop"));
 
     // Only dialling shows this one.
-    proxy.reload(&upstream.keyring("", "").replace(&upstream.address.to_string(), &proxy.address.to_string()));
-    proxy.get(&format!("{V2}?Action=Run")).assert_error(502, "upstream", "would loop");
+    proxy.reload(
+        &upstream
+            .keyring("", "")
+            .replace(&upstream.address.to_string(), &proxy.address.to_string()),
+    );
+    proxy
+        .get(&format!("{V2}?Action=Run"))
+        .assert_error(502, "upstream", "would loop");
 }

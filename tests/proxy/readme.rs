@@ -18,19 +18,34 @@ fn every_command_works() {
         if command.starts_with("export ") {
             exports = format!("{command};");
         } else if command.starts_with("tcsign serve") {
-            let sandbox = if command.contains("--sandbox") { "" } else { "--sandbox" };
-            let script = format!("{exports} exec {command} {sandbox} --listen 127.0.0.1:0 --admin 127.0.0.1:0");
+            let sandbox = if command.contains("--sandbox") {
+                ""
+            } else {
+                "--sandbox"
+            };
+            let script = format!(
+                "{exports} exec {command} {sandbox} --listen 127.0.0.1:0 --admin 127.0.0.1:0"
+            );
             proxy = Some(Proxy::launch(Home::empty(), &script));
         } else if command.contains("curl ") {
             assert!(
                 command.starts_with("curl ") || command.contains("--sandbox"),
                 "this would reach Tencent: {command}"
             );
-            let reply = home.stdout(&command.replace(":8787", &format!(":{}", proxy.as_ref().unwrap().address.port())));
-            assert!(reply.contains("verified by the tcsign sandbox"), "{command}: {reply}");
+            let reply = home.stdout(&command.replace(
+                ":8787",
+                &format!(":{}", proxy.as_ref().unwrap().address.port()),
+            ));
+            assert!(
+                reply.contains("verified by the tcsign sandbox"),
+                "{command}: {reply}"
+            );
             calls += 1;
         } else {
-            assert!(!home.stdout(&format!("{exports} {command}")).is_empty(), "{command}");
+            assert!(
+                !home.stdout(&format!("{exports} {command}")).is_empty(),
+                "{command}"
+            );
         }
     }
     assert!(calls >= 4);
@@ -39,6 +54,8 @@ fn every_command_works() {
 #[test]
 fn the_sandbox_prints_the_line_that_the_readme_shows() {
     let proxy = Proxy::launch(Home::empty(), &format!("{} --sandbox", Proxy::SERVE));
-    let line = commands().find(|command| command.starts_with("curl ")).unwrap();
+    let line = commands()
+        .find(|command| command.starts_with("curl "))
+        .unwrap();
     proxy.wait_for_log(&line.replace("127.0.0.1:8787", &proxy.address.to_string()));
 }

@@ -25,27 +25,44 @@ fn a_path_matches_whole_segments_and_the_first_route_wins() {
     let upstream = Upstream::tencent();
     let routes = upstream.route("path = \"/cvm\"\nupstream = \"https://cvm.api.qcloud.com\"")
         + &upstream.route("upstream = \"http://rest.corp.test:81/base/\"");
-    let proxy = Proxy::start(&upstream.keyring("", &format!("{routes}[server]\nnames = [\"sidecar\"]")));
+    let proxy =
+        Proxy::start(&upstream.keyring("", &format!("{routes}[server]\nnames = [\"sidecar\"]")));
     for (path, host, target) in [
         ("/cvm", "localhost", "cvm.api.qcloud.com/v2/index.php"),
         ("/cvm/x", "sidecar:8787", "cvm.api.qcloud.com/x"),
-        ("/cvm", "127.0.0.1:8787/cvm", "cvm.api.qcloud.com/v2/index.php"),
+        (
+            "/cvm",
+            "127.0.0.1:8787/cvm",
+            "cvm.api.qcloud.com/v2/index.php",
+        ),
         ("/cvm2", "127.0.0.2", "rest.corp.test:81/base/cvm2"),
         ("/", "localhost", "rest.corp.test:81/base"),
     ] {
-        proxy.get(&format!("{path}?Action=Run\nHost: {host}")).assert_ok();
-        assert_eq!(format!("{}{}", upstream.last().header("host").unwrap(), upstream.last().path()), target);
+        proxy
+            .get(&format!("{path}?Action=Run\nHost: {host}"))
+            .assert_ok();
+        assert_eq!(
+            format!(
+                "{}{}",
+                upstream.last().header("host").unwrap(),
+                upstream.last().path()
+            ),
+            target
+        );
     }
     for foreign in ["rebound.test", "0.0.0.0", "localhost.evil.test"] {
-        proxy.get(&format!("/cvm?Action=Run\nHost: {foreign}")).assert_error(404, "no-route", foreign);
+        proxy
+            .get(&format!("/cvm?Action=Run\nHost: {foreign}"))
+            .assert_error(404, "no-route", foreign);
     }
 }
 
 #[test]
 fn a_wildcard_reaches_a_private_domain_only_with_api_set() {
     let upstream = Upstream::tencent();
-    let call =
-        |lines: &str| Proxy::start(&upstream.keyring("", &upstream.route(lines))).get("/a.corp.test/?Action=Run");
+    let call = |lines: &str| {
+        Proxy::start(&upstream.keyring("", &upstream.route(lines))).get("/a.corp.test/?Action=Run")
+    };
     call("host = \"*.corp.test\"").assert_error(404, "no-route", "no route");
     assert_eq!(upstream.connections(), 0);
     call("host = \"*.corp.test\"\napi = \"v2\"").assert_ok();
@@ -54,13 +71,27 @@ fn a_wildcard_reaches_a_private_domain_only_with_api_set() {
 #[test]
 fn strangers_hosts_and_web_pages_are_never_signed() {
     let (upstream, proxy) = pair("", "");
-    for host in ["b-125.file.myqcloud.com", "cvm.api.qcloud.com.evil.test", "api.qcloud.com"] {
-        proxy.get(&format!("/?Action=Run\nHost: {host}")).assert_error(404, "no-route", host);
+    for host in [
+        "b-125.file.myqcloud.com",
+        "cvm.api.qcloud.com.evil.test",
+        "api.qcloud.com",
+    ] {
+        proxy
+            .get(&format!("/?Action=Run\nHost: {host}"))
+            .assert_error(404, "no-route", host);
     }
-    for header in ["Origin: null", "Sec-Fetch-Site: none", "Origin: x\nConnection: origin"] {
-        proxy.get(&format!("{V2}?Action=Run\n{header}")).assert_error(403, "forbidden", "web page");
+    for header in [
+        "Origin: null",
+        "Sec-Fetch-Site: none",
+        "Origin: x\nConnection: origin",
+    ] {
+        proxy
+            .get(&format!("{V2}?Action=Run\n{header}"))
+            .assert_error(403, "forbidden", "web page");
     }
-    proxy.get("/?Action=Run\nHost: cvm.api.qcloud.com\nHost: localhost").assert_error(400, "bad-request", "two Host");
+    proxy
+        .get("/?Action=Run\nHost: cvm.api.qcloud.com\nHost: localhost")
+        .assert_error(400, "bad-request", "two Host");
     assert_eq!(upstream.connections(), 0);
 }
 
@@ -68,22 +99,35 @@ fn strangers_hosts_and_web_pages_are_never_signed() {
 fn a_route_that_names_a_port_matches_only_that_port() {
     let upstream = Upstream::tencent();
     let proxy = Proxy::start(&upstream.keyring("", &upstream.route("host = \"a.corp.test:8080\"")));
-    proxy.get("/?Action=Run\nHost: a.corp.test:8080").assert_ok();
-    proxy.get("/?Action=Run\nHost: a.corp.test").assert_error(404, "no-route", "a.corp.test");
+    proxy
+        .get("/?Action=Run\nHost: a.corp.test:8080")
+        .assert_ok();
+    proxy
+        .get("/?Action=Run\nHost: a.corp.test")
+        .assert_error(404, "no-route", "a.corp.test");
 }
 
 #[test]
 fn hop_by_hop_and_forwarding_headers_change_nothing() {
     let (upstream, proxy) = pair("version = \"1\"", "token = \"session\"");
-    let headers =
-        "Connection: authorization, x-tc-token, host, x-mine\nX-Mine: 1\nX-Kept: 1\nTE: trailers\nUpgrade: h2c";
+    let headers = "Connection: authorization, x-tc-token, host, x-mine\nX-Mine: 1\nX-Kept: 1\nTE: trailers\nUpgrade: h2c";
     proxy
-        .call(&format!("POST {V3}?Action=Run\n{headers}\nX-Forwarded-Host: vpc.tencentcloudapi.com"), "{}")
+        .call(
+            &format!("POST {V3}?Action=Run\n{headers}\nX-Forwarded-Host: vpc.tencentcloudapi.com"),
+            "{}",
+        )
         .assert_ok();
-    let mut names: Vec<String> = upstream.last().headers.iter().map(|header| header.0.to_lowercase()).collect();
+    let mut names: Vec<String> = upstream
+        .last()
+        .headers
+        .iter()
+        .map(|header| header.0.to_lowercase())
+        .collect();
     names.sort();
-    let expected =
-        "authorization content-length content-type host x-kept x-tc-action x-tc-timestamp x-tc-token x-tc-version";
+    let expected = "authorization content-length content-type host x-kept x-tc-action x-tc-timestamp x-tc-token x-tc-version";
     assert_eq!(names.join(" "), expected);
-    assert_eq!(upstream.last().header("host"), Some("cvm.tencentcloudapi.com"));
+    assert_eq!(
+        upstream.last().header("host"),
+        Some("cvm.tencentcloudapi.com")
+    );
 }

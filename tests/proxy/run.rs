@@ -13,8 +13,13 @@ const CURL: &str = "curl -s 'https://cvm.api.qcloud.com/v2/index.php?Action=Run'
 fn a_hard_coded_https_host_is_signed_quietly_and_nothing_is_left_behind() {
     let upstream = Upstream::tencent();
     let home = Home::new(upstream.keyring("", ""));
-    let reply = home.run(&format!("SSL_CERT_FILE=upstream.pem no_proxy=.qcloud.com tcsign run -- {CURL}"));
-    assert_eq!(reply, (0, r#"{"code":0,"requestId":"r-0"}"#.into(), String::new()));
+    let reply = home.run(&format!(
+        "SSL_CERT_FILE=upstream.pem no_proxy=.qcloud.com tcsign run -- {CURL}"
+    ));
+    assert_eq!(
+        reply,
+        (0, r#"{"code":0,"requestId":"r-0"}"#.into(), String::new())
+    );
     assert_eq!(home.stdout("ls -A"), "keyring.toml\nupstream.pem\n");
 }
 
@@ -25,8 +30,8 @@ fn the_command_gets_placeholders_and_none_of_the_secrets() {
         "[clients.app]\ntoken.env = \"APP\"\n[credentials.r]\nsource = \"assume-role\"\nbase = \"main\"\n\
          role_arn = \"a\"\nendpoint = \"{dead}\"\nexternal_id.env = \"EXT\""
     );
-    let keyring =
-        keyring_to(dead, "", &more).replace(&format!("{KEY:?}"), "{ env = \"MINE\" }") + "proxy.env = \"EGRESS\"";
+    let keyring = keyring_to(dead, "", &more).replace(&format!("{KEY:?}"), "{ env = \"MINE\" }")
+        + "proxy.env = \"EGRESS\"";
     let variables = format!(
         "MINE={KEY} APP={TOKEN} TENCENTCLOUD_SECRET_KEY={KEY} TENCENTCLOUD_TOKEN={TOKEN} EGRESS=http://u:{TOKEN}@{dead} EXT={TOKEN} KEPT=1"
     );
@@ -40,42 +45,67 @@ fn the_command_gets_placeholders_and_none_of_the_secrets() {
 #[test]
 fn other_hosts_are_tunnelled_and_the_systems_roots_still_hold() {
     let (other, upstream) = (Upstream::new(|_| tencent::success()), Upstream::tencent());
-    let curl = format!("curl -sS --noproxy '' --connect-to a.corp.test:443:{} https://a.corp.test/x", other.address);
+    let curl = format!(
+        "curl -sS --noproxy '' --connect-to a.corp.test:443:{} https://a.corp.test/x",
+        other.address
+    );
     let home = Home::new(upstream.keyring("", "[server]\naudit_log = \"audit\""));
     home.stdout(&format!("SSL_CERT_FILE=upstream.pem tcsign run -- {curl}"));
     assert_eq!(other.last().target(), "/x");
-    assert!(home.stdout("cat audit").contains("\"decision\":\"tunnelled\""));
+    assert!(
+        home.stdout("cat audit")
+            .contains("\"decision\":\"tunnelled\"")
+    );
 }
 
 #[test]
 fn with_client_the_command_is_that_client() {
     let upstream = Upstream::tencent();
     let home = Home::new(upstream.keyring("clients = [\"app\"]", &client("app", TOKEN)));
-    assert!(home.stdout(&format!("tcsign run -- {CURL}")).contains("admits only"));
-    assert!(home.stdout(&format!("tcsign run --client app -- {CURL}")).contains("\"code\":0"));
-    assert!(home.failure("tcsign run --client nobody -- true").contains("no client \"nobody\""));
+    assert!(
+        home.stdout(&format!("tcsign run -- {CURL}"))
+            .contains("admits only")
+    );
+    assert!(
+        home.stdout(&format!("tcsign run --client app -- {CURL}"))
+            .contains("\"code\":0")
+    );
+    assert!(
+        home.failure("tcsign run --client nobody -- true")
+            .contains("no client \"nobody\"")
+    );
 }
 
 #[test]
 fn streams_and_the_exit_status_pass_through() {
     let run = |command: &str| {
-        Home::empty()
-            .run(&format!("echo in | SSL_CERT_FILE=/dev/null RUST_LOG=error tcsign run --sandbox -- {command}"))
+        Home::empty().run(&format!(
+            "echo in | SSL_CERT_FILE=/dev/null RUST_LOG=error tcsign run --sandbox -- {command}"
+        ))
     };
-    assert_eq!(run("sh -c 'cat; echo err >&2; exit 7'"), (7, "in\n".into(), "err\n".into()));
+    assert_eq!(
+        run("sh -c 'cat; echo err >&2; exit 7'"),
+        (7, "in\n".into(), "err\n".into())
+    );
     assert_eq!(run("sh -c 'kill -9 $$'").0, 137);
     assert_eq!(run("no-such-command").0, 127);
 }
 
 #[test]
 fn signals_reach_the_command() {
-    for (signal, name) in [(Signal::TERM, "TERM"), (Signal::HUP, "HUP"), (Signal::USR1, "USR1")] {
+    for (signal, name) in [
+        (Signal::TERM, "TERM"),
+        (Signal::HUP, "HUP"),
+        (Signal::USR1, "USR1"),
+    ] {
         let home = Home::empty();
         let script = format!(
             "exec tcsign run --sandbox -- sh -c 'trap \"kill \\$!; exit 9\" {name}; sleep 30 & echo ready; wait'"
         );
         let mut child = home.shell(&script).stdout(Stdio::piped()).spawn().unwrap();
-        BufReader::new(child.stdout.take().unwrap()).read_line(&mut String::new()).unwrap();
+        BufReader::new(child.stdout.take().unwrap())
+            .read_line(&mut String::new())
+            .unwrap();
         kill_process(Pid::from_child(&child), signal).unwrap();
         assert_eq!(child.wait().unwrap().code(), Some(9));
     }

@@ -11,8 +11,13 @@ const ROLE_KEY: &str = "Vb3Nw8Lk5Zx1Hq7Ty2Mc9Fd4";
 fn none_shows_at_trace_level_in_any_kind_of_call_or_error() {
     let upstream = Upstream::raw(|head, connection| {
         let request = connection.body(head);
-        let codes =
-            |code: &str| tencent::error(&request, "", [code, "AuthFailure.SignatureFailure", "InvalidAccessKeyId"]);
+        let codes = |code: &str| {
+            tencent::error(
+                &request,
+                "",
+                [code, "AuthFailure.SignatureFailure", "InvalidAccessKeyId"],
+            )
+        };
         let answer = match request.header("x-do").unwrap_or_default() {
             "reject" => codes("4100"),
             "deny" => codes("4101"),
@@ -28,8 +33,16 @@ fn none_shows_at_trace_level_in_any_kind_of_call_or_error() {
     });
     let (expired_time, client) = (tencent::now() + 3600, client("app", TOKEN));
     let sts = Upstream::new(move |_| {
-        let credentials = format!(r#"{{"TmpSecretId":"AKIDrole","TmpSecretKey":"{ROLE_KEY}","Token":"{SESSION}"}}"#);
-        reply(200, "", format!(r#"{{"Response":{{"Credentials":{credentials},"ExpiredTime":{expired_time}}}}}"#))
+        let credentials = format!(
+            r#"{{"TmpSecretId":"AKIDrole","TmpSecretKey":"{ROLE_KEY}","Token":"{SESSION}"}}"#
+        );
+        reply(
+            200,
+            "",
+            format!(
+                r#"{{"Response":{{"Credentials":{credentials},"ExpiredTime":{expired_time}}}}}"#
+            ),
+        )
     });
     let more = format!(
         "token = {SESSION:?}\nfallback = \"role\"\n{client}\n[server]\naudit_log = \"audit\"\n[limits]\nresponse_timeout = \"1s\"\nbody = 999\n\
@@ -38,12 +51,24 @@ fn none_shows_at_trace_level_in_any_kind_of_call_or_error() {
         credential("base", ID, KEY)
     );
     let keyring = upstream.keyring("version = \"1\"\ndeny = [\"Stop\"]", &more);
-    let mut proxy = Proxy::launch(Home::new(&keyring), &format!("RUST_LOG=trace {}", Proxy::SERVE));
+    let mut proxy = Proxy::launch(
+        Home::new(&keyring),
+        &format!("RUST_LOG=trace {}", Proxy::SERVE),
+    );
 
     let mut replies = Vec::new();
     let bearer = format!("Authorization: Bearer {TOKEN}");
     std::thread::scope(|scope| {
-        let behaviours = ["succeed", "reject", "deny", "redirect", "echo-as-garbage", "cut", "silent", "hang-up"];
+        let behaviours = [
+            "succeed",
+            "reject",
+            "deny",
+            "redirect",
+            "echo-as-garbage",
+            "cut",
+            "silent",
+            "hang-up",
+        ];
         let (proxy, bearer) = (&proxy, &bearer);
         let calls = [
             (format!("GET {V2}?Action=Run"), ""),
@@ -53,41 +78,71 @@ fn none_shows_at_trace_level_in_any_kind_of_call_or_error() {
         ];
         let threads: Vec<_> = (calls.into_iter())
             .map(|(head, body)| {
-                scope.spawn(move || behaviours.map(|it| proxy.call(&format!("{head}\n{bearer}\nX-Do: {it}"), body)))
+                scope.spawn(move || {
+                    behaviours.map(|it| proxy.call(&format!("{head}\n{bearer}\nX-Do: {it}"), body))
+                })
             })
             .collect();
-        replies.extend(threads.into_iter().flat_map(|thread| thread.join().unwrap()));
+        replies.extend(
+            threads
+                .into_iter()
+                .flat_map(|thread| thread.join().unwrap()),
+        );
     });
     for (head, body) in [
         (format!("GET {V2}?Action=Stop\n{bearer}"), String::new()),
         (format!("GET {V2}?Action=Run\n{bearer}x"), String::new()),
-        (format!("GET {V2}?Action=Run&SecretId=app&Signature={TOKEN}"), String::new()),
+        (
+            format!("GET {V2}?Action=Run&SecretId=app&Signature={TOKEN}"),
+            String::new(),
+        ),
         (format!("GET {V2}?{TOKEN}=1&{TOKEN}=2"), String::new()),
-        (format!("GET http://app:{TOKEN}@unrouted.test/"), String::new()),
+        (
+            format!("GET http://app:{TOKEN}@unrouted.test/"),
+            String::new(),
+        ),
         (format!("GET /{TOKEN}"), String::new()),
         (format!("POST {V2}\n{bearer}"), TOKEN.repeat(99)),
     ] {
         replies.push(proxy.call(&head, body));
     }
-    proxy.home.write("keyring.toml", keyring.replace(&format!("{KEY:?}"), KEY));
+    proxy
+        .home
+        .write("keyring.toml", keyring.replace(&format!("{KEY:?}"), KEY));
     proxy.wait_for_log("the old keyring stays in force");
 
-    let mut written: String = replies.iter().map(|reply| format!("{:?}{}", reply.headers, reply.text())).collect();
+    let mut written: String = replies
+        .iter()
+        .map(|reply| format!("{:?}{}", reply.headers, reply.text()))
+        .collect();
     written += &proxy.admin("/metrics").text();
     written += &format!("{:?}", proxy.home.run("tcsign check"));
     written += &proxy.stop();
     written += &std::fs::read_to_string(proxy.home.path("audit")).unwrap();
     assert!(
-        written.contains("DEBUG") && written.contains("outcome-unknown") && written.contains("\"credential\":\"role\"")
+        written.contains("DEBUG")
+            && written.contains("outcome-unknown")
+            && written.contains("\"credential\":\"role\"")
     );
 
     let heads = upstream.seen().into_iter().chain(sts.seen());
-    let signatures: Vec<String> = heads.filter_map(|sent| Some(tencent::signed(&sent)?.signature)).collect();
+    let signatures: Vec<String> = heads
+        .filter_map(|sent| Some(tencent::signed(&sent)?.signature))
+        .collect();
     assert!(signatures.len() > 24);
-    for secret in signatures.iter().map(String::as_str).chain([KEY, TOKEN, SESSION, ROLE_KEY]) {
-        for spelling in [secret.into(), tencent::encode(secret), BASE64_STANDARD.encode(secret)] {
-            let found =
-                (0..=spelling.len() - 12).map(|at| &spelling[at..at + 12]).find(|piece| written.contains(piece));
+    for secret in signatures
+        .iter()
+        .map(String::as_str)
+        .chain([KEY, TOKEN, SESSION, ROLE_KEY])
+    {
+        for spelling in [
+            secret.into(),
+            tencent::encode(secret),
+            BASE64_STANDARD.encode(secret),
+        ] {
+            let found = (0..=spelling.len() - 12)
+                .map(|at| &spelling[at..at + 12])
+                .find(|piece| written.contains(piece));
             assert_eq!(found, None);
         }
     }

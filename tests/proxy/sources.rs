@@ -19,7 +19,11 @@ fn issuing(lifetime: i64, is_down: Arc<AtomicBool>) -> impl Fn(&Message) -> Vec<
         match request.path() {
             _ if is_down.load(SeqCst) => reply(500, "", ""),
             ROLES => reply(200, "", "the-role\n"),
-            "/" => reply(200, "", json!({ "Response": { "Credentials": key(), "ExpiredTime": expires } }).to_string()),
+            "/" => reply(
+                200,
+                "",
+                json!({ "Response": { "Credentials": key(), "ExpiredTime": expires } }).to_string(),
+            ),
             _ => {
                 let mut key = key();
                 (key["Code"], key["ExpiredTime"]) = ("Success".into(), expires.into());
@@ -37,16 +41,27 @@ fn issuer(lifetime: i64, is_down: Arc<AtomicBool>) -> Upstream {
 fn tencent_with_roles(revoked: &'static str) -> Upstream {
     Upstream::new(move |request| {
         let id = tencent::signed(request).unwrap().id;
-        let is_good = id
-            .split_once('-')
-            .is_some_and(|(expires, serial)| tencent::now() <= expires.parse().unwrap() && serial != revoked);
+        let is_good = id.split_once('-').is_some_and(|(expires, serial)| {
+            tencent::now() <= expires.parse().unwrap() && serial != revoked
+        });
         let has_token = tencent::parameter(request, "Token").as_deref() == Some("t");
-        tencent::answer(request, &[if is_good && has_token { (&id, "k") } else { (ID, KEY) }])
+        tencent::answer(
+            request,
+            &[if is_good && has_token {
+                (&id, "k")
+            } else {
+                (ID, KEY)
+            }],
+        )
     })
 }
 
 fn keyring(upstream: &Upstream, issuer: &Upstream, source: &str) -> String {
-    format!("[credentials.main]\nendpoint = \"http://{}\"\nsource = {source}\n{}", issuer.address, upstream.routes(""))
+    format!(
+        "[credentials.main]\nendpoint = \"http://{}\"\nsource = {source}\n{}",
+        issuer.address,
+        upstream.routes("")
+    )
 }
 
 fn call(proxy: &Proxy) -> Message {
@@ -55,7 +70,11 @@ fn call(proxy: &Proxy) -> Message {
 
 #[test]
 fn the_cvm_role_is_found_and_fetched_once_however_many_wait() {
-    let (upstream, (gate, waiting), issue) = (tencent_with_roles(""), Gate::pair(), issuing(3600, Arc::default()));
+    let (upstream, (gate, waiting), issue) = (
+        tencent_with_roles(""),
+        Gate::pair(),
+        issuing(3600, Arc::default()),
+    );
     let issuer = Upstream::new(move |request| {
         waiting.wait();
         issue(request)
@@ -63,10 +82,15 @@ fn the_cvm_role_is_found_and_fetched_once_however_many_wait() {
     let proxy = Proxy::start(&keyring(&upstream, &issuer, "\"cvm-role\""));
     std::thread::scope(|scope| {
         (0..10).for_each(|_| _ = scope.spawn(|| call(&proxy).assert_ok()));
-        eventually("every call waits", || proxy.metric("tcsign_calls_in_flight") == Some(10.0));
+        eventually("every call waits", || {
+            proxy.metric("tcsign_calls_in_flight") == Some(10.0)
+        });
         gate.open();
     });
-    assert_eq!(issuer.seen().iter().map(Message::path).collect::<Vec<_>>(), [ROLES, &format!("{ROLES}the-role")]);
+    assert_eq!(
+        issuer.seen().iter().map(Message::path).collect::<Vec<_>>(),
+        [ROLES, &format!("{ROLES}the-role")]
+    );
 }
 
 #[test]
@@ -77,7 +101,9 @@ fn neither_a_reload_nor_check_nor_explain_fetches_a_key() {
     call(&proxy).assert_ok();
     proxy.reload(&(keyring + "# the key outlives this"));
     call(&proxy).assert_ok();
-    proxy.home.stdout(&format!("tcsign check && tcsign explain 'localhost{V2}?Action=Run'"));
+    proxy.home.stdout(&format!(
+        "tcsign check && tcsign explain 'localhost{V2}?Action=Run'"
+    ));
     assert_eq!(issuer.count(), 1);
 }
 
@@ -85,10 +111,12 @@ fn neither_a_reload_nor_check_nor_explain_fetches_a_key() {
 fn a_role_is_assumed_with_the_base_key_or_its_fallback() {
     let (upstream, issuer) = (tencent_with_roles(""), issuer(3600, Arc::default()));
     let address = issuer.address;
-    let sts = Upstream::new(move |request| match tencent::signed(request).unwrap().id.as_str() {
-        ID => reply(200, "", Connection::open(address).call("POST /", "").body),
-        _ => tencent::error(request, "", ["", "AuthFailure.SecretIdNotFound", ""]),
-    });
+    let sts = Upstream::new(
+        move |request| match tencent::signed(request).unwrap().id.as_str() {
+            ID => reply(200, "", Connection::open(address).call("POST /", "").body),
+            _ => tencent::error(request, "", ["", "AuthFailure.SecretIdNotFound", ""]),
+        },
+    );
     let source = format!(
         "\"assume-role\"\nbase = \"old\"\nrole_arn = \"arn\"\nduration = \"1h\"\nexternal_id = \"x\"\n{}fallback = \"new\"\n{}",
         credential("old", "AKIDold", "k"),
@@ -104,7 +132,11 @@ fn a_role_is_assumed_with_the_base_key_or_its_fallback() {
         ["x-tc-action", "x-tc-version", "x-tc-region"].map(|name| sent.header(name).unwrap()),
         ["AssumeRole", "2018-08-13", "ap-guangzhou"]
     );
-    assert!(sent.header("authorization").unwrap().contains("/sts/tc3_request"));
+    assert!(
+        sent.header("authorization")
+            .unwrap()
+            .contains("/sts/tc3_request")
+    );
 }
 
 #[test]
@@ -129,7 +161,8 @@ fn the_pods_identity_token_is_read_again_at_each_renewal() {
     let (upstream, issuer) = (tencent_with_roles(""), issuer(3, Arc::default()));
     let home = Home::new(keyring(&upstream, &issuer, "\"tke-oidc\""));
     home.write("jwt", "first\n");
-    let variables = "TKE_REGION=ap-x TKE_PROVIDER_ID=p TKE_ROLE_ARN=arn TKE_WEB_IDENTITY_TOKEN_FILE=jwt";
+    let variables =
+        "TKE_REGION=ap-x TKE_PROVIDER_ID=p TKE_ROLE_ARN=arn TKE_WEB_IDENTITY_TOKEN_FILE=jwt";
     let proxy = Proxy::launch(home, &format!("{variables} {}", Proxy::SERVE));
     call(&proxy).assert_ok();
     let sent = issuer.seen().remove(0);
@@ -140,7 +173,9 @@ fn the_pods_identity_token_is_read_again_at_each_renewal() {
         ["SKIP", "AssumeRoleWithWebIdentity", "ap-x"]
     );
     proxy.home.write("jwt", "second");
-    eventually("the new token is sent", || issuer.last().json()["WebIdentityToken"] == "second");
+    eventually("the new token is sent", || {
+        issuer.last().json()["WebIdentityToken"] == "second"
+    });
 }
 
 #[test]
@@ -149,7 +184,9 @@ fn a_short_lived_key_renews_under_load_with_no_failed_call() {
     let proxy = Proxy::start(&keyring(&upstream, &issuer, "\"cvm-role\"\nrole = \"r\""));
     let (mut ids, mut calls) = (HashSet::new(), 0);
     eventually("five keys have served", || {
-        std::thread::scope(|scope| (0..4).for_each(|_| _ = scope.spawn(|| call(&proxy).assert_ok())));
+        std::thread::scope(|scope| {
+            (0..4).for_each(|_| _ = scope.spawn(|| call(&proxy).assert_ok()))
+        });
         calls += 4;
         ids.insert(tencent::signed(&upstream.last()).unwrap().id);
         ids.len() == 5
@@ -161,9 +198,15 @@ fn a_short_lived_key_renews_under_load_with_no_failed_call() {
 fn while_renewal_fails_the_old_key_serves_until_it_expires() {
     let is_down = Arc::new(AtomicBool::new(false));
     let (upstream, issuer) = (tencent_with_roles(""), issuer(6, is_down.clone()));
-    let fixed =
-        upstream.route("host = \"vpc.api.qcloud.com\"").replace("main", "fixed") + &credential("fixed", ID, KEY);
-    let proxy = Proxy::start(&keyring(&upstream, &issuer, &format!("\"cvm-role\"\n{fixed}")));
+    let fixed = upstream
+        .route("host = \"vpc.api.qcloud.com\"")
+        .replace("main", "fixed")
+        + &credential("fixed", ID, KEY);
+    let proxy = Proxy::start(&keyring(
+        &upstream,
+        &issuer,
+        &format!("\"cvm-role\"\n{fixed}"),
+    ));
     call(&proxy).assert_ok();
     is_down.store(true, SeqCst);
     proxy.wait_for_log("cannot be renewed");
@@ -186,7 +229,8 @@ fn a_rejected_temporary_key_is_renewed_within_the_call() {
 
 #[test]
 fn callers_that_hang_up_do_not_cancel_the_fetch() {
-    let ((arrived, arrival), (gate, waiting), count) = (Gate::pair(), Gate::pair(), AtomicUsize::new(0));
+    let ((arrived, arrival), (gate, waiting), count) =
+        (Gate::pair(), Gate::pair(), AtomicUsize::new(0));
     let issuer = Upstream::new(move |_| {
         if count.fetch_add(1, SeqCst) == 1 {
             arrival.open();
@@ -201,7 +245,9 @@ fn callers_that_hang_up_do_not_cancel_the_fetch() {
     leaving.request(&format!("GET {V2}?Action=Run"), "");
     arrived.wait();
     drop(leaving);
-    eventually("the call has ended", || proxy.metric("tcsign_calls_in_flight") == Some(0.0));
+    eventually("the call has ended", || {
+        proxy.metric("tcsign_calls_in_flight") == Some(0.0)
+    });
     gate.open();
     call(&proxy).assert_ok();
     assert_eq!(issuer.count(), 2);

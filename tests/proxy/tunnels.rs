@@ -9,19 +9,48 @@ const CALL: &str = "GET /v2/index.php?Action=Run\nHost: cvm.api.qcloud.com";
 fn one_port_takes_tls_and_tunnels_with_or_without_it() {
     let (_upstream, proxy) = pair("", "");
     let ca = proxy.home.stdout("tcsign ca");
-    proxy.connect().into_tls(HOST, &ca).unwrap().call(CALL, "").assert_ok();
-    proxy.connect().into_tls("127.0.0.1", &ca).unwrap().call(&format!("GET {V2}?Action=Run"), "").assert_ok();
-    proxy.tunnel(&format!("{HOST}:443")).into_tls(HOST, &ca).unwrap().call(CALL, "").assert_ok();
-    proxy.tunnel(&format!("{HOST}:80")).call(CALL, "").assert_ok();
-    assert!(proxy.connect().into_tls("other.tencenttdmq.com", &ca).is_err());
+    proxy
+        .connect()
+        .into_tls(HOST, &ca)
+        .unwrap()
+        .call(CALL, "")
+        .assert_ok();
+    proxy
+        .connect()
+        .into_tls("127.0.0.1", &ca)
+        .unwrap()
+        .call(&format!("GET {V2}?Action=Run"), "")
+        .assert_ok();
+    proxy
+        .tunnel(&format!("{HOST}:443"))
+        .into_tls(HOST, &ca)
+        .unwrap()
+        .call(CALL, "")
+        .assert_ok();
+    proxy
+        .tunnel(&format!("{HOST}:80"))
+        .call(CALL, "")
+        .assert_ok();
+    assert!(
+        proxy
+            .connect()
+            .into_tls("other.tencenttdmq.com", &ca)
+            .is_err()
+    );
 }
 
 #[test]
 fn http_10_callers_need_no_headers_and_may_not_wait_for_the_tunnel() {
     let (_upstream, proxy) = pair("", "");
-    proxy.connect().send(format!("GET {V2}?Action=Run HTTP/1.0\r\n\r\n")).reply().assert_ok();
+    proxy
+        .connect()
+        .send(format!("GET {V2}?Action=Run HTTP/1.0\r\n\r\n"))
+        .reply()
+        .assert_ok();
     let mut connection = proxy.connect();
-    connection.send(format!("CONNECT {HOST}:80 HTTP/1.0\r\n\r\nGET /?Action=Run HTTP/1.0\r\n\r\n"));
+    connection.send(format!(
+        "CONNECT {HOST}:80 HTTP/1.0\r\n\r\nGET /?Action=Run HTTP/1.0\r\n\r\n"
+    ));
     assert_eq!(connection.head().unwrap().status(), 200);
     connection.reply().assert_ok();
 }
@@ -34,10 +63,16 @@ fn a_tunnel_leads_to_its_own_host_only_and_has_the_same_guards() {
         "GET /?Action=Run\nHost: vpc.api.qcloud.com",
         &format!("GET http://vpc.api.qcloud.com/?Action=Run\nHost: {HOST}"),
     ] {
-        connection.call(other, "").assert_error(400, "bad-request", "this tunnel leads to");
+        connection
+            .call(other, "")
+            .assert_error(400, "bad-request", "this tunnel leads to");
     }
-    connection.call(&format!("{CALL}\nOrigin: x"), "").assert_error(403, "forbidden", "web page");
-    connection.call("CONNECT vpc.api.qcloud.com:80", "").assert_error(400, "bad-request", "inside another");
+    connection
+        .call(&format!("{CALL}\nOrigin: x"), "")
+        .assert_error(403, "forbidden", "web page");
+    connection
+        .call("CONNECT vpc.api.qcloud.com:80", "")
+        .assert_error(400, "bad-request", "inside another");
     assert_eq!(upstream.connections(), 0);
 }
 
@@ -45,15 +80,32 @@ fn a_tunnel_leads_to_its_own_host_only_and_has_the_same_guards() {
 fn other_hosts_are_refused_or_passed_untouched() {
     let other = Upstream::new(|_| tencent::success());
     let (_upstream, proxy) = pair("", "");
-    proxy.call(&format!("CONNECT {}", other.address), "").assert_error(404, "no-route", "127.0.0.1");
+    proxy
+        .call(&format!("CONNECT {}", other.address), "")
+        .assert_error(404, "no-route", "127.0.0.1");
     assert_eq!(other.connections(), 0);
 
     let (_upstream, proxy) = pair("", "[server]\nother_hosts = \"tunnel\"");
     let their_ca = std::fs::read_to_string(proxy.home.path("upstream.pem")).unwrap();
-    proxy.tunnel(&other.address.to_string()).into_tls("a.corp.test", &their_ca).unwrap().call("GET /a", "").assert_ok();
-    proxy.get(&format!("http://{}/b?Action=Run\nAuthorization: Bearer theirs", other.address)).assert_ok();
-    assert_eq!((other.last().target(), other.last().header("authorization")), ("/b?Action=Run", Some("Bearer theirs")));
-    proxy.get(&format!("/c\nHost: {}", other.address)).assert_error(404, "no-route", "no route");
+    proxy
+        .tunnel(&other.address.to_string())
+        .into_tls("a.corp.test", &their_ca)
+        .unwrap()
+        .call("GET /a", "")
+        .assert_ok();
+    proxy
+        .get(&format!(
+            "http://{}/b?Action=Run\nAuthorization: Bearer theirs",
+            other.address
+        ))
+        .assert_ok();
+    assert_eq!(
+        (other.last().target(), other.last().header("authorization")),
+        ("/b?Action=Run", Some("Bearer theirs"))
+    );
+    proxy
+        .get(&format!("/c\nHost: {}", other.address))
+        .assert_error(404, "no-route", "no route");
 }
 
 #[test]
@@ -61,12 +113,23 @@ fn beyond_loopback_only_clients_may_tunnel() {
     let (other, upstream) = (Upstream::new(|_| tencent::success()), Upstream::tencent());
     let more = client("app", TOKEN) + "[server]\nother_hosts = \"tunnel\"";
     let home = Home::new(upstream.keyring("clients = [\"app\"]", &more));
-    let proxy = Proxy::launch(home, "exec tcsign serve --listen 0.0.0.0:0 --admin 127.0.0.1:0");
-    proxy.call(&format!("CONNECT {}", other.address), "").assert_error(407, "unauthenticated", "only clients");
-    proxy.get(&format!("http://{}/", other.address)).assert_error(407, "unauthenticated", "only clients");
+    let proxy = Proxy::launch(
+        home,
+        "exec tcsign serve --listen 0.0.0.0:0 --admin 127.0.0.1:0",
+    );
+    proxy
+        .call(&format!("CONNECT {}", other.address), "")
+        .assert_error(407, "unauthenticated", "only clients");
+    proxy
+        .get(&format!("http://{}/", other.address))
+        .assert_error(407, "unauthenticated", "only clients");
     assert_eq!(other.connections(), 0);
     proxy
-        .tunnel(&format!("{}\nProxy-Authorization: {}", other.address, basic("app", TOKEN)))
+        .tunnel(&format!(
+            "{}\nProxy-Authorization: {}",
+            other.address,
+            basic("app", TOKEN)
+        ))
         .call("GET /", "")
         .assert_ok();
 }

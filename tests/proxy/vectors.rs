@@ -18,31 +18,60 @@ fn get<'a>(case: &'a Value, name: &str) -> &'a str {
 }
 
 fn pairs(query: &str) -> tencent::Pairs {
-    tencent::parameters(&Message { first_line: format!("GET /?{query}"), ..Message::default() })
+    tencent::parameters(&Message {
+        first_line: format!("GET /?{query}"),
+        ..Message::default()
+    })
 }
 
 fn v1_string(case: &Value) -> Vec<u8> {
-    let Some(hex) = case["string_to_sign_hex"].as_str() else { return get(case, "string_to_sign").into() };
-    (0..hex.len()).step_by(2).map(|at| u8::from_str_radix(&hex[at..at + 2], 16).unwrap()).collect()
+    let Some(hex) = case["string_to_sign_hex"].as_str() else {
+        return get(case, "string_to_sign").into();
+    };
+    (0..hex.len())
+        .step_by(2)
+        .map(|at| u8::from_str_radix(&hex[at..at + 2], 16).unwrap())
+        .collect()
 }
 
 fn keyring(case: &Value, address: SocketAddr) -> String {
-    let token = case["token"].as_str().map(|token| format!("token = {token:?}\n")).unwrap_or_default();
-    credential("main", get(case, "secret_id"), get(case, "secret_key")) + &token + &routes_to(address, "")
+    let token = case["token"]
+        .as_str()
+        .map(|token| format!("token = {token:?}\n"))
+        .unwrap_or_default();
+    credential("main", get(case, "secret_id"), get(case, "secret_key"))
+        + &token
+        + &routes_to(address, "")
 }
 
 #[test]
 fn v1_in_the_signer() {
     for case in cases(include_str!("../vectors/v1.json")) {
-        let token =
-            case["token"].as_str().map(|token| format!("&Token={}", tencent::encode(token))).unwrap_or_default();
+        let token = case["token"]
+            .as_str()
+            .map(|token| format!("&Token={}", tencent::encode(token)))
+            .unwrap_or_default();
         let (sent, id) = (get(&case, "sent"), get(&case, "secret_id"));
-        let all =
-            pairs(&format!("{sent}&SecretId={id}&Timestamp={}&Nonce={}{token}", case["timestamp"], case["nonce"]));
-        let string = v1::StringToSign::new(get(&case, "method"), get(&case, "host"), get(&case, "path"), all);
-        let algorithm = if sent.contains("HmacSHA256") { v1::Algorithm::HmacSha256 } else { v1::Algorithm::HmacSha1 };
+        let all = pairs(&format!(
+            "{sent}&SecretId={id}&Timestamp={}&Nonce={}{token}",
+            case["timestamp"], case["nonce"]
+        ));
+        let string = v1::StringToSign::new(
+            get(&case, "method"),
+            get(&case, "host"),
+            get(&case, "path"),
+            all,
+        );
+        let algorithm = if sent.contains("HmacSHA256") {
+            v1::Algorithm::HmacSha256
+        } else {
+            v1::Algorithm::HmacSha1
+        };
         assert_eq!(string.as_bytes(), v1_string(&case), "{}", case["name"]);
-        assert_eq!(string.sign(&SecretKey::new(get(&case, "secret_key")), algorithm), case["signature"]);
+        assert_eq!(
+            string.sign(&SecretKey::new(get(&case, "secret_key")), algorithm),
+            case["signature"]
+        );
     }
 }
 
@@ -51,22 +80,39 @@ fn v1_through_the_proxy() {
     let upstream = Upstream::new(|_| tencent::success());
     for case in cases(include_str!("../vectors/v1.json")) {
         let proxy = Proxy::start(&keyring(&case, upstream.address));
-        let (url, sent) = (format!("/{}{}", get(&case, "host"), get(&case, "path")), get(&case, "sent"));
+        let (url, sent) = (
+            format!("/{}{}", get(&case, "host"), get(&case, "path")),
+            get(&case, "sent"),
+        );
         match get(&case, "method") {
             "GET" => proxy.get(&format!("{url}?{sent}")).assert_ok(),
             _ => proxy.call(&format!("POST {url}"), sent).assert_ok(),
         }
         // The proxy picks its own time and nonce, so those go into the vector's string.
         let request = upstream.last();
-        let mut string: Vec<Vec<u8>> = v1_string(&case).split(|&byte| byte == b'&').map(Vec::from).collect();
+        let mut string: Vec<Vec<u8>> = v1_string(&case)
+            .split(|&byte| byte == b'&')
+            .map(Vec::from)
+            .collect();
         for name in ["Timestamp", "Nonce"] {
-            let piece = string.iter_mut().find(|piece| piece.starts_with(format!("{name}=").as_bytes())).unwrap();
+            let piece = string
+                .iter_mut()
+                .find(|piece| piece.starts_with(format!("{name}=").as_bytes()))
+                .unwrap();
             *piece = format!("{name}={}", tencent::parameter(&request, name).unwrap()).into();
         }
         let expected = tencent::v1_mac(get(&case, "secret_key"), &string.join(&b'&'));
-        assert_eq!(tencent::parameter(&request, "Signature").unwrap(), expected, "{}", case["name"]);
         assert_eq!(
-            tencent::answer(&request, &[(get(&case, "secret_id"), get(&case, "secret_key"))]),
+            tencent::parameter(&request, "Signature").unwrap(),
+            expected,
+            "{}",
+            case["name"]
+        );
+        assert_eq!(
+            tencent::answer(
+                &request,
+                &[(get(&case, "secret_id"), get(&case, "secret_key"))]
+            ),
             tencent::success()
         );
     }
@@ -81,12 +127,26 @@ fn tc3_in_the_signer() {
         } else {
             tc3::PayloadHash::of(get(&case, "body").as_bytes())
         };
-        let headers = [("content-type", get(&case, "content_type")), ("host", get(&case, "host"))];
-        let request = tc3::CanonicalRequest::new(get(&case, "method"), "/", get(&case, "query"), &headers, &payload);
+        let headers = [
+            ("content-type", get(&case, "content_type")),
+            ("host", get(&case, "host")),
+        ];
+        let request = tc3::CanonicalRequest::new(
+            get(&case, "method"),
+            "/",
+            get(&case, "query"),
+            &headers,
+            &payload,
+        );
         let service = get(&case, "host").split('.').next().unwrap();
         let string = tc3::StringToSign::new(&request, case["timestamp"].as_i64().unwrap(), service);
         assert_eq!(string.scope(), case["scope"]);
-        assert_eq!(string.sign(&SecretKey::new(get(&case, "secret_key"))), case["signature"], "{}", case["name"]);
+        assert_eq!(
+            string.sign(&SecretKey::new(get(&case, "secret_key"))),
+            case["signature"],
+            "{}",
+            case["name"]
+        );
     }
 }
 
@@ -95,8 +155,16 @@ fn tc3_as_the_proxy_reads_it_in_any_time_zone() {
     for case in cases(include_str!("../vectors/tc3.json")) {
         let home = Home::new(keyring(&case, closed_port()));
         home.write("body", get(&case, "body"));
-        let body = if case["method"] == "POST" { "--data-binary @body" } else { "" };
-        let unsigned = if case["unsigned_payload"] == true { "-H 'X-TC-Content-SHA256: UNSIGNED-PAYLOAD'" } else { "" };
+        let body = if case["method"] == "POST" {
+            "--data-binary @body"
+        } else {
+            ""
+        };
+        let unsigned = if case["unsigned_payload"] == true {
+            "-H 'X-TC-Content-SHA256: UNSIGNED-PAYLOAD'"
+        } else {
+            ""
+        };
         for zone in ["UTC0", "EAST-14", "WEST+12"] {
             let report = home.stdout(&format!(
                 "TZ={zone} tcsign explain --json --timestamp {} -H 'X-TC-Action: A' -H 'X-TC-Version: 1' -H 'Content-Type: {}' {unsigned} {body} 'https://{}/?{}'",
@@ -115,13 +183,28 @@ fn tc3_as_the_proxy_reads_it_in_any_time_zone() {
 #[test]
 fn cos_in_the_signer() {
     for case in cases(include_str!("../vectors/cos.json")) {
-        let (path, query) = get(&case, "target").split_once('?').unwrap_or((get(&case, "target"), ""));
-        let headers =
-            case["signed_headers"].as_object().unwrap().iter().map(|(name, value)| (name, value.as_str().unwrap()));
+        let (path, query) = get(&case, "target")
+            .split_once('?')
+            .unwrap_or((get(&case, "target"), ""));
+        let headers = case["signed_headers"]
+            .as_object()
+            .unwrap()
+            .iter()
+            .map(|(name, value)| (name, value.as_str().unwrap()));
         let (start, end) = get(&case, "key_time").split_once(';').unwrap();
-        let request = cos::HttpString::new(get(&case, "method"), tencent::decode(path), pairs(query), headers);
-        let string =
-            cos::StringToSign::new(&request, cos::KeyTime { start: start.parse().unwrap(), end: end.parse().unwrap() });
+        let request = cos::HttpString::new(
+            get(&case, "method"),
+            tencent::decode(path),
+            pairs(query),
+            headers,
+        );
+        let string = cos::StringToSign::new(
+            &request,
+            cos::KeyTime {
+                start: start.parse().unwrap(),
+                end: end.parse().unwrap(),
+            },
+        );
         let signature = string.sign(&SecretKey::new(get(&case, "secret_key")));
         assert_eq!(
             string.authorization(get(&case, "secret_id"), &signature),

@@ -18,7 +18,8 @@ const PLAIN: &str = "continuation-token delimiter encoding-type fetch-owner id k
 
 const BUCKET_SETTINGS: &str = "cors domain domaincertificate encryption inventory lifecycle origin policy \
     replication response-control tagging website";
-const LASTING_BUCKET_SETTINGS: &str = "accelerate acl intelligenttiering logging object-lock referer versioning";
+const LASTING_BUCKET_SETTINGS: &str =
+    "accelerate acl intelligenttiering logging object-lock referer versioning";
 
 fn lists(words: &str, name: &[u8]) -> bool {
     words.split(' ').any(|word| word.as_bytes() == name)
@@ -28,7 +29,9 @@ fn lists(words: &str, name: &[u8]) -> bool {
 fn selects_operation(method: &Method, name: &[u8], is_bucket: bool) -> bool {
     match (method.as_str(), is_bucket) {
         ("GET", true) if name == b"location" => true,
-        ("GET" | "PUT", true) => lists(BUCKET_SETTINGS, name) || lists(LASTING_BUCKET_SETTINGS, name),
+        ("GET" | "PUT", true) => {
+            lists(BUCKET_SETTINGS, name) || lists(LASTING_BUCKET_SETTINGS, name)
+        }
         ("DELETE", true) => lists(BUCKET_SETTINGS, name),
         ("POST", true) => lists("delete inventory", name),
         ("GET" | "PUT", false) => lists("acl retention symlink tagging", name),
@@ -45,11 +48,15 @@ impl Call {
         let mut is_other_operation = false;
         for (name, _) in self.parameters() {
             let lower = name.trim_ascii().to_ascii_lowercase();
-            let sets_a_reply_header = lower.starts_with(b"response-") && lower != b"response-control";
+            let sets_a_reply_header =
+                lower.starts_with(b"response-") && lower != b"response-control";
             if lists(PLAIN, &lower) || sets_a_reply_header || lower.starts_with(b"x-cos-") {
                 continue;
             }
-            let word = lower.iter().take(32).take_while(|byte| byte.is_ascii_alphanumeric() || **byte == b'-');
+            let word = lower
+                .iter()
+                .take(32)
+                .take_while(|byte| byte.is_ascii_alphanumeric() || **byte == b'-');
             let word: String = word.map(|&byte| char::from(byte)).collect();
             is_other_operation |= selects_operation(method, name, path == "/");
             actions.push(if method == Method::POST && word == "delete" {
@@ -63,11 +70,21 @@ impl Call {
         }
         // A form upload carries its ACL in the body, where we do not look.
         let is_form_upload = method == Method::POST
-            && head.headers.get(CONTENT_TYPE).is_some_and(|given| starts_with_ignore_case(given, "multipart/"));
-        if is_form_upload || self.options(head).any(|(name, _)| name == b"acl" || name.starts_with(b"grant-")) {
+            && head
+                .headers
+                .get(CONTENT_TYPE)
+                .is_some_and(|given| starts_with_ignore_case(given, "multipart/"));
+        if is_form_upload
+            || self
+                .options(head)
+                .any(|(name, _)| name == b"acl" || name.starts_with(b"grant-"))
+        {
             actions.push("PUT.acl".into());
         }
         let mut actions = actions.into_iter();
-        Actions { main: actions.next().unwrap_or_default().into(), further: actions.collect() }
+        Actions {
+            main: actions.next().unwrap_or_default().into(),
+            further: actions.collect(),
+        }
     }
 }

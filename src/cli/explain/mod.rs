@@ -7,9 +7,11 @@ use std::sync::Arc;
 
 use super::{Outcome, print, require_client};
 use crate::api::{Key, Nonces, Stamp};
+use crate::base::address::Address;
 use crate::base::clock::local_now;
+use crate::base::diagnostic::Diagnostic;
 use crate::base::error::Error;
-use crate::keyring::{Address, Diagnostic, Loader};
+use crate::keyring::Loader;
 use crate::proxy::{self, Entry};
 use report::Report;
 
@@ -40,8 +42,12 @@ pub(super) fn run(args: &Args, loader: &Loader) -> Outcome {
     require_client(&keyring, args.client.as_deref())?;
     let (head, body) = args.request.build()?;
     let address = keyring.server.listen.iter().find_map(Address::outer_ip);
-    let entry =
-        Entry { is_local: true, address, acting_as: args.client.as_deref().map(Into::into), ..Entry::default() };
+    let entry = Entry {
+        is_local: true,
+        address,
+        acting_as: args.client.as_deref().map(Into::into),
+        ..Entry::default()
+    };
     let plan = proxy::rehearse(&keyring, &entry, head, body).map_err(refused)?;
 
     // A role's key would have to be fetched, and this command sends nothing.
@@ -52,13 +58,23 @@ pub(super) fn run(args: &Args, loader: &Loader) -> Outcome {
         timestamp: args.timestamp.unwrap_or_else(local_now),
         nonce: args.nonce.unwrap_or_else(|| Nonces::default().next()),
     };
-    let signed = plan.call.sign(&plan.target(), &key, stamp).map_err(refused)?;
+    let signed = plan
+        .call
+        .sign(&plan.target(), &key, stamp)
+        .map_err(refused)?;
 
     let report = Report::new(&plan, &signed, key.token(), is_stand_in);
-    print(if args.json { format!("{:#}\n", serde_json::json!(report)) } else { report.to_string() })
+    print(if args.json {
+        format!("{:#}\n", serde_json::json!(report))
+    } else {
+        report.to_string()
+    })
 }
 
 fn refused(error: Error) -> Diagnostic {
-    let (cause, remedy) = error.message.split_once("; ").unwrap_or((&error.message, "change the request"));
-    Diagnostic::new(format!("the proxy would refuse this as {}: {cause}", error.kind.spelling().name), remedy)
+    let kind = error.kind.spelling().name;
+    Diagnostic::new(
+        format!("the proxy would refuse this as {kind}: {}", error.cause),
+        error.remedy,
+    )
 }

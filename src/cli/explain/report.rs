@@ -36,8 +36,12 @@ pub(super) struct Report {
 impl Report {
     pub fn new(plan: &Plan, signed: &Signed, token: Option<&str>, is_stand_in: bool) -> Self {
         let show = |bytes: &[u8]| {
-            let spellings = token.into_iter().flat_map(|token| [encoded(token.as_bytes()), token.to_owned()]);
-            spellings.fold(lossless(bytes), |text, spelling| text.replace(&spelling, MASK))
+            let spellings = token
+                .into_iter()
+                .flat_map(|token| [encoded(token.as_bytes()), token.to_owned()]);
+            spellings.fold(lossless(bytes), |text, spelling| {
+                text.replace(&spelling, MASK)
+            })
         };
         let (call, request, target) = (&plan.call, &signed.request, plan.target());
         let sent = match request.method() {
@@ -94,25 +98,61 @@ fn lossless(bytes: &[u8]) -> String {
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "Route       {}", self.route)?;
-        writeln!(f, "Credential  {}", self.credential.as_deref().unwrap_or("none: the call is marked SKIP"))?;
-        writeln!(f, "Action      {}:{} (API {}, signature {})", self.service, self.action, self.api, self.scheme)?;
+        writeln!(
+            f,
+            "Credential  {}",
+            self.credential
+                .as_deref()
+                .unwrap_or("none: the call is marked SKIP")
+        )?;
+        writeln!(
+            f,
+            "Action      {}:{} (API {}, signature {})",
+            self.service, self.action, self.api, self.scheme
+        )?;
 
-        let parameters: String = self.parameters.iter().map(|(name, value)| format!("{name} = {value}\n")).collect();
-        let headers: String = self.headers.iter().map(|(name, value)| format!("{name}: {value}\n")).collect();
-        let body = self.body.as_ref().map(|body| format!("\n{body}")).unwrap_or_default();
+        let parameters: String = self
+            .parameters
+            .iter()
+            .map(|(name, value)| format!("{name} = {value}\n"))
+            .collect();
+        let headers: String = self
+            .headers
+            .iter()
+            .map(|(name, value)| format!("{name}: {value}\n"))
+            .collect();
+        let body = self
+            .body
+            .as_ref()
+            .map(|body| format!("\n{body}"))
+            .unwrap_or_default();
         let steps = [
             ("Sorted parameters", parameters.as_str()),
-            ("Canonical request", self.canonical_request.as_deref().unwrap_or_default()),
+            (
+                "Canonical request",
+                self.canonical_request.as_deref().unwrap_or_default(),
+            ),
             ("String to sign", &self.string_to_sign),
             ("Signature", &self.signature),
-            ("Request", &format!("{} {}\n{headers}{body}", self.method, self.url)),
+            (
+                "Request",
+                &format!("{} {}\n{headers}{body}", self.method, self.url),
+            ),
         ];
-        for (number, (title, text)) in (1..).zip(steps.into_iter().filter(|(_, text)| !text.is_empty())) {
+        for (number, (title, text)) in
+            (1..).zip(steps.into_iter().filter(|(_, text)| !text.is_empty()))
+        {
             writeln!(f, "\n{number}. {title}")?;
             for line in text.lines() {
                 let printable: String = line
                     .chars()
-                    .map(|c| if c.is_control() { c.escape_default().to_string() } else { c.into() })
+                    .map(|c| {
+                        if c.is_control() {
+                            c.escape_default().to_string()
+                        } else {
+                            c.into()
+                        }
+                    })
                     .collect();
                 writeln!(f, "{}{printable}", if line.is_empty() { "" } else { "   " })?;
             }

@@ -16,7 +16,7 @@ use serde::Serialize;
 
 use super::{Decision, Facts};
 use crate::base::limits::MIB;
-use crate::keyring::AuditLog;
+pub(crate) use sink::AuditLog;
 use sink::Sink;
 
 /// Some 3,000 lines. Calls in flight may add theirs beyond it, which `limits.connections` bounds.
@@ -64,7 +64,10 @@ struct Line<'a> {
     duration_ms: f64,
 }
 
-fn in_milliseconds<S: serde::Serializer>(time: &Timestamp, serializer: S) -> Result<S::Ok, S::Error> {
+fn in_milliseconds<S: serde::Serializer>(
+    time: &Timestamp,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
     serializer.collect_str(&format_args!("{time:.3}"))
 }
 
@@ -72,7 +75,9 @@ impl Audit {
     pub fn open(destination: &AuditLog) -> io::Result<Self> {
         let (sink, shared) = (Sink::open(destination)?, Arc::new(Shared::default()));
         let writer = shared.clone();
-        std::thread::Builder::new().name("audit".into()).spawn(move || writer.write_forever(sink))?;
+        std::thread::Builder::new()
+            .name("audit".into())
+            .spawn(move || writer.write_forever(sink))?;
         Ok(Self(shared))
     }
 
@@ -105,7 +110,10 @@ impl Audit {
             error_code: facts.error_code.as_deref(),
             request_id: facts.request_id.as_deref(),
             tries: facts.tries,
-            bytes_in: facts.upload.as_ref().map_or(facts.bytes_in, |upload| upload.bytes()),
+            bytes_in: facts
+                .upload
+                .as_ref()
+                .map_or(facts.bytes_in, |upload| upload.bytes()),
             bytes_out: facts.bytes_out,
             duration_ms: duration.as_micros() as f64 / 1000.0,
         });
@@ -120,7 +128,11 @@ impl Audit {
     /// Blocks until every line is written, and returns whether they were.
     pub fn flush(&self, patience: Duration) -> bool {
         let is_busy = |queue: &mut Queue| queue.is_writing || !queue.lines.is_empty();
-        !self.0.changed.wait_while_for(&mut self.0.queue.lock(), is_busy, patience).timed_out()
+        !self
+            .0
+            .changed
+            .wait_while_for(&mut self.0.queue.lock(), is_busy, patience)
+            .timed_out()
     }
 }
 
@@ -132,7 +144,9 @@ impl Shared {
         let _ = serde_json::to_writer(&mut queue.lines, line);
         queue.lines.push(b'\n');
         if queue.lines.len() >= MAX_QUEUE && !self.is_full.swap(true, Relaxed) {
-            tracing::error!("the audit log has fallen behind; calls are refused until it catches up");
+            tracing::error!(
+                "the audit log has fallen behind; calls are refused until it catches up"
+            );
         }
         if was_empty && !queue.is_writing {
             self.changed.notify_all();
@@ -146,14 +160,17 @@ impl Shared {
                 let mut queue = self.queue.lock();
                 queue.is_writing = false;
                 self.changed.notify_all();
-                self.changed.wait_while(&mut queue, |queue| queue.lines.is_empty() && !queue.must_reopen);
+                self.changed.wait_while(&mut queue, |queue| {
+                    queue.lines.is_empty() && !queue.must_reopen
+                });
                 queue.is_writing = true;
             }
             std::thread::sleep(GATHER);
             std::mem::swap(&mut batch, &mut self.queue.lock().lines);
             self.write_batch(&mut sink, &mut batch);
 
-            self.is_full.store(self.queue.lock().lines.len() >= MAX_QUEUE, Relaxed);
+            self.is_full
+                .store(self.queue.lock().lines.len() >= MAX_QUEUE, Relaxed);
             let unrecorded = self.unrecorded.load(Relaxed);
             if unrecorded > reported {
                 let time = format!("{:.3}", Timestamp::now());
@@ -170,9 +187,13 @@ impl Shared {
             if std::mem::take(&mut self.queue.lock().must_reopen)
                 && let Err(error) = sink.reopen()
             {
-                tracing::error!("cannot reopen the audit log, and keep writing to the old file: {error}");
+                tracing::error!(
+                    "cannot reopen the audit log, and keep writing to the old file: {error}"
+                );
             }
-            let Err(error) = sink.write(batch) else { return };
+            let Err(error) = sink.write(batch) else {
+                return;
+            };
             if !std::mem::replace(&mut has_failed, true) {
                 tracing::error!("cannot write the audit log: {error}; trying again until it works");
             }

@@ -2,14 +2,22 @@
 
 use std::fs::{File, OpenOptions};
 use std::io::{self, Write};
+use std::path::PathBuf;
 
 use memchr::{memchr, memrchr};
-
-use crate::keyring::AuditLog;
 
 /// A pipe takes a write of up to this size whole, even beside other writers.
 const PIPE_BUF: usize = 4096;
 
+/// Where the audit log goes.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum AuditLog {
+    Stdout,
+    Stderr,
+    File(PathBuf),
+}
+
+/// An open [`AuditLog`].
 pub(super) struct Sink {
     destination: AuditLog,
     file: Option<File>,
@@ -17,7 +25,10 @@ pub(super) struct Sink {
 
 impl Sink {
     pub fn open(destination: &AuditLog) -> io::Result<Self> {
-        let mut sink = Self { destination: destination.clone(), file: None };
+        let mut sink = Self {
+            destination: destination.clone(),
+            file: None,
+        };
         sink.reopen().map(|()| sink)
     }
 
@@ -49,7 +60,11 @@ fn append(file: &mut File, lines: &mut Vec<u8>) -> io::Result<()> {
         lines.drain(..whole);
         if whole < written || written == 0 {
             // The disk filled up in the middle of a line, so take that part back.
-            file.set_len(file.metadata()?.len().saturating_sub((written - whole) as u64))?;
+            file.set_len(
+                file.metadata()?
+                    .len()
+                    .saturating_sub((written - whole) as u64),
+            )?;
             return Err(io::ErrorKind::StorageFull.into());
         }
     }
@@ -61,9 +76,13 @@ fn stream(out: &mut impl Write, lines: &mut Vec<u8>) -> io::Result<()> {
     let mut result = Ok(());
     while result.is_ok() && done < lines.len() {
         let rest = &lines[done..];
-        let last = memrchr(b'\n', &rest[..rest.len().min(PIPE_BUF)]).or_else(|| memchr(b'\n', rest));
+        let last =
+            memrchr(b'\n', &rest[..rest.len().min(PIPE_BUF)]).or_else(|| memchr(b'\n', rest));
         let piece = &rest[..last.map_or(rest.len(), |last| last + 1)];
-        result = out.write_all(piece).and_then(|()| out.flush()).inspect(|()| done += piece.len());
+        result = out
+            .write_all(piece)
+            .and_then(|()| out.flush())
+            .inspect(|()| done += piece.len());
     }
     lines.drain(..done);
     result

@@ -21,7 +21,10 @@ pub fn part(disposition: &str, value: &str) -> String {
 }
 
 pub fn basic(name: &str, token: &str) -> String {
-    format!("Basic {}", BASE64_STANDARD.encode(format!("{name}:{token}")))
+    format!(
+        "Basic {}",
+        BASE64_STANDARD.encode(format!("{name}:{token}"))
+    )
 }
 
 #[derive(Clone, Debug, Default)]
@@ -59,7 +62,10 @@ impl Message {
     }
 
     pub fn header(&self, name: &str) -> Option<&str> {
-        self.headers.iter().find(|header| header.0.eq_ignore_ascii_case(name)).map(|header| header.1.as_str())
+        self.headers
+            .iter()
+            .find(|header| header.0.eq_ignore_ascii_case(name))
+            .map(|header| header.1.as_str())
     }
 
     pub fn text(&self) -> String {
@@ -72,13 +78,27 @@ impl Message {
 
     #[track_caller]
     pub fn assert_ok(&self) {
-        assert!(self.status() == 200 && self.header("x-ran").is_some(), "{}: {}", self.first_line, self.text());
+        assert!(
+            self.status() == 200 && self.header("x-ran").is_some(),
+            "{}: {}",
+            self.first_line,
+            self.text()
+        );
     }
 
     #[track_caller]
     pub fn assert_error(&self, status: u16, kind: &str, says: &str) {
-        assert_eq!((self.status(), self.header("x-tcsign-error")), (status, Some(kind)), "{}", self.text());
-        assert!(self.text().contains("tcsign: ") && self.text().contains(says), "{}", self.text());
+        assert_eq!(
+            (self.status(), self.header("x-tcsign-error")),
+            (status, Some(kind)),
+            "{}",
+            self.text()
+        );
+        assert!(
+            self.text().contains("tcsign: ") && self.text().contains(says),
+            "{}",
+            self.text()
+        );
     }
 }
 
@@ -92,7 +112,10 @@ pub struct Connection {
 
 impl Connection {
     pub fn new(stream: impl Stream + 'static, tcp: Option<TcpStream>) -> Self {
-        Self { stream: BufReader::new(Box::new(stream)), tcp }
+        Self {
+            stream: BufReader::new(Box::new(stream)),
+            tcp,
+        }
     }
 
     pub fn open(address: SocketAddr) -> Self {
@@ -104,10 +127,17 @@ impl Connection {
 
     pub fn into_tls(self, name: &str, ca_pem: &str) -> io::Result<Self> {
         let mut roots = RootCertStore::empty();
-        roots.add(CertificateDer::from_pem_slice(ca_pem.as_bytes()).unwrap()).unwrap();
-        let config =
-            ClientConfig::builder_with_provider(default_provider().into()).with_safe_default_protocol_versions();
-        let config = Arc::new(config.unwrap().with_root_certificates(roots).with_no_client_auth());
+        roots
+            .add(CertificateDer::from_pem_slice(ca_pem.as_bytes()).unwrap())
+            .unwrap();
+        let config = ClientConfig::builder_with_provider(default_provider().into())
+            .with_safe_default_protocol_versions();
+        let config = Arc::new(
+            config
+                .unwrap()
+                .with_root_certificates(roots)
+                .with_no_client_auth(),
+        );
         let client = ClientConnection::new(config, name.to_owned().try_into().unwrap()).unwrap();
         let mut tls = StreamOwned::new(client, self.stream.into_inner());
         tls.conn.complete_io(&mut tls.sock)?;
@@ -117,7 +147,9 @@ impl Connection {
     /// A peer may hang up before it has read everything, and that is for the test to see in the reply.
     pub fn send(&mut self, bytes: impl AsRef<[u8]>) -> &mut Self {
         let stream = self.stream.get_mut();
-        let _ = stream.write_all(bytes.as_ref()).and_then(|()| stream.flush());
+        let _ = stream
+            .write_all(bytes.as_ref())
+            .and_then(|()| stream.flush());
         self
     }
 
@@ -128,15 +160,25 @@ impl Connection {
         if !headers.contains("Host:") {
             lines.push("Host: localhost".into());
         }
-        if !body.as_ref().is_empty() && !headers.contains("Content-Length") && !headers.contains("Transfer-Encoding") {
+        if !body.as_ref().is_empty()
+            && !headers.contains("Content-Length")
+            && !headers.contains("Transfer-Encoding")
+        {
             lines.push(format!("Content-Length: {}", body.as_ref().len()));
         }
-        self.send([format!("{first} HTTP/1.1\r\n{}\r\n\r\n", lines.join("\r\n")).as_bytes(), body.as_ref()].concat())
+        self.send(
+            [
+                format!("{first} HTTP/1.1\r\n{}\r\n\r\n", lines.join("\r\n")).as_bytes(),
+                body.as_ref(),
+            ]
+            .concat(),
+        )
     }
 
     pub fn call(&mut self, head: &str, body: impl AsRef<[u8]>) -> Message {
         let reply = self.request(head, body).head().expect("a reply");
-        let is_bare = head.starts_with("HEAD") || (head.starts_with("CONNECT") && reply.status() == 200);
+        let is_bare =
+            head.starts_with("HEAD") || (head.starts_with("CONNECT") && reply.status() == 200);
         if is_bare { reply } else { self.body(reply) }
     }
 
@@ -147,7 +189,10 @@ impl Connection {
     }
 
     pub fn head(&mut self) -> Option<Message> {
-        let mut message = Message { first_line: self.line()?, ..Message::default() };
+        let mut message = Message {
+            first_line: self.line()?,
+            ..Message::default()
+        };
         while let Some((name, value)) = self.line()?.split_once(':') {
             message.headers.push((name.into(), value.trim().into()));
         }
@@ -165,15 +210,23 @@ impl Connection {
             while let Some(chunk) = self.chunk() {
                 message.body.extend(&chunk);
                 if chunk.is_empty() {
-                    return Message { is_whole: true, ..message };
+                    return Message {
+                        is_whole: true,
+                        ..message
+                    };
                 }
             }
-        } else if let Some(length) = message.header("content-length").map(|length| length.parse().unwrap()) {
-            let _ = (&mut self.stream).take(length).read_to_end(&mut message.body);
+        } else if let Some(length) = message
+            .header("content-length")
+            .map(|length| length.parse().unwrap())
+        {
+            let _ = (&mut self.stream)
+                .take(length)
+                .read_to_end(&mut message.body);
             message.is_whole = message.body.len() as u64 == length;
         } else {
-            message.is_whole =
-                !message.first_line.starts_with("HTTP") || self.stream.read_to_end(&mut message.body).is_ok();
+            message.is_whole = !message.first_line.starts_with("HTTP")
+                || self.stream.read_to_end(&mut message.body).is_ok();
         }
         message
     }
@@ -185,6 +238,7 @@ impl Connection {
 
     /// Discards input until the peer closes. False if it never does.
     pub fn closes(&mut self) -> bool {
-        !io::copy(&mut self.stream, &mut io::sink()).is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock)
+        !io::copy(&mut self.stream, &mut io::sink())
+            .is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock)
     }
 }

@@ -19,12 +19,22 @@ pub fn route_to(address: impl Display, lines: &str) -> String {
 
 /// Routes for all three APIs, each with `lines` added, and the trust that they need.
 pub fn routes_to(address: impl Display, lines: &str) -> String {
-    let hosts = ["*.api.qcloud.com", "*.tencentcloudapi.com", "*.myqcloud.com"];
-    hosts.map(|host| route_to(&address, &format!("host = {host:?}\n{lines}"))).concat()
+    let hosts = [
+        "*.api.qcloud.com",
+        "*.tencentcloudapi.com",
+        "*.myqcloud.com",
+    ];
+    hosts
+        .map(|host| route_to(&address, &format!("host = {host:?}\n{lines}")))
+        .concat()
         + "[upstream]\nca_file = \"upstream.pem\"\n"
 }
 
 /// `more` goes on from the table of the credential `main`, and its routes come first.
 pub fn keyring_to(address: impl Display, route: &str, more: &str) -> String {
-    format!("{}{more}\n{}", credential("main", ID, KEY), routes_to(address, route))
+    format!(
+        "{}{more}\n{}",
+        credential("main", ID, KEY),
+        routes_to(address, route)
+    )
 }

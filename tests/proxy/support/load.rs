@@ -28,7 +28,12 @@ pub fn under_load(proxy: &Proxy, change: impl FnOnce()) -> usize {
             let mut connection = proxy.connect();
             scope.spawn(move || {
                 while !is_done.load(SeqCst) {
-                    connection.call(&format!("{head}\nX-Call: {}", count.fetch_add(1, SeqCst)), body).assert_ok();
+                    connection
+                        .call(
+                            &format!("{head}\nX-Call: {}", count.fetch_add(1, SeqCst)),
+                            body,
+                        )
+                        .assert_ok();
                 }
             });
         }

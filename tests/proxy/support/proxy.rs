@@ -52,11 +52,23 @@ impl Home {
 
     /// A shell command in which `tcsign` is the program under test.
     pub fn shell(&self, script: &str) -> Command {
-        let folder = PathBuf::from(env!("CARGO_BIN_EXE_tcsign")).parent().unwrap().to_owned();
+        let folder = PathBuf::from(env!("CARGO_BIN_EXE_tcsign"))
+            .parent()
+            .unwrap()
+            .to_owned();
         let mut command = Command::new("/bin/sh");
-        command.args(["-c", script]).current_dir(self.0.path()).stdin(Stdio::null()).env_clear();
-        command.env("PATH", format!("{}:{}", folder.display(), std::env::var("PATH").unwrap()));
-        command.env("HOME", self.0.path()).env("TMPDIR", self.0.path());
+        command
+            .args(["-c", script])
+            .current_dir(self.0.path())
+            .stdin(Stdio::null())
+            .env_clear();
+        command.env(
+            "PATH",
+            format!("{}:{}", folder.display(), std::env::var("PATH").unwrap()),
+        );
+        command
+            .env("HOME", self.0.path())
+            .env("TMPDIR", self.0.path());
         if self.path("keyring.toml").exists() {
             command.env("TCSIGN_CONFIG", self.path("keyring.toml"));
         }
@@ -66,14 +78,24 @@ impl Home {
     /// The exit status, stdout and stderr.
     #[track_caller]
     pub fn run(&self, script: &str) -> (i32, String, String) {
-        let child = self.shell(script).stdout(Stdio::piped()).stderr(Stdio::piped()).process_group(0).spawn().unwrap();
+        let child = self
+            .shell(script)
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .process_group(0)
+            .spawn()
+            .unwrap();
         let (group, (sender, ended)) = (Pid::from_child(&child), mpsc::channel());
         std::thread::spawn(move || sender.send(child.wait_with_output().unwrap()));
         let Ok(output) = ended.recv_timeout(PATIENCE) else {
             let _ = kill_process_group(group, Signal::KILL);
             panic!("never ended: {script}");
         };
-        (output.status.code().unwrap(), text(output.stdout), text(output.stderr))
+        (
+            output.status.code().unwrap(),
+            text(output.stdout),
+            text(output.stderr),
+        )
     }
 
     #[track_caller]
@@ -113,7 +135,11 @@ impl Proxy {
     }
 
     pub fn spawn(home: Home, mut command: Command) -> Self {
-        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let mut child = command
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
         let log = Arc::<(Mutex<(String, bool)>, Condvar)>::default();
         let (stderr, writer) = (BufReader::new(child.stderr.take().unwrap()), log.clone());
         std::thread::spawn(move || {
@@ -125,7 +151,13 @@ impl Proxy {
             writer.1.notify_all();
         });
         let unknown = SocketAddr::from(([127, 0, 0, 1], 0));
-        let mut proxy = Self { home, child, address: unknown, admin: unknown, log };
+        let mut proxy = Self {
+            home,
+            child,
+            address: unknown,
+            admin: unknown,
+            log,
+        };
         let log = proxy.wait_for_log("admin port on ");
         let port = |after: &str| {
             let address = log.split(after).nth(1)?.split(['\n', '"']).next()?;
@@ -145,8 +177,12 @@ impl Proxy {
     #[track_caller]
     pub fn wait_for_lines(&self, wanted: &str, count: usize) -> String {
         let is_missing = |log: &str| log.matches(wanted).count() < count;
-        let waited =
-            self.log.1.wait_timeout_while(self.log.0.lock().unwrap(), PATIENCE, |log| is_missing(&log.0) && !log.1);
+        let waited = self
+            .log
+            .1
+            .wait_timeout_while(self.log.0.lock().unwrap(), PATIENCE, |log| {
+                is_missing(&log.0) && !log.1
+            });
         let log = waited.unwrap().0.0.clone();
         assert!(!is_missing(&log), "{wanted:?} is not in the log:\n{log}");
         log
@@ -158,7 +194,12 @@ impl Proxy {
 
     pub fn tunnel(&self, authority_and_headers: &str) -> Connection {
         let mut connection = self.connect();
-        assert_eq!(connection.call(&format!("CONNECT {authority_and_headers}"), "").status(), 200);
+        assert_eq!(
+            connection
+                .call(&format!("CONNECT {authority_and_headers}"), "")
+                .status(),
+            200
+        );
         connection
     }
 
@@ -175,14 +216,21 @@ impl Proxy {
     }
 
     pub fn metric(&self, series: &str) -> Option<f64> {
-        self.admin("/metrics").text().lines().find_map(|line| line.strip_prefix(series)?.trim().parse().ok())
+        self.admin("/metrics")
+            .text()
+            .lines()
+            .find_map(|line| line.strip_prefix(series)?.trim().parse().ok())
     }
 
     /// The soft and hard values of one line in `/proc/PID/limits`.
     #[cfg(target_os = "linux")]
     pub fn limit(&self, name: &str) -> [String; 2] {
         let limits = fs::read_to_string(format!("/proc/{}/limits", self.child.id())).unwrap();
-        let mut values = limits.lines().find_map(|line| line.strip_prefix(name)).unwrap().split_whitespace();
+        let mut values = limits
+            .lines()
+            .find_map(|line| line.strip_prefix(name))
+            .unwrap()
+            .split_whitespace();
         [(); 2].map(|()| values.next().unwrap().into())
     }
 
@@ -192,13 +240,18 @@ impl Proxy {
 
     /// Changes the keyring, and waits until the proxy has noticed by itself.
     pub fn reload(&self, keyring: &str) {
-        let reloads = self.wait_for_lines("", 0).matches("reloaded the keyring").count();
+        let reloads = self
+            .wait_for_lines("", 0)
+            .matches("reloaded the keyring")
+            .count();
         self.home.write("keyring.toml", keyring);
         self.wait_for_lines("reloaded the keyring", reloads + 1);
     }
 
     pub fn wait(&mut self) -> ExitStatus {
-        eventually("the proxy exits", || self.child.try_wait().unwrap().is_some());
+        eventually("the proxy exits", || {
+            self.child.try_wait().unwrap().is_some()
+        });
         self.child.wait().unwrap()
     }
 
@@ -206,7 +259,12 @@ impl Proxy {
     pub fn stop(&mut self) -> String {
         self.signal(Signal::TERM);
         assert!(self.wait().success());
-        self.log.1.wait_while(self.log.0.lock().unwrap(), |log| !log.1).unwrap().0.clone()
+        self.log
+            .1
+            .wait_while(self.log.0.lock().unwrap(), |log| !log.1)
+            .unwrap()
+            .0
+            .clone()
     }
 
     pub fn audit(&self, file: &str) -> Vec<Value> {

@@ -15,11 +15,26 @@ use super::{Connection, ID, KEY, Message, PATIENCE, tencent};
 
 /// One self-signed certificate, which every [`Home`](super::Home) has as `upstream.pem`.
 pub static TLS: LazyLock<(Arc<ServerConfig>, String)> = LazyLock::new(|| {
-    let names = ["*.api.qcloud.com", "*.tencentcloudapi.com", "*.cos.ap-beijing.myqcloud.com", "*.corp.test"];
-    let CertifiedKey { cert, signing_key } = rcgen::generate_simple_self_signed(names.map(String::from)).unwrap();
-    let config = ServerConfig::builder_with_provider(default_provider().into()).with_safe_default_protocol_versions();
+    let names = [
+        "*.api.qcloud.com",
+        "*.tencentcloudapi.com",
+        "*.cos.ap-beijing.myqcloud.com",
+        "*.corp.test",
+    ];
+    let CertifiedKey { cert, signing_key } =
+        rcgen::generate_simple_self_signed(names.map(String::from)).unwrap();
+    let config = ServerConfig::builder_with_provider(default_provider().into())
+        .with_safe_default_protocol_versions();
     let key = PrivateKeyDer::Pkcs8(signing_key.serialize_der().into());
-    (config.unwrap().with_no_client_auth().with_single_cert(vec![cert.der().clone()], key).unwrap().into(), cert.pem())
+    (
+        config
+            .unwrap()
+            .with_no_client_auth()
+            .with_single_cert(vec![cert.der().clone()], key)
+            .unwrap()
+            .into(),
+        cert.pem(),
+    )
 });
 
 pub struct Upstream {
@@ -30,23 +45,39 @@ pub struct Upstream {
 
 /// A whole reply. `headers` are lines that each end in CRLF.
 pub fn reply(status: u16, headers: &str, body: impl AsRef<[u8]>) -> Vec<u8> {
-    let head = format!("HTTP/1.1 {status} Status\r\n{headers}Content-Length: {}\r\n\r\n", body.as_ref().len());
+    let head = format!(
+        "HTTP/1.1 {status} Status\r\n{headers}Content-Length: {}\r\n\r\n",
+        body.as_ref().len()
+    );
     [head.as_bytes(), body.as_ref()].concat()
 }
 
 impl Upstream {
     /// Gives each request's head to `serve`, until that returns false.
-    fn spawn(serve: impl Fn(&Mutex<Vec<Message>>, Message, &mut Connection) -> bool + Send + Sync + 'static) -> Self {
+    fn spawn(
+        serve: impl Fn(&Mutex<Vec<Message>>, Message, &mut Connection) -> bool + Send + Sync + 'static,
+    ) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let this = Self { address: listener.local_addr().unwrap(), seen: Arc::default(), connections: Arc::default() };
-        let (shared, connections) = (Arc::new((serve, this.seen.clone())), this.connections.clone());
+        let this = Self {
+            address: listener.local_addr().unwrap(),
+            seen: Arc::default(),
+            connections: Arc::default(),
+        };
+        let (shared, connections) = (
+            Arc::new((serve, this.seen.clone())),
+            this.connections.clone(),
+        );
         std::thread::spawn(move || {
             for tcp in listener.incoming().flatten() {
                 connections.fetch_add(1, SeqCst);
                 let shared = shared.clone();
                 std::thread::spawn(move || {
                     let mut connection = accept(tcp);
-                    while connection.head().is_some_and(|head| shared.0(&shared.1, head, &mut connection)) {}
+                    while connection
+                        .head()
+                        .is_some_and(|head| shared.0(&shared.1, head, &mut connection))
+                    {
+                    }
                     let _ = connection.tcp.unwrap().shutdown(Shutdown::Write);
                 });
             }
@@ -83,7 +114,12 @@ impl Upstream {
     }
 
     pub fn last(&self) -> Message {
-        self.seen.lock().unwrap().last().expect("a request upstream").clone()
+        self.seen
+            .lock()
+            .unwrap()
+            .last()
+            .expect("a request upstream")
+            .clone()
     }
 
     pub fn count(&self) -> usize {
@@ -111,7 +147,10 @@ fn accept(tcp: TcpStream) -> Connection {
     let (mut first, handle) = ([0], tcp.try_clone().ok());
     let _ = tcp.set_nodelay(true).and_then(|()| tcp.peek(&mut first));
     match first {
-        [0x16] => Connection::new(StreamOwned::new(ServerConnection::new(TLS.0.clone()).unwrap(), tcp), handle),
+        [0x16] => Connection::new(
+            StreamOwned::new(ServerConnection::new(TLS.0.clone()).unwrap(), tcp),
+            handle,
+        ),
         _ => Connection::new(tcp, handle),
     }
 }
@@ -142,7 +181,11 @@ impl Gate {
     }
 
     pub fn wait(&self) {
-        let (_open, result) = self.0.1.wait_timeout_while(self.0.0.lock().unwrap(), PATIENCE, |open| !*open).unwrap();
+        let (_open, result) = self
+            .0
+            .1
+            .wait_timeout_while(self.0.0.lock().unwrap(), PATIENCE, |open| !*open)
+            .unwrap();
         assert!(!result.timed_out(), "the gate never opened");
     }
 }

@@ -1,17 +1,22 @@
-//! One route: which requests it matches, and where it sends them.
+//! Which route takes a request, and where it sends it.
+
+mod host_pattern;
+mod rate;
+mod sieve;
 
 use std::sync::Arc;
 
 use hyper::Uri;
 
-use super::Client;
-use super::host_pattern::HostPattern;
-use super::policy::Policy;
-use super::rate::Rate;
 use crate::api::{Api, Defaults, domains, form};
 use crate::base::host::Host;
+use crate::client::Client;
 use crate::credential::Chain;
+use crate::policy::Policy;
 use crate::upstream::Endpoint;
+pub(crate) use host_pattern::HostPattern;
+pub(crate) use rate::Rate;
+pub(crate) use sieve::Routes;
 
 pub(crate) struct Route {
     pub name: Arc<str>,
@@ -35,7 +40,7 @@ pub(crate) struct Upstream {
 }
 
 /// What a request asks for.
-pub(crate) struct Asked {
+pub(crate) struct Destination {
     pub host: Host,
     /// The port meant where `host` names none.
     pub default_port: u16,
@@ -43,11 +48,11 @@ pub(crate) struct Asked {
     pub is_own: bool,
     pub uri: Uri,
     /// Only under an own name.
-    pub named: Option<Named>,
+    pub named: Option<NamedHost>,
 }
 
 /// A host that the path's first segment or the credential scope names.
-pub(crate) struct Named {
+pub(crate) struct NamedHost {
     pub host: Host,
     /// Where the API's own path starts.
     pub path_start: usize,
@@ -64,27 +69,42 @@ pub(crate) struct Match<'a> {
 
 impl Route {
     /// Takes over the queue of the route that this one replaces, or each reload would let a burst through.
-    pub(super) fn keep_queue(&mut self, previous: &[Arc<Self>]) {
+    pub fn keep_queue(&mut self, previous: &[Arc<Self>]) {
         let per_second = |route: &Self| route.rate.as_ref().map(|rate| rate.per_second);
-        let takes_same_calls =
-            |old: &Self| (&old.host, &old.path, &old.clients) == (&self.host, &self.path, &self.clients);
-        if let Some(old) = previous.iter().find(|old| takes_same_calls(old) && per_second(old) == per_second(self)) {
+        let takes_same_calls = |old: &Self| {
+            (&old.host, &old.path, &old.clients) == (&self.host, &self.path, &self.clients)
+        };
+        if let Some(old) = previous
+            .iter()
+            .find(|old| takes_same_calls(old) && per_second(old) == per_second(self))
+        {
             self.rate = old.rate.clone();
         }
     }
 
-    pub fn matches<'a>(self: &'a Arc<Self>, asked: &'a Asked) -> Option<Match<'a>> {
+    pub fn matches<'a>(self: &'a Arc<Self>, destination: &'a Destination) -> Option<Match<'a>> {
         let under = |host: &'a Host, skip: usize| {
-            let rest = self.strip_path(&asked.uri.path()[skip..])?;
-            Some(Match { route: self, api: self.api_for(host.name()), host, rest })
+            let rest = self.strip_path(&destination.uri.path()[skip..])?;
+            Some(Match {
+                route: self,
+                api: self.api_for(host.name()),
+                host,
+                rest,
+            })
         };
         if self.host.is_none() {
-            return asked.is_own.then(|| under(&asked.host, 0)).flatten();
+            return destination
+                .is_own
+                .then(|| under(&destination.host, 0))
+                .flatten();
         }
-        if self.takes_host(&asked.host, asked.default_port) {
-            return under(&asked.host, 0);
+        if self.takes_host(&destination.host, destination.default_port) {
+            return under(&destination.host, 0);
         }
-        let named = asked.named.as_ref().filter(|named| self.takes_host(&named.host, 443))?;
+        let named = destination
+            .named
+            .as_ref()
+            .filter(|named| self.takes_host(&named.host, 443))?;
         under(&named.host, named.path_start)
     }
 
@@ -104,28 +124,42 @@ impl Route {
 
     pub fn takes_host(&self, host: &Host, default_port: u16) -> bool {
         let port = self.host.as_ref().and_then(|pattern| pattern.port);
-        self.takes_name(host.name()) && port.is_none_or(|port| port == host.port.unwrap_or(default_port))
+        self.takes_name(host.name())
+            && port.is_none_or(|port| port == host.port.unwrap_or(default_port))
     }
 
     pub fn takes_name(&self, name: &str) -> bool {
-        self.host.as_ref().is_some_and(|pattern| pattern.matches(name))
+        self.host
+            .as_ref()
+            .is_some_and(|pattern| pattern.matches(name))
             && (!self.takes_only_tencent_hosts() || domains::api_of(name).is_some())
     }
 
     /// A wildcard lets the caller pick where a signature goes, so it must not pick a stranger.
-    pub(super) fn takes_only_tencent_hosts(&self) -> bool {
-        self.upstream.is_none() && self.api.is_none() && self.host.as_ref().is_some_and(HostPattern::is_wildcard)
+    pub fn takes_only_tencent_hosts(&self) -> bool {
+        self.upstream.is_none()
+            && self.api.is_none()
+            && self.host.as_ref().is_some_and(HostPattern::is_wildcard)
     }
 
     pub fn admits(&self, client: Option<&Client>) -> bool {
-        self.clients.as_ref().is_none_or(|names| client.is_some_and(|client| names.contains(&client.name)))
+        self.clients
+            .as_ref()
+            .is_none_or(|names| client.is_some_and(|client| names.contains(&client.name)))
     }
 
-    /// The API of a call to `asked`.
-    pub fn api_for(&self, asked: &str) -> Api {
-        let target = self.upstream.as_ref().map_or(asked, |upstream| upstream.endpoint.host.name());
-        let by_domain =
-            || target.ends_with(".tencentcloudapi.com").then_some(Api::V3).or_else(|| domains::api_of(target));
+    /// The API of a call to `destination`.
+    pub fn api_for(&self, destination: &str) -> Api {
+        let target = self
+            .upstream
+            .as_ref()
+            .map_or(destination, |upstream| upstream.endpoint.host.name());
+        let by_domain = || {
+            target
+                .ends_with(".tencentcloudapi.com")
+                .then_some(Api::V3)
+                .or_else(|| domains::api_of(target))
+        };
         self.api.or_else(by_domain).unwrap_or(Api::V2)
     }
 
@@ -141,9 +175,16 @@ impl Match<'_> {
         let endpoint = match &self.route.upstream {
             Some(upstream) if !is_cos => return upstream.endpoint.clone(),
             Some(upstream) => Endpoint::clone(&upstream.endpoint),
-            None => Endpoint::new(true, self.host.clone().with_port(None), self.route.connect_to.clone()),
+            None => Endpoint::new(
+                true,
+                self.host.clone().with_port(None),
+                self.route.connect_to.clone(),
+            ),
         };
-        Arc::new(Endpoint { keeps_header_case: is_cos, ..endpoint })
+        Arc::new(Endpoint {
+            keeps_header_case: is_cos,
+            ..endpoint
+        })
     }
 
     /// The path to sign and send. It is never normalised: `//` and `./` are parts of a COS key.

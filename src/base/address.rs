@@ -5,8 +5,10 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::path::PathBuf;
 use std::str::FromStr;
 
-use super::{Diagnostic, Env};
+use crate::base::diagnostic::Diagnostic;
+use crate::base::env::Env;
 
+/// A TCP port or a unix socket.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Address {
     Tcp(SocketAddr),
@@ -16,7 +18,11 @@ pub(crate) enum Address {
 impl Address {
     /// `TCSIGN_ADMIN`, if it is set.
     pub fn admin_in(env: &Env) -> Option<Result<Self, Diagnostic>> {
-        Some(env.get("TCSIGN_ADMIN")?.parse().map_err(|help| Diagnostic::new("TCSIGN_ADMIN is not an address", help)))
+        Some(
+            env.get("TCSIGN_ADMIN")?
+                .parse()
+                .map_err(|help| Diagnostic::new("TCSIGN_ADMIN is not an address", help)),
+        )
     }
 
     pub const fn loopback(port: u16) -> Self {
@@ -24,7 +30,11 @@ impl Address {
     }
 
     pub fn tcp(&self) -> Option<SocketAddr> {
-        if let Self::Tcp(address) = self { Some(*address) } else { None }
+        if let Self::Tcp(address) = self {
+            Some(*address)
+        } else {
+            None
+        }
     }
 
     /// The one IP by which other machines reach it, if it names one.
@@ -35,7 +45,9 @@ impl Address {
     /// How a program on this machine reaches what listens here.
     pub fn reachable(&self) -> Self {
         match self {
-            Self::Tcp(SocketAddr::V4(any)) if any.ip().is_unspecified() => Self::loopback(any.port()),
+            Self::Tcp(SocketAddr::V4(any)) if any.ip().is_unspecified() => {
+                Self::loopback(any.port())
+            }
             Self::Tcp(SocketAddr::V6(any)) if any.ip().is_unspecified() => {
                 Self::Tcp((Ipv6Addr::LOCALHOST, any.port()).into())
             }
@@ -45,7 +57,8 @@ impl Address {
 
     /// Whether only this machine can reach it.
     pub fn is_local(&self) -> bool {
-        self.tcp().is_none_or(|address| address.ip().to_canonical().is_loopback())
+        self.tcp()
+            .is_none_or(|address| address.ip().to_canonical().is_loopback())
     }
 }
 

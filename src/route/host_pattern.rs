@@ -15,11 +15,17 @@ pub(crate) struct HostPattern {
 impl HostPattern {
     pub fn parse(text: &str) -> Option<Self> {
         if !text.contains('*') {
-            return Host::parse(text).map(|host| Self { name: host.name().to_owned(), suffix: None, port: host.port });
+            return Host::parse(text).map(|host| Self {
+                name: host.name().to_owned(),
+                suffix: None,
+                port: host.port,
+            });
         }
         let (name, port) = split_port(text)?;
         let name = name.strip_suffix('.').unwrap_or(name).to_ascii_lowercase();
-        let is_valid = name.split('.').all(|label| label == "*" || is_label(label.as_bytes()));
+        let is_valid = name
+            .split('.')
+            .all(|label| label == "*" || is_label(label.as_bytes()));
         // A final `*` would match anyone's domain, and each further one multiplies the cost of a match.
         (is_valid && !name.ends_with('*') && name.matches('*').count() <= 3).then(|| Self {
             suffix: name.rfind('*').map(|star| star + 1),
@@ -63,7 +69,9 @@ fn is_public_suffix(domain: &str) -> bool {
 
 fn labels_match(pattern: &str, name: &str) -> bool {
     match (pattern.split_once('.'), name.split_once('.')) {
-        (Some(("*", more)), Some((_, rest))) => labels_match(more, rest) || labels_match(pattern, rest),
+        (Some(("*", more)), Some((_, rest))) => {
+            labels_match(more, rest) || labels_match(pattern, rest)
+        }
         (Some((label, more)), Some((first, rest))) => label == first && labels_match(more, rest),
         _ => pattern == name,
     }
@@ -92,7 +100,11 @@ mod tests {
             ("*.cos.*.com", "a.cos.com", false),
             ("cvm.*.com", "vpc.x.com", false),
         ] {
-            assert_eq!(HostPattern::parse(pattern).unwrap().matches(name), expected, "{pattern} {name}");
+            assert_eq!(
+                HostPattern::parse(pattern).unwrap().matches(name),
+                expected,
+                "{pattern} {name}"
+            );
         }
     }
 

@@ -17,7 +17,10 @@ pub(crate) struct Rate {
 
 impl Rate {
     pub fn new(per_second: f64) -> Self {
-        Self { per_second, next_turns: Mutex::default() }
+        Self {
+            per_second,
+            next_turns: Mutex::default(),
+        }
     }
 
     /// Books a turn, and returns the wait for it; `None` if that would be too long.
@@ -44,7 +47,9 @@ mod tests {
     #[test]
     fn a_burst_is_spread_out_until_the_wait_is_too_long() {
         let (rate, now) = (Rate::new(0.5), Instant::now());
-        let waits: Vec<_> = (0..4).map(|_| rate.book("cvm", "Run", now).map(|wait| wait.as_secs())).collect();
+        let waits: Vec<_> = (0..4)
+            .map(|_| rate.book("cvm", "Run", now).map(|wait| wait.as_secs()))
+            .collect();
         assert_eq!(waits, [Some(0), Some(2), Some(4), None]);
         assert_eq!(rate.book("cvm", "RUN", now), None);
         assert_eq!(rate.book("cvm", "Stop", now), Some(Duration::ZERO));

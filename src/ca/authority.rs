@@ -11,8 +11,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use rcgen::{
-    BasicConstraints, CertificateParams, CidrSubnet, DistinguishedName, DnType, ExtendedKeyUsagePurpose,
-    GeneralSubtree, IsCa, Issuer, KeyPair, KeyUsagePurpose, NameConstraints,
+    BasicConstraints, CertificateParams, CidrSubnet, DistinguishedName, DnType,
+    ExtendedKeyUsagePurpose, GeneralSubtree, IsCa, Issuer, KeyPair, KeyUsagePurpose,
+    NameConstraints,
 };
 use rustls::client::WebPkiServerVerifier;
 use rustls::client::danger::ServerCertVerifier;
@@ -25,8 +26,8 @@ use time::{Duration, OffsetDateTime};
 use zeroize::Zeroizing;
 
 use crate::api::domains::DOMAINS;
+use crate::base::diagnostic::Diagnostic;
 use crate::base::file;
-use crate::keyring::Diagnostic;
 
 const FILE: &str = "ca-key.pem";
 const CA_DAYS: i64 = 3653;
@@ -35,6 +36,7 @@ const CERTIFICATE_START: &str = "-----BEGIN CERTIFICATE-----";
 
 pub(super) type Result<T> = std::result::Result<T, Box<dyn Error + Send + Sync>>;
 
+/// A CA that can issue.
 pub(crate) struct Authority {
     issuer: Issuer<'static, KeyPair>,
     verifier: Arc<WebPkiServerVerifier>,
@@ -57,9 +59,9 @@ impl Authority {
         names: &[String],
         renew: bool,
     ) -> std::result::Result<Self, Diagnostic> {
-        let help =
-            "set server.state_dir to a folder that can be written, or replace a damaged CA with `tcsign ca --renew`";
-        let state_dir = state_dir.ok_or_else(|| Diagnostic::new("there is no folder for the local CA", help))?;
+        let help = "set server.state_dir to a folder that can be written, or replace a damaged CA with `tcsign ca --renew`";
+        let state_dir = state_dir
+            .ok_or_else(|| Diagnostic::new("there is no folder for the local CA", help))?;
         let file = state_dir.join(FILE);
         let open = || {
             if renew || !file.try_exists()? {
@@ -67,19 +69,38 @@ impl Authority {
             }
             Self::open(state_dir)
         };
-        open().map_err(|error| Diagnostic::new(format!("cannot use the local CA {}: {error}", file.display()), help))
+        open().map_err(|error| {
+            Diagnostic::new(
+                format!("cannot use the local CA {}: {error}", file.display()),
+                help,
+            )
+        })
     }
 
     fn parse(pem: &str) -> Result<Self> {
-        let (key, certificate_pem) = pem.split_at(pem.find(CERTIFICATE_START).ok_or("it holds no certificate")?);
-        let certificate =
-            CertificateDer::from_pem_slice(certificate_pem.as_bytes()).map_err(|_| "its certificate is damaged")?;
-        let issuer = Issuer::from_ca_cert_der(&certificate, KeyPair::from_pem(key).map_err(|_| "its key is damaged")?)?;
+        let (key, certificate_pem) = pem.split_at(
+            pem.find(CERTIFICATE_START)
+                .ok_or("it holds no certificate")?,
+        );
+        let certificate = CertificateDer::from_pem_slice(certificate_pem.as_bytes())
+            .map_err(|_| "its certificate is damaged")?;
+        let issuer = Issuer::from_ca_cert_der(
+            &certificate,
+            KeyPair::from_pem(key).map_err(|_| "its key is damaged")?,
+        )?;
         let mut roots = RootCertStore::empty();
         roots.add(certificate)?;
-        let end = certificate_pem[1..].find("-----BEGIN").map_or(certificate_pem.len(), |next| next + 1);
-        let verifier = WebPkiServerVerifier::builder_with_provider(roots.into(), default_provider().into()).build()?;
-        Ok(Self { issuer, verifier, certificate_pem: certificate_pem[..end].to_owned() })
+        let end = certificate_pem[1..]
+            .find("-----BEGIN")
+            .map_or(certificate_pem.len(), |next| next + 1);
+        let verifier =
+            WebPkiServerVerifier::builder_with_provider(roots.into(), default_provider().into())
+                .build()?;
+        Ok(Self {
+            issuer,
+            verifier,
+            certificate_pem: certificate_pem[..end].to_owned(),
+        })
     }
 
     /// `None` if `name` is outside the CA's constraints.
@@ -91,15 +112,28 @@ impl Authority {
         let key = KeyPair::generate()?;
         let leaf = params.signed_by(&key, &self.issuer)?.der().clone();
         // Checking it as a caller would spares us a parser for the constraints.
-        if self.verifier.verify_server_cert(&leaf, &[], &ServerName::try_from(name)?, &[], UnixTime::now()).is_err() {
+        if self
+            .verifier
+            .verify_server_cert(
+                &leaf,
+                &[],
+                &ServerName::try_from(name)?,
+                &[],
+                UnixTime::now(),
+            )
+            .is_err()
+        {
             return Ok(None);
         }
         let key = PrivateKeyDer::Pkcs8(key.serialize_der().into());
-        let builder =
-            ServerConfig::builder_with_provider(default_provider().into()).with_safe_default_protocol_versions()?;
-        let mut config = builder.with_no_client_auth().with_single_cert(vec![leaf], key)?;
+        let builder = ServerConfig::builder_with_provider(default_provider().into())
+            .with_safe_default_protocol_versions()?;
+        let mut config = builder
+            .with_no_client_auth()
+            .with_single_cert(vec![leaf], key)?;
         // A session cache for each host would cost more memory than local handshakes cost time.
-        (config.session_storage, config.send_tls13_tickets) = (Arc::new(NoServerSessionStorage {}), 0);
+        (config.session_storage, config.send_tls13_tickets) =
+            (Arc::new(NoServerSessionStorage {}), 0);
         Ok(Some(config))
     }
 }
@@ -107,7 +141,9 @@ impl Authority {
 fn params(common_name: &str, days: i64, names: Vec<String>) -> Result<CertificateParams> {
     let mut params = CertificateParams::new(names)?;
     params.distinguished_name = DistinguishedName::new();
-    params.distinguished_name.push(DnType::CommonName, common_name);
+    params
+        .distinguished_name
+        .push(DnType::CommonName, common_name);
     // A day early, for callers whose clocks are behind.
     params.not_before = OffsetDateTime::now_utc() - Duration::days(1);
     params.not_after = OffsetDateTime::now_utc() + Duration::days(days);
@@ -117,23 +153,43 @@ fn params(common_name: &str, days: i64, names: Vec<String>) -> Result<Certificat
 
 fn generate(names: &[String]) -> Result<Zeroizing<String>> {
     // The suffix tells a renewed CA from the old one in a trust store.
-    let mut params = params(&format!("tcsign local CA {:08x}", fastrand::u32(..)), CA_DAYS, Vec::new())?;
+    let mut params = params(
+        &format!("tcsign local CA {:08x}", fastrand::u32(..)),
+        CA_DAYS,
+        Vec::new(),
+    )?;
     params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
     params.key_usages = vec![KeyUsagePurpose::KeyCertSign, KeyUsagePurpose::CrlSign];
 
-    let subnet = |address: IpAddr, prefix: u8| GeneralSubtree::IpAddress(CidrSubnet::from_addr_prefix(address, prefix));
-    let names: BTreeSet<&str> =
-        DOMAINS.into_iter().chain(["localhost"]).chain(names.iter().map(String::as_str)).collect();
+    let subnet = |address: IpAddr, prefix: u8| {
+        GeneralSubtree::IpAddress(CidrSubnet::from_addr_prefix(address, prefix))
+    };
+    let names: BTreeSet<&str> = DOMAINS
+        .into_iter()
+        .chain(["localhost"])
+        .chain(names.iter().map(String::as_str))
+        .collect();
     let subtrees = names.into_iter().map(|name| match name.parse::<IpAddr>() {
         Ok(address) => subnet(address, if address.is_ipv4() { 32 } else { 128 }),
         Err(_) => GeneralSubtree::DnsName(name.to_owned()),
     });
-    let loopback = [subnet([127, 0, 0, 0].into(), 8), subnet(Ipv6Addr::LOCALHOST.into(), 128)];
-    params.name_constraints =
-        Some(NameConstraints { permitted_subtrees: subtrees.chain(loopback).collect(), excluded_subtrees: Vec::new() });
+    let loopback = [
+        subnet([127, 0, 0, 0].into(), 8),
+        subnet(Ipv6Addr::LOCALHOST.into(), 128),
+    ];
+    params.name_constraints = Some(NameConstraints {
+        permitted_subtrees: subtrees.chain(loopback).collect(),
+        excluded_subtrees: Vec::new(),
+    });
 
     let key = KeyPair::generate()?;
-    Ok(Zeroizing::new([Zeroizing::new(key.serialize_pem()).as_str(), &params.self_signed(&key)?.pem()].concat()))
+    Ok(Zeroizing::new(
+        [
+            Zeroizing::new(key.serialize_pem()).as_str(),
+            &params.self_signed(&key)?.pem(),
+        ]
+        .concat(),
+    ))
 }
 
 fn store(state_dir: &Path, pem: &str, replace: bool) -> io::Result<()> {
@@ -147,7 +203,11 @@ fn store(state_dir: &Path, pem: &str, replace: bool) -> io::Result<()> {
     file.write_all(pem.as_bytes())?;
     file.as_file().sync_all()?;
     let path = state_dir.join(FILE);
-    match if replace { file.persist(path) } else { file.persist_noclobber(path) } {
+    match if replace {
+        file.persist(path)
+    } else {
+        file.persist_noclobber(path)
+    } {
         // Another process made its CA first, and we use that.
         Err(lost) if lost.error.kind() == io::ErrorKind::AlreadyExists => Ok(()),
         stored => stored.map(drop).map_err(|failed| failed.error),

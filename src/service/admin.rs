@@ -1,0 +1,177 @@
+//! The admin port: probes and metrics. It signs nothing.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
+
+use bytes::Bytes;
+use http_body_util::Full;
+use hyper::header::{CONTENT_TYPE, HeaderValue};
+use hyper::server::conn::http1::Builder;
+use hyper::service::service_fn;
+use hyper::{Method, Response, StatusCode};
+use hyper_util::rt::TokioIo;
+use tokio::task::JoinSet;
+
+use crate::base::limits::KIB;
+use crate::base::socket::Socket;
+use crate::credential::Credential;
+use crate::listen::{Listener, Shared};
+use crate::proxy::Snapshot;
+use crate::route::Route;
+use crate::telemetry::{Exposition, log};
+
+const MAX_CONNECTIONS: usize = 256;
+const MAX_CONNECTION_TIME: Duration = Duration::from_secs(10);
+
+/// What the probes look at.
+struct Admin {
+    shared: Arc<Shared>,
+    /// Once set, a credential that a reload adds does not make the proxy unready.
+    has_loaded_keys: AtomicBool,
+}
+
+/// Goes on through a drain, so that probes can see it.
+pub(super) async fn serve(listener: Listener, shared: Arc<Shared>) {
+    let admin = Arc::new(Admin {
+        shared,
+        has_loaded_keys: AtomicBool::new(false),
+    });
+    let mut connections = JoinSet::new();
+    loop {
+        let socket = Socket::from(listener.accept().await);
+        while connections.try_join_next().is_some() {}
+        // Starting afresh lets a probe in even when idle connections have taken every place.
+        if connections.len() >= MAX_CONNECTIONS {
+            connections.shutdown().await;
+        }
+        let admin = admin.clone();
+        let service = service_fn(move |request| {
+            std::future::ready(Ok::<_, Infallible>(answer(
+                &admin,
+                request.method(),
+                request.uri().path(),
+            )))
+        });
+        let connection = Builder::new()
+            .keep_alive(false)
+            .max_buf_size(16 * KIB)
+            .serve_connection(TokioIo::new(socket), service);
+        connections.spawn(tokio::time::timeout(MAX_CONNECTION_TIME, connection));
+    }
+}
+
+fn answer(admin: &Admin, method: &Method, path: &str) -> Response<Full<Bytes>> {
+    let (status, text) = match (matches!(*method, Method::GET | Method::HEAD), path) {
+        (false, _) => (StatusCode::METHOD_NOT_ALLOWED, "use GET\n".into()),
+        (_, "/healthz") => (StatusCode::OK, "ok\n".into()),
+        (_, "/readyz") => match not_ready(admin) {
+            Some(why) => (StatusCode::SERVICE_UNAVAILABLE, format!("{why}\n")),
+            None => (StatusCode::OK, "ready\n".into()),
+        },
+        (_, "/metrics") => (StatusCode::OK, metrics(&admin.shared)),
+        _ => (
+            StatusCode::NOT_FOUND,
+            "this is tcsign's admin port: /healthz, /readyz, /metrics\n".into(),
+        ),
+    };
+    let mut response = Response::new(Full::from(text));
+    *response.status_mut() = status;
+    response.headers_mut().insert(
+        CONTENT_TYPE,
+        HeaderValue::from_static("text/plain; version=0.0.4; charset=utf-8"),
+    );
+    response
+}
+
+/// One credential that is broken, or that a reload has just added, does not take the other routes out of service.
+fn not_ready(admin: &Admin) -> Option<&'static str> {
+    let shared = &admin.shared;
+    let Snapshot { keyring, network } = &**shared.proxy.snapshot.load();
+    let has_key = |route: &Arc<Route>| {
+        route
+            .credentials
+            .choose(false, &network.clock)
+            .credential()
+            .usable(&network.clock)
+            .is_some()
+    };
+    if shared.drain.has_begun() {
+        return Some("draining");
+    }
+    if !admin.has_loaded_keys.load(Relaxed)
+        && keyring
+            .credentials_in_use()
+            .any(|credential| credential.is_loading())
+    {
+        return Some("loading keys");
+    }
+    admin.has_loaded_keys.store(true, Relaxed);
+    (!keyring.routes.iter().any(has_key)).then_some("no route has a key")
+}
+
+fn metrics(shared: &Shared) -> String {
+    let (snapshot, telemetry) = (shared.proxy.snapshot.load(), &shared.proxy.telemetry);
+    let mut page = Exposition::default();
+    telemetry.metrics.expose(&mut page);
+
+    let mut for_credentials =
+        |name: &'static str, help: &str, value: &dyn Fn(&Credential) -> Option<i64>| {
+            page.family(name, "gauge", help);
+            for credential in &snapshot.keyring.credentials {
+                value(credential)
+                    .inspect(|value| page.sample("", &[("credential", &credential.name)], value));
+            }
+        };
+    for_credentials(
+        "credential_available",
+        "1 if the credential has a key that has not expired.",
+        &|credential| Some(credential.usable(&snapshot.network.clock).is_some().into()),
+    );
+    for_credentials(
+        "credential_expiry_timestamp_seconds",
+        "When a temporary key expires.",
+        &|credential| credential.current()?.expires,
+    );
+    for_credentials(
+        "fallback_in_use",
+        "1 if Tencent rejects the credential and another stands in.",
+        &|credential| Some(credential.is_benched().into()),
+    );
+
+    let unrecorded = telemetry
+        .audit
+        .as_ref()
+        .map_or(0, |audit| audit.unrecorded());
+    for (name, kind, help, value) in [
+        (
+            "clock_offset_seconds",
+            "gauge",
+            "How far Tencent's clock is ahead of ours.",
+            snapshot.network.clock.offset().to_string(),
+        ),
+        (
+            "connections",
+            "gauge",
+            "Open connections from callers.",
+            shared.drain.connections().to_string(),
+        ),
+        (
+            "audit_unrecorded_total",
+            "counter",
+            "Calls refused because the audit log was behind.",
+            unrecorded.to_string(),
+        ),
+        (
+            "log_lines_dropped_total",
+            "counter",
+            "Log lines lost because stderr was too slow.",
+            log::dropped().to_string(),
+        ),
+    ] {
+        page.family(name, kind, help);
+        page.sample("", &[], value);
+    }
+    page.text
+}
