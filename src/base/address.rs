@@ -18,11 +18,8 @@ pub(crate) enum Address {
 impl Address {
     /// `TCSIGN_ADMIN`, if it is set.
     pub fn admin_in(env: &Env) -> Option<Result<Self, Diagnostic>> {
-        Some(
-            env.get("TCSIGN_ADMIN")?
-                .parse()
-                .map_err(|help| Diagnostic::new("TCSIGN_ADMIN is not an address", help)),
-        )
+        let parsed = env.get("TCSIGN_ADMIN")?.parse();
+        Some(parsed.map_err(|remedy| Diagnostic::new("TCSIGN_ADMIN is not an address", remedy)))
     }
 
     pub const fn loopback(port: u16) -> Self {
@@ -30,10 +27,9 @@ impl Address {
     }
 
     pub fn tcp(&self) -> Option<SocketAddr> {
-        if let Self::Tcp(address) = self {
-            Some(*address)
-        } else {
-            None
+        match self {
+            Self::Tcp(address) => Some(*address),
+            Self::Unix(_) => None,
         }
     }
 

@@ -28,6 +28,14 @@ impl Diagnostic {
         }
     }
 
+    /// Puts what could not be done before the cause.
+    pub fn context(self, what: impl fmt::Display) -> Self {
+        Self {
+            cause: format!("{what}: {}", self.cause),
+            ..self
+        }
+    }
+
     /// Puts `file:line:column` before the cause.
     pub fn locate(self, file: &str, text: &str) -> Self {
         let Some(offset) = self.offset else {

@@ -1,7 +1,12 @@
-//! Reading a file that may hold a key.
+//! Files that may hold a key. Everything here blocks.
+//!
+//! Windows has no modes. There a new file takes the access list of its folder, which in a user's
+//! profile admits no other user, and the checks of who else has access find nothing.
 
-use std::fs::File;
+use std::fs::{self, DirBuilder, File, OpenOptions};
 use std::io::{self, Read};
+#[cfg(unix)]
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
 use std::path::Path;
 
 use zeroize::Zeroizing;
@@ -10,7 +15,6 @@ use super::limits::MIB;
 
 const MAX_FILE: usize = 8 * MIB;
 
-/// Blocks.
 pub(crate) fn read(path: &Path) -> io::Result<Zeroizing<Vec<u8>>> {
     let file = File::open(path)?;
     // Sized at once, since growing would leave copies of a key behind.
@@ -24,4 +28,35 @@ pub(crate) fn read(path: &Path) -> io::Result<Zeroizing<Vec<u8>>> {
     } else {
         Ok(bytes)
     }
+}
+
+/// Options with which a file, if it is created, is its owner's alone.
+pub(crate) fn private() -> OpenOptions {
+    #[cfg_attr(not(unix), allow(unused_mut))]
+    let mut options = OpenOptions::new();
+    #[cfg(unix)]
+    options.mode(0o600);
+    options
+}
+
+/// Creates what is missing of `path`, for its owner alone.
+pub(crate) fn create_private_folder(path: &Path) -> io::Result<()> {
+    let mut folder = DirBuilder::new();
+    #[cfg(unix)]
+    folder.mode(0o700);
+    folder.recursive(true).create(path)
+}
+
+pub(crate) fn others_can_read(path: &Path) -> bool {
+    fs::metadata(path).is_ok_and(|file| file.is_file() && mode(&file) & 0o004 != 0)
+}
+
+#[cfg(unix)]
+fn mode(file: &fs::Metadata) -> u32 {
+    file.mode()
+}
+
+#[cfg(not(unix))]
+fn mode(_: &fs::Metadata) -> u32 {
+    0o600
 }

@@ -21,17 +21,21 @@ pub(crate) fn decode(bytes: &[u8]) -> Zeroizing<String> {
     })
 }
 
+/// Turns the line ends of Windows and of classic Mac OS into `\n`.
+pub(crate) fn with_plain_line_ends(text: &str) -> Zeroizing<String> {
+    let without_crlf = Zeroizing::new(text.replace("\r\n", "\n"));
+    Zeroizing::new(without_crlf.replace('\r', "\n"))
+}
+
 /// Quotes someone's text for a message: escaped, cut short, and withheld if it looks like a
 /// secret that was pasted in the wrong place.
 pub(crate) fn quote(text: impl AsRef<[u8]>) -> String {
     const SHOWN: usize = 120;
     let text = text.as_ref();
     let start = &text[..text.len().min(SHOWN)];
-    if text[..text.len().min(2 * SHOWN)]
-        .split(|byte| !byte.is_ascii_alphanumeric())
-        .any(looks_random)
-        || has_uuid(start)
-    {
+    // A secret may begin in the part that is shown, and end beyond it.
+    let mut words = text[..text.len().min(2 * SHOWN)].split(|byte| !byte.is_ascii_alphanumeric());
+    if words.any(looks_random) || has_uuid(start) {
         return "(not shown: it looks like a secret)".to_owned();
     }
     let more = if text.len() > SHOWN { "..." } else { "" };

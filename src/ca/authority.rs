@@ -4,7 +4,6 @@
 
 use std::collections::BTreeSet;
 use std::error::Error;
-use std::fs::DirBuilder;
 use std::io::{self, Write};
 use std::net::{IpAddr, Ipv6Addr};
 use std::path::Path;
@@ -34,6 +33,7 @@ const CA_DAYS: i64 = 3653;
 const LEAF_DAYS: i64 = 30;
 const CERTIFICATE_START: &str = "-----BEGIN CERTIFICATE-----";
 
+/// The libraries that make certificates each have errors of their own.
 pub(super) type Result<T> = std::result::Result<T, Box<dyn Error + Send + Sync>>;
 
 /// A CA that can issue.
@@ -59,7 +59,8 @@ impl Authority {
         names: &[String],
         renew: bool,
     ) -> std::result::Result<Self, Diagnostic> {
-        let help = "set server.state_dir to a folder that can be written, or replace a damaged CA with `tcsign ca --renew`";
+        let help = "set server.state_dir to a folder that can be written, \
+                    or replace a damaged CA with `tcsign ca --renew`";
         let state_dir = state_dir
             .ok_or_else(|| Diagnostic::new("there is no folder for the local CA", help))?;
         let file = state_dir.join(FILE);
@@ -78,16 +79,14 @@ impl Authority {
     }
 
     fn parse(pem: &str) -> Result<Self> {
-        let (key, certificate_pem) = pem.split_at(
-            pem.find(CERTIFICATE_START)
-                .ok_or("it holds no certificate")?,
-        );
+        let start = pem
+            .find(CERTIFICATE_START)
+            .ok_or("it holds no certificate")?;
+        let (key, certificate_pem) = pem.split_at(start);
         let certificate = CertificateDer::from_pem_slice(certificate_pem.as_bytes())
             .map_err(|_| "its certificate is damaged")?;
-        let issuer = Issuer::from_ca_cert_der(
-            &certificate,
-            KeyPair::from_pem(key).map_err(|_| "its key is damaged")?,
-        )?;
+        let key = KeyPair::from_pem(key).map_err(|_| "its key is damaged")?;
+        let issuer = Issuer::from_ca_cert_der(&certificate, key)?;
         let mut roots = RootCertStore::empty();
         roots.add(certificate)?;
         let end = certificate_pem[1..]
@@ -112,17 +111,11 @@ impl Authority {
         let key = KeyPair::generate()?;
         let leaf = params.signed_by(&key, &self.issuer)?.der().clone();
         // Checking it as a caller would spares us a parser for the constraints.
-        if self
+        let name = ServerName::try_from(name)?;
+        let verified = self
             .verifier
-            .verify_server_cert(
-                &leaf,
-                &[],
-                &ServerName::try_from(name)?,
-                &[],
-                UnixTime::now(),
-            )
-            .is_err()
-        {
+            .verify_server_cert(&leaf, &[], &name, &[], UnixTime::now());
+        if verified.is_err() {
             return Ok(None);
         }
         let key = PrivateKeyDer::Pkcs8(key.serialize_der().into());
@@ -132,8 +125,8 @@ impl Authority {
             .with_no_client_auth()
             .with_single_cert(vec![leaf], key)?;
         // A session cache for each host would cost more memory than local handshakes cost time.
-        (config.session_storage, config.send_tls13_tickets) =
-            (Arc::new(NoServerSessionStorage {}), 0);
+        config.session_storage = Arc::new(NoServerSessionStorage {});
+        config.send_tls13_tickets = 0;
         Ok(Some(config))
     }
 }
@@ -183,31 +176,27 @@ fn generate(names: &[String]) -> Result<Zeroizing<String>> {
     });
 
     let key = KeyPair::generate()?;
+    let key_pem = Zeroizing::new(key.serialize_pem());
+    let certificate_pem = params.self_signed(&key)?.pem();
     Ok(Zeroizing::new(
-        [
-            Zeroizing::new(key.serialize_pem()).as_str(),
-            &params.self_signed(&key)?.pem(),
-        ]
-        .concat(),
+        [key_pem.as_str(), &certificate_pem].concat(),
     ))
 }
 
 fn store(state_dir: &Path, pem: &str, replace: bool) -> io::Result<()> {
-    let mut folder = DirBuilder::new();
-    #[cfg(unix)]
-    std::os::unix::fs::DirBuilderExt::mode(&mut folder, 0o700);
-    folder.recursive(true).create(state_dir)?;
+    file::create_private_folder(state_dir)?;
 
     // Made with mode 0600.
     let mut file = tempfile::NamedTempFile::new_in(state_dir)?;
     file.write_all(pem.as_bytes())?;
     file.as_file().sync_all()?;
     let path = state_dir.join(FILE);
-    match if replace {
+    let stored = if replace {
         file.persist(path)
     } else {
         file.persist_noclobber(path)
-    } {
+    };
+    match stored {
         // Another process made its CA first, and we use that.
         Err(lost) if lost.error.kind() == io::ErrorKind::AlreadyExists => Ok(()),
         stored => stored.map(drop).map_err(|failed| failed.error),

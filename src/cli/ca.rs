@@ -4,6 +4,7 @@ use super::{Outcome, print};
 use crate::ca::Authority;
 use crate::keyring::Loader;
 
+/// The flags of `tcsign ca`.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  tcsign ca > ca.pem\n  \
     curl --cacert ca.pem -x 127.0.0.1:8787 'https://cvm.api.qcloud.com/v2/index.php?Action=DescribeInstances'")]
@@ -15,12 +16,8 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args, loader: &Loader) -> Outcome {
     let server = loader.server()?;
-    let names = [
-        loader.certified_domains()?,
-        server.own_names(&server.listen),
-    ]
-    .concat();
-    print(
-        Authority::open_or_create(server.state_dir.as_deref(), &names, args.renew)?.certificate_pem,
-    )
+    let mut names = loader.certified_domains()?;
+    names.extend(server.own_names(&server.listen));
+    let authority = Authority::open_or_create(server.state_dir.as_deref(), &names, args.renew)?;
+    print(authority.certificate_pem)
 }

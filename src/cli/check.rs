@@ -5,9 +5,22 @@ use std::fmt::Display;
 use super::{Outcome, print};
 use crate::base::address::Address;
 use crate::keyring::{Loader, Origin};
-use crate::route::Route;
+use crate::route::{Route, Upstream};
 use crate::service::checks;
 use crate::telemetry::log;
+
+const HEADING: [&str; 8] = [
+    "ROUTE",
+    "HOST",
+    "PATH",
+    "TARGET",
+    "API",
+    "CREDENTIAL",
+    "CLIENTS",
+    "POLICY",
+];
+/// A longer cell pushes its own row aside, and does not widen the column.
+const MAX_WIDTH: usize = 80;
 
 pub(super) fn run(loader: &Loader) -> Outcome {
     let keyring = loader.load(None).0?;
@@ -17,29 +30,11 @@ pub(super) fn run(loader: &Loader) -> Outcome {
     checks::keys(&keyring, None)?;
     let addresses = keyring.server.addresses();
     checks::exposure(&keyring, &addresses, false)?;
-    checks::loops(
-        &keyring,
-        &addresses
-            .iter()
-            .filter_map(Address::tcp)
-            .collect::<Vec<_>>(),
-    )?;
+    let listening: Vec<_> = addresses.iter().filter_map(Address::tcp).collect();
+    checks::loops(&keyring, &listening)?;
 
-    let heading = [
-        "ROUTE",
-        "HOST",
-        "PATH",
-        "TARGET",
-        "API",
-        "CREDENTIAL",
-        "CLIENTS",
-        "POLICY",
-    ]
-    .map(String::from);
-    let rows: Vec<[String; 8]> = [heading]
-        .into_iter()
-        .chain(keyring.routes.iter().map(|route| row(route)))
-        .collect();
+    let mut rows = vec![HEADING.map(String::from)];
+    rows.extend(keyring.routes.iter().map(|route| row(route)));
     let verdict = match &loader.origin {
         Origin::File(path) => format!("{} is valid.", path.display()),
         Origin::BuiltIn => "There is no keyring, so these built-in routes apply.".into(),
@@ -48,95 +43,78 @@ pub(super) fn run(loader: &Loader) -> Outcome {
 }
 
 fn row(route: &Route) -> [String; 8] {
-    let target = route.upstream.as_ref().map(|up| {
-        format!(
-            "{}://{}{}",
-            up.endpoint.scheme(),
-            up.endpoint.authority,
-            up.path
-        )
-    });
-    let via = route
-        .connect_to
-        .as_ref()
-        .map(|address| format!(" via {address}"))
-        .unwrap_or_default();
     let host = route.host.as_ref().map(ToString::to_string);
-    let is_known = route.api.is_some()
-        || target.is_some()
-        || !route.host.as_ref().is_some_and(|host| host.is_wildcard());
-
-    let allow = route
-        .policy
-        .allow
-        .as_ref()
-        .map(|allow| format!("allow [{}]", joined(allow, ", ")));
-    let deny = Some(&route.policy.deny)
-        .filter(|deny| !deny.is_empty())
-        .map(|deny| format!("deny [{}]", joined(deny, ", ")));
-    let rate = route
-        .rate
-        .as_ref()
-        .map(|rate| format!("{}/s", rate.per_second));
-    let policy = joined([allow, deny, rate].into_iter().flatten(), " ");
+    let credentials = route.credentials.all().iter().map(|one| &one.name);
+    let clients = route.clients.as_ref().map(|names| joined(names, ", "));
     [
         route.name.to_string(),
         host.unwrap_or_else(|| "(this proxy)".into()),
         format!("{}/", route.path),
-        target.unwrap_or_else(|| "(the host)".into()) + &via,
-        if is_known {
-            route
-                .api_for(route.host.as_ref().map_or("", |host| host.domain()))
-                .name()
-        } else {
-            "by host"
-        }
-        .into(),
-        joined(
-            route
-                .credentials
-                .all()
-                .iter()
-                .map(|credential| &credential.name),
-            ", else ",
-        ),
-        route
-            .clients
-            .as_ref()
-            .map_or_else(|| "anyone".into(), |names| joined(names, ", ")),
-        if policy.is_empty() {
-            "default".into()
-        } else {
-            policy
-        },
+        target(route),
+        api(route).into(),
+        joined(credentials, ", else "),
+        clients.unwrap_or_else(|| "anyone".into()),
+        policy(route),
     ]
 }
 
+fn target(route: &Route) -> String {
+    let target = match &route.upstream {
+        Some(Upstream { endpoint, path }) => {
+            format!("{}://{}{path}", endpoint.scheme(), endpoint.authority)
+        }
+        None => "(the host)".into(),
+    };
+    match &route.connect_to {
+        Some(address) => format!("{target} via {address}"),
+        None => target,
+    }
+}
+
+fn api(route: &Route) -> &'static str {
+    let is_wildcard = route.host.as_ref().is_some_and(|host| host.is_wildcard());
+    if is_wildcard && route.api.is_none() && route.upstream.is_none() {
+        return "by host";
+    }
+    let domain = route.host.as_ref().map_or("", |host| host.domain());
+    route.api_for(domain).name()
+}
+
+fn policy(route: &Route) -> String {
+    let mut parts = Vec::new();
+    if let Some(allow) = &route.policy.allow {
+        parts.push(format!("allow [{}]", joined(allow, ", ")));
+    }
+    if !route.policy.deny.is_empty() {
+        parts.push(format!("deny [{}]", joined(&route.policy.deny, ", ")));
+    }
+    if let Some(rate) = &route.rate {
+        parts.push(format!("{}/s", rate.per_second));
+    }
+    if parts.is_empty() {
+        return "default".into();
+    }
+    parts.join(" ")
+}
+
 fn joined(items: impl IntoIterator<Item = impl Display>, separator: &str) -> String {
-    items
-        .into_iter()
-        .map(|item| item.to_string())
-        .collect::<Vec<_>>()
-        .join(separator)
+    let items: Vec<String> = items.into_iter().map(|item| item.to_string()).collect();
+    items.join(separator)
 }
 
 fn table<const N: usize>(rows: &[[String; N]]) -> String {
     let widths: [usize; N] = std::array::from_fn(|column| {
-        rows.iter()
-            .map(|row| row[column].chars().count())
-            .max()
-            .unwrap_or(0)
-            .min(80)
+        let widest = rows.iter().map(|row| row[column].chars().count()).max();
+        widest.unwrap_or(0).min(MAX_WIDTH)
     });
-    let line = |row: &[String; N]| {
-        joined(
-            row.iter()
-                .zip(widths)
-                .map(|(cell, width)| format!("{cell:width$}")),
-            "  ",
-        )
-    };
-    rows.iter()
-        .map(|row| format!("{}\n", line(row).trim_end()))
-        .collect()
+    let mut text = String::new();
+    for row in rows {
+        let cells = row
+            .iter()
+            .zip(widths)
+            .map(|(cell, width)| format!("{cell:width$}"));
+        text += joined(cells, "  ").trim_end();
+        text += "\n";
+    }
+    text
 }

@@ -12,6 +12,7 @@ use crate::keyring::Loader;
 
 const TIMEOUT: Duration = Duration::from_secs(2);
 
+/// The flags of `tcsign health`.
 #[derive(clap::Args)]
 pub(super) struct Args {
     /// The proxy's admin port [default: server.admin, then $TCSIGN_ADMIN]
@@ -59,16 +60,14 @@ fn probe(address: &Address) -> io::Result<String> {
     match address {
         Address::Tcp(address) => {
             let stream = TcpStream::connect_timeout(address, TIMEOUT)?;
-            stream
-                .set_read_timeout(Some(TIMEOUT))
-                .and_then(|()| ask(stream))
+            stream.set_read_timeout(Some(TIMEOUT))?;
+            ask(stream)
         }
         #[cfg(unix)]
         Address::Unix(path) => {
             let stream = std::os::unix::net::UnixStream::connect(path)?;
-            stream
-                .set_read_timeout(Some(TIMEOUT))
-                .and_then(|()| ask(stream))
+            stream.set_read_timeout(Some(TIMEOUT))?;
+            ask(stream)
         }
         #[cfg(not(unix))]
         Address::Unix(_) => Err(io::ErrorKind::Unsupported.into()),

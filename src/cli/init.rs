@@ -1,12 +1,13 @@
 //! `tcsign init`
 
-use std::fs::{self, OpenOptions};
+use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use super::{Outcome, print};
 use crate::base::diagnostic::Diagnostic;
 use crate::base::env::Env;
+use crate::base::file;
 use crate::keyring::Origin;
 
 const STARTER: &str = include_str!("../../config/keyring.toml");
@@ -36,13 +37,9 @@ pub(super) fn run(named: Option<PathBuf>, env: &Env) -> Outcome {
 }
 
 fn write(path: &Path) -> io::Result<()> {
-    path.parent().map_or(Ok(()), fs::create_dir_all)?;
-    let mut options = OpenOptions::new();
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    options
-        .write(true)
-        .create_new(true)
-        .open(path)?
-        .write_all(STARTER.as_bytes())
+    if let Some(folder) = path.parent() {
+        fs::create_dir_all(folder)?;
+    }
+    let mut file = file::private().write(true).create_new(true).open(path)?;
+    file.write_all(STARTER.as_bytes())
 }

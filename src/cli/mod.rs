@@ -25,6 +25,7 @@ use crate::base::text::quote;
 use crate::keyring::{Keyring, Loader, Origin};
 use crate::telemetry::log;
 
+/// A command's exit status, or why it failed.
 type Outcome = Result<ExitCode, Diagnostic>;
 
 const EXAMPLES: &str = "\
@@ -86,14 +87,11 @@ enum Command {
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
     process::protect_memory();
-    log::init(
-        cli.log_format,
-        if matches!(cli.command, Command::Serve(_)) {
-            Level::INFO
-        } else {
-            Level::WARN
-        },
-    );
+    let level = match cli.command {
+        Command::Serve(_) => Level::INFO,
+        _ => Level::WARN,
+    };
+    log::init(cli.log_format, level);
     let env = Env::of_process();
     let loader = Loader {
         origin: Origin::find(cli.config.clone(), &env),
@@ -131,9 +129,10 @@ fn for_sandbox(loader: Loader, is_sandbox: bool) -> Loader {
 
 /// Writes a command's result. A reader that has left, as `head` does, is no error.
 fn print(text: impl AsRef<[u8]>) -> Outcome {
-    match std::io::stdout()
+    let mut stdout = std::io::stdout();
+    match stdout
         .write_all(text.as_ref())
-        .and_then(|()| std::io::stdout().flush())
+        .and_then(|()| stdout.flush())
     {
         Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => Err(Diagnostic::new(
             format!("cannot write the result: {error}"),

@@ -9,6 +9,7 @@ use crate::keyring::Loader;
 use crate::service::{Options, Service, cannot_start};
 use crate::telemetry::log::announce;
 
+/// The flags of `tcsign serve`.
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  tcsign serve --sandbox\n  tcsign serve --listen unix:/run/tcsign.sock --admin 127.0.0.1:8788"
@@ -48,25 +49,17 @@ pub(super) fn run(args: Args, loader: Loader) -> Outcome {
         greet(&service, sandbox);
         until_told_to_stop(&service, &mut signals).await;
         tracing::info!("finishing the calls in flight; a second signal stops at once");
-        let timeout = service
-            .shared
-            .proxy
-            .snapshot
-            .load()
-            .keyring
-            .limits
-            .shutdown_timeout;
+        let timeout = service.snapshot().keyring.limits.shutdown_timeout;
         Ok(tokio::select! {
             () = service.drain(timeout) => false,
             () = until_told_to_stop(&service, &mut signals) => true,
         })
     })?;
-    service.stop(is_hurried).map(|()| {
-        if is_hurried {
-            ExitCode::FAILURE
-        } else {
-            ExitCode::SUCCESS
-        }
+    service.stop(is_hurried)?;
+    Ok(if is_hurried {
+        ExitCode::FAILURE
+    } else {
+        ExitCode::SUCCESS
     })
 }
 
@@ -88,9 +81,11 @@ fn greet(service: &Service, is_sandbox: bool) {
         announce(&format!("admin port on {address}"));
     }
     if is_sandbox {
-        let example = service.shared.addresses.first().and_then(|address| {
-            example::curl_line(&service.shared.proxy.snapshot.load().keyring, address)
-        });
+        let example = service
+            .shared
+            .addresses
+            .first()
+            .and_then(|address| example::curl_line(&service.snapshot().keyring, address));
         let example = example
             .map(|line| format!(" Try:\n  {line}"))
             .unwrap_or_default();

@@ -9,7 +9,7 @@ use crate::base::clock::{Clock, local_now};
 /// How often a rejected key gets another chance.
 const TRIAL_SECONDS: i64 = 30;
 
-/// Never empty.
+/// A credential, and then its fallbacks in order. Never empty.
 #[derive(Clone)]
 pub(crate) struct Chain(Arc<[Arc<Credential>]>);
 
@@ -49,6 +49,7 @@ impl Chain {
     }
 }
 
+/// Which credential of a [`Chain`] one call is using, and which it has seen rejected.
 pub(crate) struct Choice {
     chain: Arc<[Arc<Credential>]>,
     start: usize,

@@ -18,6 +18,7 @@ use parking_lot::Mutex;
 
 use crate::api::Key;
 use crate::base::clock::Clock;
+use crate::base::diagnostic::Diagnostic;
 use crate::base::error::{Error, Kind};
 pub(crate) use chain::{Chain, Choice};
 pub(crate) use network::Network;
@@ -29,6 +30,7 @@ const MAX_BACKOFF_SECONDS: i64 = 60;
 /// Rejected calls cannot make us fetch a key more often than this.
 const MIN_SECONDS_BETWEEN_REJECTIONS: i64 = 5;
 
+/// One `[credentials.NAME]` of the keyring: a source, and the key that it last gave.
 pub(crate) struct Credential {
     pub name: Arc<str>,
     pub source: Source,
@@ -94,8 +96,8 @@ impl Credential {
     }
 
     /// Why it has no key and will fetch none, if that is so.
-    pub fn lacks_key(&self) -> Option<&str> {
-        self.source.fault().filter(|_| self.current().is_none())
+    pub fn lacks_key(&self) -> Option<&Diagnostic> {
+        self.source.problem().filter(|_| self.current().is_none())
     }
 
     pub fn usable(&self, clock: &Clock) -> Option<Arc<Key>> {

@@ -17,6 +17,7 @@ use crate::upstream::{Connector, Endpoint, Pool, Upload};
 const TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_REPLY: usize = 64 * KIB;
 
+/// The way to Tencent, and the time there.
 #[derive(Clone)]
 pub(crate) struct Network {
     pub connector: Arc<Connector>,

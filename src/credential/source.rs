@@ -1,15 +1,17 @@
-//! The places that a key can come from. A new one is a variant here and a `Kind` in `keyring/credentials.rs`.
+//! The places that a key can come from. A new one is a variant here and a `Kind` in `keyring/sources.rs`.
 
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::{Chain, Network, Role, cvm};
 use crate::api::Key;
+use crate::base::diagnostic::Diagnostic;
 use crate::upstream::Endpoint;
 
 /// The file and profile that a key is read from, if it is in one.
 pub(crate) type Place = Option<(PathBuf, String)>;
 
+/// Where one credential's key comes from.
 pub(crate) enum Source {
     /// Read along with the keyring, and replaced by a reload.
     Fixed {
@@ -17,7 +19,7 @@ pub(crate) enum Source {
         place: Place,
     },
     Broken {
-        cause: String,
+        problem: Diagnostic,
         place: Place,
     },
     CvmRole {
@@ -63,11 +65,10 @@ impl Source {
     }
 
     /// Why its file or variables gave no key.
-    pub fn fault(&self) -> Option<&str> {
-        if let Self::Broken { cause, .. } = self {
-            Some(cause)
-        } else {
-            None
+    pub fn problem(&self) -> Option<&Diagnostic> {
+        match self {
+            Self::Broken { problem, .. } => Some(problem),
+            _ => None,
         }
     }
 
@@ -80,7 +81,7 @@ impl Source {
             Self::Fixed { .. } => {
                 Err("its key has expired; sign in again with the tool that wrote it".into())
             }
-            Self::Broken { cause, .. } => Err(cause.clone()),
+            Self::Broken { problem, .. } => Err(problem.one_line()),
             Self::CvmRole { endpoint, role } => {
                 cvm::fetch(network, endpoint, role.as_deref()).await
             }

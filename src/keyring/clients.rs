@@ -7,9 +7,9 @@ use crate::client::{Client, Clients};
 /// A token can be guessed at the speed of the proxy, so it must be long.
 const MIN_TOKEN: usize = 16;
 
-pub(super) fn read_all(table: &Table<'_>, reader: &mut Reader<'_>) -> Result<Clients> {
+pub(super) fn read_all(table: Option<Table<'_>>, reader: &mut Reader<'_>) -> Result<Clients> {
     let mut clients = Clients::default();
-    for entry in table.entries() {
+    for entry in table.iter().flat_map(Table::entries) {
         let client = read(entry, reader)?;
         if let Some(twin) = clients.twin_of(&client) {
             let message = format!(
@@ -28,12 +28,8 @@ pub(super) fn read_all(table: &Table<'_>, reader: &mut Reader<'_>) -> Result<Cli
 
 fn read(entry: Value<'_>, reader: &mut Reader<'_>) -> Result<Client> {
     // The name travels as a SecretId and as a Basic user.
-    if entry.key.is_empty()
-        || !entry
-            .key
-            .bytes()
-            .all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))
-    {
+    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte);
+    if entry.key.is_empty() || !entry.key.bytes().all(is_plain) {
         return Err(entry.error(
             "this client's name cannot be sent",
             "use letters, digits, `-`, `_` and `.`",

@@ -5,12 +5,18 @@
 mod builtin;
 mod clients;
 mod credentials;
+mod limits;
 mod lint;
 mod load;
+mod numbers;
+mod origin;
 mod reader;
 mod routes;
+mod secret;
 mod server;
+mod sources;
 mod table;
+mod upstream;
 mod watched;
 
 use std::sync::Arc;
@@ -20,8 +26,9 @@ use crate::base::limits::Limits;
 use crate::client::Clients;
 use crate::credential::Credential;
 use crate::route::Routes;
-use crate::upstream;
-pub(crate) use load::{Loader, Origin};
+use crate::upstream::Settings;
+pub(crate) use load::Loader;
+pub(crate) use origin::Origin;
 pub(crate) use server::{OtherHosts, Server};
 pub(crate) use watched::Watched;
 
@@ -29,7 +36,7 @@ pub(crate) use watched::Watched;
 pub(crate) struct Keyring {
     pub server: Server,
     pub limits: Limits,
-    pub upstream: upstream::Settings,
+    pub upstream: Settings,
     pub credentials: Vec<Arc<Credential>>,
     pub clients: Clients,
     pub routes: Routes,
@@ -42,10 +49,8 @@ impl Keyring {
     /// The credentials that some route may sign with.
     pub fn credentials_in_use(&self) -> impl Iterator<Item = &Arc<Credential>> {
         self.credentials.iter().filter(|credential| {
-            self.routes
-                .iter()
-                .flat_map(|route| route.credentials.all())
-                .any(|used| Arc::ptr_eq(used, credential))
+            let mut used = self.routes.iter().flat_map(|route| route.credentials.all());
+            used.any(|used| Arc::ptr_eq(used, credential))
         })
     }
 }

@@ -7,11 +7,10 @@ use zeroize::Zeroizing;
 
 use super::Watched;
 use super::table::{Result, Value};
-use crate::api::Secret;
 use crate::base::diagnostic::Diagnostic;
 use crate::base::env::Env;
 use crate::base::file;
-use crate::base::text::{self, quote};
+use crate::base::text;
 
 /// Reads for one load, and remembers what it read.
 pub(super) struct Reader<'a> {
@@ -28,14 +27,13 @@ pub(super) struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     pub fn new(env: &'a Env, folder: PathBuf) -> Self {
-        let (watched, secret_variables, warnings) = Default::default();
         Self {
             env,
             folder,
             document: None,
-            watched,
-            secret_variables,
-            warnings,
+            watched: Watched::default(),
+            secret_variables: Vec::new(),
+            warnings: Vec::new(),
             has_inline_secret: false,
         }
     }
@@ -77,10 +75,7 @@ impl<'a> Reader<'a> {
     }
 
     pub fn warn_if_public(&mut self, path: &Path) {
-        #[cfg(unix)]
-        if path.metadata().is_ok_and(|file| {
-            file.is_file() && std::os::unix::fs::MetadataExt::mode(&file) & 0o004 != 0
-        }) {
+        if file::others_can_read(path) {
             let path = path.display();
             self.warn(Diagnostic::new(
                 format!("{path} holds a secret, and others can read it"),
@@ -97,78 +92,7 @@ impl<'a> Reader<'a> {
             self.warnings.push(warning);
         }
     }
-
-    /// Reads `"text"`, `{ env = "NAME" }` or `{ file = "PATH" }`.
-    pub fn secret(&mut self, value: Value<'_>) -> Result<Secret> {
-        let text = match Place::of(value)? {
-            Place::Inline(text) => {
-                let is_url_with_password = text.contains('@');
-                self.has_inline_secret |=
-                    matches!(value.key, "secret_key" | "token") || is_url_with_password;
-                Zeroizing::new(text.to_owned())
-            }
-            Place::Variable(name) => {
-                self.secret_variables.push(name.to_owned());
-                let unset = || {
-                    value.error(
-                        format!("the variable {} is not set", quote(name)),
-                        "export it where tcsign starts",
-                    )
-                };
-                Zeroizing::new(self.env.get(name).ok_or_else(unset)?.to_owned())
-            }
-            Place::File(file) => {
-                let (path, shown) = (self.path(file)?, quote(file.text()?));
-                let text = if value.key == "secret_id" {
-                    self.bytes(&path).map(|bytes| text::decode(&bytes))
-                } else {
-                    self.key_file(&path)
-                };
-                text.map_err(|error| {
-                    file.error(format!("cannot read {shown}: {error}"), RELATIVE_PATHS)
-                })?
-            }
-        };
-        Secret::parse(&text).ok_or_else(|| {
-            let message = format!(
-                "{} is empty, or holds a space or a character that is not ASCII",
-                quote(value.key)
-            );
-            value.error(message, "paste it again, with nothing else")
-        })
-    }
-
-    /// Checks the form of a secret without reading it.
-    pub fn skip_secret(&mut self, value: Value<'_>) -> Result<()> {
-        if let Place::Variable(name) = Place::of(value)? {
-            self.secret_variables.push(name.to_owned());
-        }
-        Ok(())
-    }
 }
 
 pub(super) const RELATIVE_PATHS: &str =
     "check the path; a relative one starts at the keyring's folder";
-
-enum Place<'a> {
-    Inline(&'a str),
-    Variable(&'a str),
-    File(Value<'a>),
-}
-
-impl<'a> Place<'a> {
-    fn of(value: Value<'a>) -> Result<Self> {
-        if !value.is_table() {
-            return value.text().map(Self::Inline);
-        }
-        let table = value.table()?.with_keys(&["env", "file"])?;
-        match (table.get("env"), table.get("file")) {
-            (Some(name), None) => name.text().map(Self::Variable),
-            (None, Some(file)) => Ok(Self::File(file)),
-            _ => Err(value.expected(
-                "text, or have one of `env` and `file`",
-                "{ env = \"NAME\" }",
-            )),
-        }
-    }
-}

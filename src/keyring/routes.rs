@@ -50,27 +50,13 @@ pub(super) fn read<'a>(
     let name = match (table.read("name", Value::text)?, &host) {
         (Some(name), _) => name.replace(char::is_control, " "),
         (None, Some(host)) => format!("{host}{path}"),
-        (None, None) => {
-            if path.is_empty() {
-                "/".into()
-            } else {
-                path.clone()
-            }
-        }
+        (None, None) if path.is_empty() => "/".into(),
+        (None, None) => path.clone(),
     };
     let who = format!("route {name:?}");
     let connect_to = table.read("connect_to", |to| {
         to.parsed("a host and port", "\"10.0.0.5:443\"", Host::parse)
     })?;
-    let patterns = |list: Value<'_>| {
-        list.list(|item| {
-            item.parsed(
-                "a list of `Action` or `service:Action`",
-                "[\"cvm:Describe*\"]",
-                Pattern::parse,
-            )
-        })
-    };
     let algorithms =
         [Algorithm::HmacSha1, Algorithm::HmacSha256].map(|algorithm| (algorithm.name(), algorithm));
 
@@ -98,7 +84,13 @@ pub(super) fn read<'a>(
         path,
         connect_to,
     };
-    check_target(&route, &table, &who).map(|()| route)
+    check_target(&route, &table, &who)?;
+    Ok(route)
+}
+
+fn patterns(list: Value<'_>) -> Result<Vec<Pattern>> {
+    let what = "a list of `Action` or `service:Action`";
+    list.list(|item| item.parsed(what, "[\"cvm:Describe*\"]", Pattern::parse))
 }
 
 pub(super) fn host(value: Value<'_>) -> Result<HostPattern> {
@@ -151,20 +143,15 @@ fn client_names(list: Value<'_>, clients: &Clients, who: &str) -> Result<Vec<Arc
     }
     list.list(|item| {
         let name = item.text()?;
-        clients
-            .iter()
-            .map(|client| client.name.clone())
-            .find(|known| **known == *name)
-            .ok_or_else(|| {
-                let help = suggest(name, clients.iter().map(|client| &*client.name));
-                let message = format!(
-                    "{who} names the client {}, which is not defined",
-                    quote(name)
-                );
-                item.error(
-                    message,
-                    help.unwrap_or_else(|| "define it in a [clients.NAME] table".into()),
-                )
-            })
+        if let Some(client) = clients.named(name.as_bytes()) {
+            return Ok(client.name.clone());
+        }
+        let cause = format!(
+            "{who} names the client {}, which is not defined",
+            quote(name)
+        );
+        let remedy = suggest(name, clients.iter().map(|client| &*client.name))
+            .unwrap_or_else(|| "define it in a [clients.NAME] table".into());
+        Err(item.error(cause, remedy))
     })
 }

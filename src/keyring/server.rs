@@ -1,21 +1,24 @@
-//! `[server]`, `[upstream]` and `[limits]`.
+//! `[server]`: where the proxy listens, and what it keeps on disk.
 
 use std::path::PathBuf;
 
-use rustls::pki_types::CertificateDer;
-use rustls::pki_types::pem::PemObject;
-use zeroize::Zeroizing;
-
-use super::reader::{RELATIVE_PATHS, Reader};
+use super::reader::Reader;
 use super::table::{Result, Table, Value};
 use crate::base::address::Address;
-use crate::base::diagnostic::Diagnostic;
 use crate::base::host::Host;
-use crate::base::limits::Limits;
-use crate::base::text::{self, quote};
 use crate::telemetry::AuditLog;
-use crate::upstream::{self, Egress};
 
+const KEYS: &[&str] = &[
+    "listen",
+    "admin",
+    "names",
+    "allow_anonymous",
+    "other_hosts",
+    "audit_log",
+    "state_dir",
+];
+
+/// A keyring's `[server]` table.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Server {
     /// Empty unless set.
@@ -64,13 +67,14 @@ impl Server {
     }
 }
 
+/// What becomes of a request for a host that has no route.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum OtherHosts {
     Refuse,
     Tunnel,
 }
 
-pub(super) fn server(table: Option<Table<'_>>, reader: &Reader<'_>) -> Result<Server> {
+pub(super) fn read(table: Option<Table<'_>>, reader: &Reader<'_>) -> Result<Server> {
     let default_state_dir = reader.env.xdg("XDG_STATE_HOME", ".local/state");
     let Some(table) = table else {
         return Ok(Server {
@@ -78,25 +82,8 @@ pub(super) fn server(table: Option<Table<'_>>, reader: &Reader<'_>) -> Result<Se
             ..Server::default()
         });
     };
-    let table = table.with_keys(&[
-        "listen",
-        "admin",
-        "names",
-        "allow_anonymous",
-        "other_hosts",
-        "audit_log",
-        "state_dir",
-    ])?;
-    let address = |value: Value<'_>| {
-        value.parsed(
-            "IP:PORT or unix:PATH",
-            "\"127.0.0.1:8787\"",
-            |text| match text.parse().ok()? {
-                Address::Unix(path) => reader.resolve(path.to_str()?).map(Address::Unix),
-                tcp => Some(tcp),
-            },
-        )
-    };
+    let table = table.with_keys(KEYS)?;
+    let address = |value| address(value, reader);
     let name = |value: Value<'_>| value.parsed("a list of host names", "[\"tcsign\"]", Host::parse);
     let audit_log = |value: Value<'_>| match value.text()? {
         "stdout" => Ok(AuditLog::Stdout),
@@ -123,108 +110,10 @@ pub(super) fn server(table: Option<Table<'_>>, reader: &Reader<'_>) -> Result<Se
     })
 }
 
-pub(super) fn upstream(
-    table: Option<Table<'_>>,
-    is_sandbox: bool,
-    reader: &mut Reader<'_>,
-) -> Result<upstream::Settings> {
-    let table = table
-        .map(|table| table.with_keys(&["ca_file", "proxy"]))
-        .transpose()?;
-    let get = |key: &str| table.as_ref().and_then(|table| table.get(key));
-    if is_sandbox {
-        return get("proxy")
-            .map_or(Ok(()), |url| reader.skip_secret(url))
-            .map(|()| upstream::Settings::default());
-    }
-    let extra_roots = get("ca_file")
-        .map(|file| roots(file, reader))
-        .transpose()?
-        .unwrap_or_default();
-    let url = match get("proxy") {
-        Some(none) if none.text() == Ok("") => Some(Zeroizing::default()),
-        Some(url) => Some(Zeroizing::new(reader.secret(url)?.expose().to_owned())),
-        None => None,
+fn address(value: Value<'_>, reader: &Reader<'_>) -> Result<Address> {
+    let parse = |text: &str| match text.parse().ok()? {
+        Address::Unix(path) => reader.resolve(path.to_str()?).map(Address::Unix),
+        tcp => Some(tcp),
     };
-    let egress = Egress::new(url.as_deref().map(String::as_str), |name| {
-        reader.env.get(name)
-    })
-    .map_err(|message| {
-        let help = "correct it, or set upstream.proxy = \"\" to connect directly";
-        get("proxy").map_or_else(
-            || Diagnostic::new(&message, help),
-            |value| value.error(&message, help),
-        )
-    })?;
-    Ok(upstream::Settings {
-        extra_roots,
-        egress,
-    })
-}
-
-fn roots(file: Value<'_>, reader: &mut Reader<'_>) -> Result<Vec<CertificateDer<'static>>> {
-    let (path, shown) = (reader.path(file)?, quote(file.text()?));
-    let pem = reader
-        .bytes(&path)
-        .map_err(|error| file.error(format!("cannot read {shown}: {error}"), RELATIVE_PATHS))?;
-    let roots: Option<Vec<_>> = CertificateDer::pem_slice_iter(text::decode(&pem).as_bytes())
-        .map(|root| root.ok())
-        .collect();
-    let usable = |roots: &Vec<CertificateDer<'static>>| {
-        rustls::RootCertStore::empty()
-            .add_parsable_certificates(roots.clone())
-            .0
-            > 0
-    };
-    roots.filter(usable).ok_or_else(|| {
-        file.error(
-            format!("{shown} holds no usable certificate"),
-            "give the CA's certificate as PEM",
-        )
-    })
-}
-
-pub(super) fn limits(table: Option<Table<'_>>) -> Result<Limits> {
-    let default = Limits::default();
-    let Some(table) = table else {
-        return Ok(default);
-    };
-    let table = table.with_keys(&[
-        "body",
-        "buffered",
-        "parameters",
-        "connections",
-        "header_timeout",
-        "connect_timeout",
-        "response_timeout",
-        "idle_timeout",
-        "shutdown_timeout",
-    ])?;
-    Ok(Limits {
-        body: table.read("body", Value::size)?.unwrap_or(default.body),
-        buffered: table
-            .read("buffered", Value::size)?
-            .unwrap_or(default.buffered),
-        parameters: table
-            .read("parameters", Value::count)?
-            .unwrap_or(default.parameters),
-        connections: table
-            .read("connections", Value::count)?
-            .unwrap_or(default.connections),
-        header_timeout: table
-            .read("header_timeout", Value::duration)?
-            .unwrap_or(default.header_timeout),
-        connect_timeout: table
-            .read("connect_timeout", Value::duration)?
-            .unwrap_or(default.connect_timeout),
-        response_timeout: table
-            .read("response_timeout", Value::duration)?
-            .unwrap_or(default.response_timeout),
-        idle_timeout: table
-            .read("idle_timeout", Value::duration)?
-            .unwrap_or(default.idle_timeout),
-        shutdown_timeout: table
-            .read("shutdown_timeout", Value::duration)?
-            .unwrap_or(default.shutdown_timeout),
-    })
+    value.parsed("IP:PORT or unix:PATH", "\"127.0.0.1:8787\"", parse)
 }

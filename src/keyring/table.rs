@@ -3,17 +3,16 @@
 //! serde would be shorter, but its messages quote values, and a value here may be a key.
 
 use std::ops::Range;
-use std::time::Duration;
 
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use crate::base::diagnostic::{Diagnostic, line_up_to};
-use crate::base::limits::{KIB, MIB};
 use crate::base::text::quote;
 
 const SAVE_AS_UTF8: &str = "save the keyring as UTF-8";
 
+/// What reading any part of a keyring gives.
 pub(super) type Result<T> = std::result::Result<T, Diagnostic>;
 
 /// The error's own `Display` would print the line, which may hold a key.
@@ -44,12 +43,14 @@ pub(super) fn suggest<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>)
     }
 }
 
+/// A value, with its key and its position for messages.
 #[derive(Clone, Copy)]
 pub(super) struct Value<'a> {
     pub key: &'a str,
     value: &'a Spanned<DeValue<'a>>,
 }
 
+/// A table, with its position for messages.
 #[derive(Clone)]
 pub(super) struct Table<'a> {
     entries: &'a DeTable<'a>,
@@ -92,6 +93,11 @@ impl<'a> Table<'a> {
             key: key.get_ref(),
             value,
         })
+    }
+
+    /// The items of the list at `key`, if it is there.
+    pub fn items(&self, key: &str) -> Vec<Value<'a>> {
+        self.get(key).map(Value::items).unwrap_or_default()
     }
 
     /// Reads `key` with `read`, if it is there.
@@ -183,14 +189,10 @@ impl<'a> Value<'a> {
         parse: impl FnOnce(&'a str) -> Option<T>,
     ) -> Result<T> {
         let expected = || self.expected(what, example);
-        parse(
-            self.value
-                .get_ref()
-                .as_str()
-                .map(|_| self.text())
-                .ok_or_else(expected)??,
-        )
-        .ok_or_else(expected)
+        if !self.value.get_ref().is_str() {
+            return Err(expected());
+        }
+        parse(self.text()?).ok_or_else(expected)
     }
 
     /// Text that is safe in a header.
@@ -204,27 +206,15 @@ impl<'a> Value<'a> {
 
     pub fn one_of<T: Copy>(self, choices: &[(&str, T)]) -> Result<T> {
         let text = self.text()?;
-        choices
-            .iter()
-            .find(|(name, _)| *name == text)
-            .map(|(_, choice)| *choice)
-            .ok_or_else(|| {
-                let help = suggest(text, choices.iter().map(|(name, _)| *name)).unwrap_or_default();
-                self.error(
-                    format!("{} cannot be {}", quote(self.key), quote(text)),
-                    help,
-                )
-            })
+        if let Some((_, choice)) = choices.iter().find(|(name, _)| *name == text) {
+            return Ok(*choice);
+        }
+        let cause = format!("{} cannot be {}", quote(self.key), quote(text));
+        let remedy = suggest(text, choices.iter().map(|(name, _)| *name));
+        Err(self.error(cause, remedy.unwrap_or_default()))
     }
 
-    pub fn flag(self) -> Result<bool> {
-        self.value
-            .get_ref()
-            .as_bool()
-            .ok_or_else(|| self.expected("true or false, without quotes", "true"))
-    }
-
-    fn number(self) -> Option<f64> {
+    pub fn number(self) -> Option<f64> {
         match self.value.get_ref() {
             DeValue::Integer(number) => u64::from_str_radix(number.as_str(), number.radix())
                 .ok()
@@ -234,55 +224,10 @@ impl<'a> Value<'a> {
         }
     }
 
-    pub fn positive(self) -> Result<f64> {
-        self.number()
-            .filter(|number| (0.001..1e12).contains(number))
-            .ok_or_else(|| self.expected("a number above 0", "20"))
-    }
-
-    pub fn count(self) -> Result<usize> {
-        let whole = self
-            .number()
-            .filter(|number| *number >= 1.0 && number.fract() == 0.0);
-        whole
-            .map(|number| number as usize)
-            .ok_or_else(|| self.expected("a whole number above 0", "1000"))
-    }
-
-    /// A number with one of `units` after it.
-    fn quantity(self, units: &[(&str, f64)]) -> Option<f64> {
-        let text = self.value.get_ref().as_str()?;
-        let (number, unit) = text.split_at(text.find(|c: char| c.is_ascii_alphabetic())?);
-        let (_, scale) = units.iter().find(|(name, _)| *name == unit)?;
-        Some(number.trim().parse::<f64>().ok()? * scale)
-    }
-
-    pub fn duration(self) -> Result<Duration> {
-        const YEAR: f64 = 365.0 * 86_400.0;
-        let seconds = self.quantity(&[("ms", 0.001), ("s", 1.0), ("m", 60.0), ("h", 3600.0)]);
-        let seconds = seconds.filter(|seconds| (0.001..=YEAR).contains(seconds));
-        seconds
-            .map(Duration::from_secs_f64)
-            .ok_or_else(|| self.expected("a duration in ms, s, m or h", "\"30s\""))
-    }
-
-    pub fn size(self) -> Result<usize> {
-        let (kib, mib) = (KIB as f64, MIB as f64);
-        let units = [
-            ("B", 1.0),
-            ("KB", 1e3),
-            ("MB", 1e6),
-            ("GB", 1e9),
-            ("KiB", kib),
-            ("MiB", mib),
-            ("GiB", kib * mib),
-        ];
-        let bytes = self
-            .quantity(&units)
-            .or(self.number())
-            .filter(|bytes| (1.0..1e15).contains(bytes));
-        bytes
-            .map(|bytes| bytes as usize)
-            .ok_or_else(|| self.expected("a size in B, KiB, MiB or GiB", "\"16MiB\""))
+    pub fn flag(self) -> Result<bool> {
+        self.value
+            .get_ref()
+            .as_bool()
+            .ok_or_else(|| self.expected("true or false, without quotes", "true"))
     }
 }

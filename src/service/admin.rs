@@ -14,13 +14,12 @@ use hyper::{Method, Response, StatusCode};
 use hyper_util::rt::TokioIo;
 use tokio::task::JoinSet;
 
+use super::metrics;
 use crate::base::limits::KIB;
 use crate::base::socket::Socket;
-use crate::credential::Credential;
 use crate::listen::{Listener, Shared};
 use crate::proxy::Snapshot;
 use crate::route::Route;
-use crate::telemetry::{Exposition, log};
 
 const MAX_CONNECTIONS: usize = 256;
 const MAX_CONNECTION_TIME: Duration = Duration::from_secs(10);
@@ -48,11 +47,8 @@ pub(super) async fn serve(listener: Listener, shared: Arc<Shared>) {
         }
         let admin = admin.clone();
         let service = service_fn(move |request| {
-            std::future::ready(Ok::<_, Infallible>(answer(
-                &admin,
-                request.method(),
-                request.uri().path(),
-            )))
+            let response = answer(&admin, request.method(), request.uri().path());
+            std::future::ready(Ok::<_, Infallible>(response))
         });
         let connection = Builder::new()
             .keep_alive(false)
@@ -70,7 +66,7 @@ fn answer(admin: &Admin, method: &Method, path: &str) -> Response<Full<Bytes>> {
             Some(why) => (StatusCode::SERVICE_UNAVAILABLE, format!("{why}\n")),
             None => (StatusCode::OK, "ready\n".into()),
         },
-        (_, "/metrics") => (StatusCode::OK, metrics(&admin.shared)),
+        (_, "/metrics") => (StatusCode::OK, metrics::page(&admin.shared)),
         _ => (
             StatusCode::NOT_FOUND,
             "this is tcsign's admin port: /healthz, /readyz, /metrics\n".into(),
@@ -90,12 +86,8 @@ fn not_ready(admin: &Admin) -> Option<&'static str> {
     let shared = &admin.shared;
     let Snapshot { keyring, network } = &**shared.proxy.snapshot.load();
     let has_key = |route: &Arc<Route>| {
-        route
-            .credentials
-            .choose(false, &network.clock)
-            .credential()
-            .usable(&network.clock)
-            .is_some()
+        let choice = route.credentials.choose(false, &network.clock);
+        choice.credential().usable(&network.clock).is_some()
     };
     if shared.drain.has_begun() {
         return Some("draining");
@@ -109,69 +101,4 @@ fn not_ready(admin: &Admin) -> Option<&'static str> {
     }
     admin.has_loaded_keys.store(true, Relaxed);
     (!keyring.routes.iter().any(has_key)).then_some("no route has a key")
-}
-
-fn metrics(shared: &Shared) -> String {
-    let (snapshot, telemetry) = (shared.proxy.snapshot.load(), &shared.proxy.telemetry);
-    let mut page = Exposition::default();
-    telemetry.metrics.expose(&mut page);
-
-    let mut for_credentials =
-        |name: &'static str, help: &str, value: &dyn Fn(&Credential) -> Option<i64>| {
-            page.family(name, "gauge", help);
-            for credential in &snapshot.keyring.credentials {
-                value(credential)
-                    .inspect(|value| page.sample("", &[("credential", &credential.name)], value));
-            }
-        };
-    for_credentials(
-        "credential_available",
-        "1 if the credential has a key that has not expired.",
-        &|credential| Some(credential.usable(&snapshot.network.clock).is_some().into()),
-    );
-    for_credentials(
-        "credential_expiry_timestamp_seconds",
-        "When a temporary key expires.",
-        &|credential| credential.current()?.expires,
-    );
-    for_credentials(
-        "fallback_in_use",
-        "1 if Tencent rejects the credential and another stands in.",
-        &|credential| Some(credential.is_benched().into()),
-    );
-
-    let unrecorded = telemetry
-        .audit
-        .as_ref()
-        .map_or(0, |audit| audit.unrecorded());
-    for (name, kind, help, value) in [
-        (
-            "clock_offset_seconds",
-            "gauge",
-            "How far Tencent's clock is ahead of ours.",
-            snapshot.network.clock.offset().to_string(),
-        ),
-        (
-            "connections",
-            "gauge",
-            "Open connections from callers.",
-            shared.drain.connections().to_string(),
-        ),
-        (
-            "audit_unrecorded_total",
-            "counter",
-            "Calls refused because the audit log was behind.",
-            unrecorded.to_string(),
-        ),
-        (
-            "log_lines_dropped_total",
-            "counter",
-            "Log lines lost because stderr was too slow.",
-            log::dropped().to_string(),
-        ),
-    ] {
-        page.family(name, kind, help);
-        page.sample("", &[], value);
-    }
-    page.text
 }

@@ -7,6 +7,7 @@ use crate::base::diagnostic::Diagnostic;
 use crate::keyring::Keyring;
 use crate::upstream::Endpoint;
 
+/// Refuses to lend the key to strangers, unless the operator has asked for that.
 pub(crate) fn exposure(
     keyring: &Keyring,
     listen: &[Address],
@@ -18,10 +19,12 @@ pub(crate) fn exposure(
         Some((address, route)) if !allow_anonymous && !keyring.server.allow_anonymous => {
             Err(Diagnostic::new(
                 format!(
-                    "{address} is beyond loopback and route {:?} has no `clients`, so whoever reaches it acts with your key",
+                    "{address} is beyond loopback and route {:?} has no `clients`, \
+                     so whoever reaches it acts with your key",
                     route.name
                 ),
-                "listen on 127.0.0.1, give every route `clients`, or set allow_anonymous (--allow-anonymous) on a network that you trust",
+                "listen on 127.0.0.1, give every route `clients`, \
+                 or set allow_anonymous (--allow-anonymous) on a network that you trust",
             ))
         }
         _ => Ok(()),
@@ -30,17 +33,7 @@ pub(crate) fn exposure(
 
 /// Finds the loops that show without DNS. The connector finds the rest when it dials.
 pub(crate) fn loops(keyring: &Keyring, listening: &[SocketAddr]) -> Result<(), Diagnostic> {
-    let is_us = |endpoint: &Endpoint| {
-        let address = endpoint.address();
-        listening
-            .iter()
-            .filter(|own| Some(own.port()) == address.port)
-            .any(|own| {
-                let takes_loopback =
-                    own.ip().is_unspecified() || (own.ip().is_loopback() && address.ip().is_none());
-                address.ip() == Some(own.ip()) || (takes_loopback && address.is_loopback())
-            })
-    };
+    let is_us = |endpoint: &Endpoint| listening.iter().any(|own| leads_to(endpoint, *own));
     if let Some(hop) = keyring
         .upstream
         .egress
@@ -52,7 +45,8 @@ pub(crate) fn loops(keyring: &Keyring, listening: &[SocketAddr]) -> Result<(), D
                 "{} points at this proxy itself, so every call would loop",
                 hop.origin
             ),
-            "set it for your tools only and not for tcsign, or set upstream.proxy = \"\" to connect directly",
+            "set it for your tools only and not for tcsign, \
+             or set upstream.proxy = \"\" to connect directly",
         ));
     }
     let looping = keyring.routes.iter().find(|route| {
@@ -70,19 +64,29 @@ pub(crate) fn loops(keyring: &Keyring, listening: &[SocketAddr]) -> Result<(), D
     })
 }
 
+fn leads_to(endpoint: &Endpoint, own: SocketAddr) -> bool {
+    let address = endpoint.address();
+    if address.port != Some(own.port()) {
+        return false;
+    }
+    let is_name = address.ip().is_none();
+    let takes_loopback = own.ip().is_unspecified() || (own.ip().is_loopback() && is_name);
+    address.ip() == Some(own.ip()) || (takes_loopback && address.is_loopback())
+}
+
 /// Refuses a credential that has no key, unless it was broken in `running` already.
 pub(crate) fn keys(keyring: &Keyring, running: Option<&Keyring>) -> Result<(), Diagnostic> {
     let old = running.map_or(&[][..], |running| &running.credentials);
     for credential in &keyring.credentials {
         let was_broken = || {
             old.iter()
-                .any(|old| old.name == credential.name && old.source.fault().is_some())
+                .any(|old| old.name == credential.name && old.source.problem().is_some())
         };
-        if let Some(cause) = credential.lacks_key().filter(|_| !was_broken()) {
-            return Err(Diagnostic::new(
-                format!("the credential {:?} has no key", credential.name),
-                cause,
-            ));
+        if let Some(problem) = credential.lacks_key()
+            && !was_broken()
+        {
+            let what = format!("the credential {:?} has no key", credential.name);
+            return Err(problem.clone().context(what));
         }
     }
     Ok(())

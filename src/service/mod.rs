@@ -2,6 +2,7 @@
 
 mod admin;
 pub(crate) mod checks;
+mod metrics;
 mod reload;
 
 use std::net::SocketAddr;
@@ -38,11 +39,13 @@ pub(crate) struct Options {
 
 impl Options {
     fn admin_address(&self, keyring: &Keyring, env: &Env) -> Option<Result<Address, Diagnostic>> {
-        let named = self.admin.clone().or_else(|| keyring.server.admin.clone());
-        named
-            .map(Ok)
-            .or_else(|| Address::admin_in(env))
-            .filter(|_| !self.is_private)
+        if self.is_private {
+            return None;
+        }
+        match self.admin.as_ref().or(keyring.server.admin.as_ref()) {
+            Some(address) => Some(Ok(address.clone())),
+            None => Address::admin_in(env),
+        }
     }
 }
 
@@ -104,6 +107,11 @@ impl Service {
         })
     }
 
+    /// The keyring in force, and its way to Tencent.
+    pub fn snapshot(&self) -> Arc<Snapshot> {
+        self.shared.proxy.snapshot.load_full()
+    }
+
     /// Asks for a reload, and for the audit log to be reopened.
     pub fn reload(&self) {
         self.hangup.notify_one();
@@ -116,11 +124,8 @@ impl Service {
     /// Stops accepting, and waits up to `timeout` for the calls in flight.
     pub async fn drain(&self, timeout: Duration) {
         self.shared.drain.begin();
-        if tokio::time::timeout(timeout, self.shared.drain.until_empty())
-            .await
-            .is_err()
-            && !self.is_private
-        {
+        let drained = tokio::time::timeout(timeout, self.shared.drain.until_empty()).await;
+        if drained.is_err() && !self.is_private {
             let left = self.shared.drain.connections();
             tracing::warn!("closing {left} connections that outlasted limits.shutdown_timeout");
         }
@@ -131,13 +136,8 @@ impl Service {
         let patience = Duration::from_millis(if is_hurried { 200 } else { 3000 });
         self.workers.stop();
         self.runtime.shutdown_background();
-        if self
-            .shared
-            .proxy
-            .telemetry
-            .audit
-            .as_ref()
-            .is_some_and(|audit| !audit.flush(patience))
+        if let Some(audit) = &self.shared.proxy.telemetry.audit
+            && !audit.flush(patience)
         {
             return Err(Diagnostic::new(
                 "the audit log's last lines could not be written",
@@ -178,13 +178,15 @@ fn shared(
         audit: open_audit_log(&keyring, options)?,
         ..Telemetry::default()
     };
-    let (storage, other_hosts) = if options.is_private {
-        (Storage::Memory, OtherHosts::Tunnel)
+    let storage = if options.is_private {
+        Storage::Memory
     } else {
-        (
-            Storage::StateDir(keyring.server.state_dir.clone()),
-            OtherHosts::Refuse,
-        )
+        Storage::StateDir(keyring.server.state_dir.clone())
+    };
+    let other_hosts = if options.is_private {
+        OtherHosts::Tunnel
+    } else {
+        OtherHosts::Refuse
     };
     let network = Network {
         connector: Arc::new(connector),

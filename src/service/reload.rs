@@ -16,6 +16,7 @@ use crate::upstream::Connector;
 /// A change must show unaltered at two looks, so a file that is still being written is left alone.
 const LOOK_EVERY: Duration = Duration::from_millis(400);
 
+/// Watches the keyring's files, and puts a new keyring in force when they change.
 pub(super) struct Reloader {
     shared: Arc<Shared>,
     loader: Loader,
@@ -58,14 +59,7 @@ impl Reloader {
     }
 
     fn look(mut self, is_asked: bool) -> Self {
-        if let Some(audit) = self
-            .shared
-            .proxy
-            .telemetry
-            .audit
-            .as_ref()
-            .filter(|_| is_asked)
-        {
+        if is_asked && let Some(audit) = &self.shared.proxy.telemetry.audit {
             audit.reopen();
         }
         self.shared.certificates.follow_renewal();
@@ -124,7 +118,7 @@ pub(super) fn log_warnings(keyring: &Keyring) {
         tracing::warn!("{}", warning.one_line());
     }
     for credential in &keyring.credentials {
-        let Some(cause) = credential.source.fault() else {
+        let Some(problem) = credential.source.problem() else {
             continue;
         };
         let effect = if credential.current().is_some() {
@@ -132,7 +126,11 @@ pub(super) fn log_warnings(keyring: &Keyring) {
         } else {
             "has no key"
         };
-        tracing::warn!("the credential {:?} {effect}: {cause}", credential.name);
+        tracing::warn!(
+            "the credential {:?} {effect}: {}",
+            credential.name,
+            problem.one_line()
+        );
     }
 }
 

@@ -14,6 +14,7 @@ const MAX_QUEUED_LINES: usize = 1024;
 /// The target of lines that no `RUST_LOG` hides.
 const ALWAYS: &str = "tcsign::always";
 
+/// The values of `--log-format`.
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Format {
     Text,
@@ -41,11 +42,8 @@ pub(crate) fn init(format: Format, level: Level) {
         queue,
         dropped: AtomicU64::new(0),
     });
-    if std::thread::Builder::new()
-        .name("log".into())
-        .spawn(move || write_lines(&lines))
-        .is_err()
-    {
+    let writer = std::thread::Builder::new().name("log".into());
+    if writer.spawn(move || write_lines(&lines)).is_err() {
         return;
     }
     let wanted = std::env::var("RUST_LOG")

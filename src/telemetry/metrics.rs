@@ -1,16 +1,17 @@
-//! Counters, and Prometheus' text format.
+//! The counters of calls, retries and reloads.
+//!
+//! Callers choose the names of services and actions, so the number of series is bounded.
 
 use std::collections::{BTreeMap, HashMap};
-use std::fmt::{Display, Write};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use super::{Facts, Outcome};
+use super::{Exposition, Facts, Outcome};
 
-/// Callers choose services and actions. Past these counts of series, new ones are labelled `other`.
+/// Past these counts of series, new ones are labelled `other`.
 /// Failed calls stop earlier, so that invented names cannot crowd out real ones.
 const MAX_SERIES: usize = 2000;
 const MAX_SERIES_FOR_FAILURES: usize = 500;
@@ -36,6 +37,7 @@ impl Retry {
 const RETRY_NAMES: [&str; Retry::COUNT] =
     ["connection", "fallback", "renewal", "clock", "throttled"];
 
+/// What the proxy has counted since it started.
 #[derive(Default)]
 pub(crate) struct Metrics {
     in_flight: AtomicI64,
@@ -89,15 +91,13 @@ impl Metrics {
             " ",
             outcome,
         ]);
+        let max_series = match facts.outcome {
+            Outcome::Ok => MAX_SERIES,
+            _ => MAX_SERIES_FOR_FAILURES,
+        };
         if let Some(count) = route.counts.get_mut(key) {
             *count += 1;
-        } else if *series
-            < if facts.outcome == Outcome::Ok {
-                MAX_SERIES
-            } else {
-                MAX_SERIES_FOR_FAILURES
-            }
-        {
+        } else if *series < max_series {
             *series += 1;
             route.counts.insert(key.clone(), 1);
         } else {
@@ -120,19 +120,7 @@ impl Metrics {
         let routes = self.calls.lock().routes.clone();
         out.family("calls_total", "counter", "Calls that have ended.");
         for (route, calls) in &routes {
-            for (key, count) in calls.counts.iter().collect::<BTreeMap<_, _>>() {
-                let labels = ["service", "action", "outcome"]
-                    .into_iter()
-                    .zip(key.split(' '));
-                out.sample(
-                    "",
-                    &[("route", &**route)]
-                        .into_iter()
-                        .chain(labels)
-                        .collect::<Vec<_>>(),
-                    count,
-                );
-            }
+            calls.expose_counts(route, out);
         }
         out.family(
             "call_duration_seconds",
@@ -140,25 +128,14 @@ impl Metrics {
             "Time from a request's head to its reply's end.",
         );
         for (route, calls) in &routes {
-            let mut total = 0;
-            for (bound, count) in BUCKETS
-                .iter()
-                .map(f64::to_string)
-                .chain(["+Inf".into()])
-                .zip(calls.buckets)
-            {
-                total += count;
-                out.sample("_bucket", &[("route", route), ("le", &bound)], total);
-            }
-            out.sample("_sum", &[("route", route)], calls.seconds);
-            out.sample("_count", &[("route", route)], total);
+            calls.expose_durations(route, out);
         }
         out.family(
             "calls_in_flight",
             "gauge",
             "Calls that have begun and not ended.",
         );
-        out.sample("", &[], self.in_flight.load(Relaxed));
+        out.value(self.in_flight.load(Relaxed));
         out.family("retries_total", "counter", "Calls sent again, by cause.");
         for (cause, count) in RETRY_NAMES.into_iter().zip(&self.retries) {
             out.sample("", &[("cause", cause)], count.load(Relaxed));
@@ -170,39 +147,29 @@ impl Metrics {
     }
 }
 
-/// A page of metrics, written one family after another.
-#[derive(Default)]
-pub(crate) struct Exposition {
-    pub text: String,
-    family: &'static str,
-}
-
-impl Exposition {
-    pub fn family(&mut self, name: &'static str, kind: &str, help: &str) {
-        self.family = name;
-        let _ = writeln!(
-            self.text,
-            "# HELP tcsign_{name} {help}\n# TYPE tcsign_{name} {kind}"
-        );
+impl RouteCalls {
+    fn expose_counts(&self, route: &str, out: &mut Exposition) {
+        let sorted: BTreeMap<_, _> = self.counts.iter().collect();
+        for (key, count) in sorted {
+            let mut labels = vec![("route", route)];
+            labels.extend(
+                ["service", "action", "outcome"]
+                    .into_iter()
+                    .zip(key.split(' ')),
+            );
+            out.sample("", &labels, count);
+        }
     }
 
-    pub fn sample(&mut self, suffix: &str, labels: &[(&str, &str)], value: impl Display) {
-        let escape = |value: &str| {
-            value
-                .replace('\\', "\\\\")
-                .replace('"', "\\\"")
-                .replace('\n', "\\n")
-        };
-        let labels: Vec<String> = labels
-            .iter()
-            .map(|(name, value)| format!("{name}=\"{}\"", escape(value)))
-            .collect();
-        let labels = if labels.is_empty() {
-            String::new()
-        } else {
-            format!("{{{}}}", labels.join(","))
-        };
-        let _ = writeln!(self.text, "tcsign_{}{suffix}{labels} {value}", self.family);
+    fn expose_durations(&self, route: &str, out: &mut Exposition) {
+        let bounds = BUCKETS.iter().map(f64::to_string).chain(["+Inf".into()]);
+        let mut total = 0;
+        for (bound, count) in bounds.zip(self.buckets) {
+            total += count;
+            out.sample("_bucket", &[("route", route), ("le", &bound)], total);
+        }
+        out.sample("_sum", &[("route", route)], self.seconds);
+        out.sample("_count", &[("route", route)], total);
     }
 }
 

@@ -1,6 +1,7 @@
 //! What the proxy tells its operator: logs, the audit log and metrics.
 
 mod audit;
+mod exposition;
 pub(crate) mod log;
 mod metrics;
 
@@ -11,8 +12,10 @@ use crate::api::Api;
 use crate::base::error::Kind;
 use crate::upstream::{Endpoint, Progress};
 pub(crate) use audit::{Audit, AuditLog};
-pub(crate) use metrics::{Exposition, Metrics, Retry};
+pub(crate) use exposition::Exposition;
+pub(crate) use metrics::{Metrics, Retry};
 
+/// Where the records of calls go.
 #[derive(Default)]
 pub(crate) struct Telemetry {
     pub metrics: Metrics,
@@ -26,7 +29,8 @@ pub(crate) struct Record {
     pub facts: Facts,
 }
 
-/// Filled in as a call gets further. There is no place here for a parameter's value or a body.
+/// What is known of one call, filled in as it gets further.
+/// There is no place here for a parameter's value or a body.
 #[derive(Default)]
 pub(crate) struct Facts {
     pub client: Option<Arc<str>>,
@@ -48,6 +52,7 @@ pub(crate) struct Facts {
     pub bytes_out: u64,
 }
 
+/// What the proxy decided to do with a call.
 #[derive(Clone, Copy, Default, PartialEq, Eq, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Decision {
@@ -58,6 +63,7 @@ pub(crate) enum Decision {
     Tunnelled,
 }
 
+/// How a call ended.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) enum Outcome {
     /// The caller left before the reply's end.
@@ -104,7 +110,8 @@ impl Record {
 
 impl Drop for Record {
     fn drop(&mut self) {
-        let (facts, duration) = (&self.facts, self.started.elapsed());
+        let facts = &self.facts;
+        let duration = self.started.elapsed();
         self.telemetry.metrics.end(facts, duration);
         if let Some(audit) = &self.telemetry.audit {
             audit.write(facts, duration);

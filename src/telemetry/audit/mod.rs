@@ -3,6 +3,7 @@
 //! A call that was admitted always gets its line. When the writer falls behind, new calls are
 //! refused instead, and a line says how many.
 
+mod line;
 mod sink;
 
 use std::io;
@@ -10,12 +11,12 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
-use jiff::Timestamp;
 use parking_lot::{Condvar, Mutex};
 use serde::Serialize;
 
-use super::{Decision, Facts};
+use super::Facts;
 use crate::base::limits::MIB;
+use line::{Gap, Line};
 pub(crate) use sink::AuditLog;
 use sink::Sink;
 
@@ -25,10 +26,12 @@ const MAX_QUEUE: usize = MIB;
 const GATHER: Duration = Duration::from_millis(10);
 const RETRY: Duration = Duration::from_millis(250);
 
-pub(crate) struct Audit(Arc<Shared>);
+/// An open audit log.
+pub(crate) struct Audit(Arc<Backlog>);
 
+/// What the calls and the writing thread share.
 #[derive(Default)]
-struct Shared {
+struct Backlog {
     queue: Mutex<Queue>,
     changed: Condvar,
     is_full: AtomicBool,
@@ -42,43 +45,15 @@ struct Queue {
     must_reopen: bool,
 }
 
-#[derive(Serialize)]
-struct Line<'a> {
-    #[serde(serialize_with = "in_milliseconds")]
-    time: Timestamp,
-    client: Option<&'a str>,
-    route: Option<&'a str>,
-    credential: Option<&'a str>,
-    target: Option<&'a str>,
-    service: Option<&'a str>,
-    action: Option<&'a str>,
-    region: Option<&'a str>,
-    decision: Decision,
-    outcome: &'a str,
-    status: Option<u16>,
-    error_code: Option<&'a str>,
-    request_id: Option<&'a str>,
-    tries: u32,
-    bytes_in: u64,
-    bytes_out: u64,
-    duration_ms: f64,
-}
-
-fn in_milliseconds<S: serde::Serializer>(
-    time: &Timestamp,
-    serializer: S,
-) -> Result<S::Ok, S::Error> {
-    serializer.collect_str(&format_args!("{time:.3}"))
-}
-
 impl Audit {
     pub fn open(destination: &AuditLog) -> io::Result<Self> {
-        let (sink, shared) = (Sink::open(destination)?, Arc::new(Shared::default()));
-        let writer = shared.clone();
+        let sink = Sink::open(destination)?;
+        let backlog = Arc::new(Backlog::default());
+        let writer = backlog.clone();
         std::thread::Builder::new()
             .name("audit".into())
             .spawn(move || writer.write_forever(sink))?;
-        Ok(Self(shared))
+        Ok(Self(backlog))
     }
 
     /// Whether there is room for a new call's line. If not, the call is counted as unrecorded.
@@ -95,28 +70,7 @@ impl Audit {
     }
 
     pub(super) fn write(&self, facts: &Facts, duration: Duration) {
-        self.0.push(&Line {
-            time: Timestamp::now(),
-            client: facts.client.as_deref(),
-            route: facts.route.as_deref(),
-            credential: facts.credential.as_deref(),
-            target: facts.target.as_ref().map(|target| &*target.authority),
-            service: facts.service(),
-            action: facts.action.as_deref(),
-            region: facts.region.as_deref(),
-            decision: facts.decision,
-            outcome: facts.outcome.name(),
-            status: facts.status,
-            error_code: facts.error_code.as_deref(),
-            request_id: facts.request_id.as_deref(),
-            tries: facts.tries,
-            bytes_in: facts
-                .upload
-                .as_ref()
-                .map_or(facts.bytes_in, |upload| upload.bytes()),
-            bytes_out: facts.bytes_out,
-            duration_ms: duration.as_micros() as f64 / 1000.0,
-        });
+        self.0.push(&Line::new(facts, duration));
     }
 
     /// For log rotation.
@@ -128,15 +82,13 @@ impl Audit {
     /// Blocks until every line is written, and returns whether they were.
     pub fn flush(&self, patience: Duration) -> bool {
         let is_busy = |queue: &mut Queue| queue.is_writing || !queue.lines.is_empty();
-        !self
-            .0
-            .changed
-            .wait_while_for(&mut self.0.queue.lock(), is_busy, patience)
-            .timed_out()
+        let mut queue = self.0.queue.lock();
+        let waited = self.0.changed.wait_while_for(&mut queue, is_busy, patience);
+        !waited.timed_out()
     }
 }
 
-impl Shared {
+impl Backlog {
     fn push(&self, line: &impl Serialize) {
         let mut queue = self.queue.lock();
         let was_empty = queue.lines.is_empty();
@@ -154,7 +106,8 @@ impl Shared {
     }
 
     fn write_forever(&self, mut sink: Sink) {
-        let (mut batch, mut reported) = (Vec::new(), 0);
+        let mut batch = Vec::new();
+        let mut reported = 0;
         loop {
             {
                 let mut queue = self.queue.lock();
@@ -173,9 +126,8 @@ impl Shared {
                 .store(self.queue.lock().lines.len() >= MAX_QUEUE, Relaxed);
             let unrecorded = self.unrecorded.load(Relaxed);
             if unrecorded > reported {
-                let time = format!("{:.3}", Timestamp::now());
-                let count = unrecorded - std::mem::replace(&mut reported, unrecorded);
-                self.push(&serde_json::json!({ "time": time, "decision": "refused", "outcome": "unavailable", "unrecorded": count }));
+                self.push(&Gap::new(unrecorded - reported));
+                reported = unrecorded;
             }
         }
     }

@@ -1,10 +1,12 @@
 //! Where audit lines end up, whole or not at all.
 
-use std::fs::{File, OpenOptions};
+use std::fs::File;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
 use memchr::{memchr, memrchr};
+
+use crate::base::file;
 
 /// A pipe takes a write of up to this size whole, even beside other writers.
 const PIPE_BUF: usize = 4096;
@@ -29,15 +31,13 @@ impl Sink {
             destination: destination.clone(),
             file: None,
         };
-        sink.reopen().map(|()| sink)
+        sink.reopen()?;
+        Ok(sink)
     }
 
     pub fn reopen(&mut self) -> io::Result<()> {
         if let AuditLog::File(path) = &self.destination {
-            let mut options = OpenOptions::new();
-            #[cfg(unix)]
-            std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-            self.file = Some(options.append(true).create(true).open(path)?);
+            self.file = Some(file::private().append(true).create(true).open(path)?);
         }
         Ok(())
     }
@@ -60,11 +60,8 @@ fn append(file: &mut File, lines: &mut Vec<u8>) -> io::Result<()> {
         lines.drain(..whole);
         if whole < written || written == 0 {
             // The disk filled up in the middle of a line, so take that part back.
-            file.set_len(
-                file.metadata()?
-                    .len()
-                    .saturating_sub((written - whole) as u64),
-            )?;
+            let length = file.metadata()?.len();
+            file.set_len(length.saturating_sub((written - whole) as u64))?;
             return Err(io::ErrorKind::StorageFull.into());
         }
     }

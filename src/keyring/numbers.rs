@@ -1,0 +1,61 @@
+//! Counts, durations and sizes, as a keyring spells them.
+
+use std::time::Duration;
+
+use super::table::{Result, Value};
+use crate::base::limits::{KIB, MIB};
+
+impl Value<'_> {
+    pub fn positive(self) -> Result<f64> {
+        self.number()
+            .filter(|number| (0.001..1e12).contains(number))
+            .ok_or_else(|| self.expected("a number above 0", "20"))
+    }
+
+    pub fn count(self) -> Result<usize> {
+        let whole = self
+            .number()
+            .filter(|number| *number >= 1.0 && number.fract() == 0.0);
+        whole
+            .map(|number| number as usize)
+            .ok_or_else(|| self.expected("a whole number above 0", "1000"))
+    }
+
+    /// A number with one of `units` after it.
+    fn quantity(self, units: &[(&str, f64)]) -> Option<f64> {
+        let text = self.text().ok()?;
+        let (number, unit) = text.split_at(text.find(|c: char| c.is_ascii_alphabetic())?);
+        let (_, scale) = units.iter().find(|(name, _)| *name == unit)?;
+        Some(number.trim().parse::<f64>().ok()? * scale)
+    }
+
+    pub fn duration(self) -> Result<Duration> {
+        const YEAR: f64 = 365.0 * 86_400.0;
+        let seconds = self.quantity(&[("ms", 0.001), ("s", 1.0), ("m", 60.0), ("h", 3600.0)]);
+        let seconds = seconds.filter(|seconds| (0.001..=YEAR).contains(seconds));
+        seconds
+            .map(Duration::from_secs_f64)
+            .ok_or_else(|| self.expected("a duration in ms, s, m or h", "\"30s\""))
+    }
+
+    pub fn size(self) -> Result<usize> {
+        let kib = KIB as f64;
+        let mib = MIB as f64;
+        let units = [
+            ("B", 1.0),
+            ("KB", 1e3),
+            ("MB", 1e6),
+            ("GB", 1e9),
+            ("KiB", kib),
+            ("MiB", mib),
+            ("GiB", kib * mib),
+        ];
+        let bytes = self
+            .quantity(&units)
+            .or(self.number())
+            .filter(|bytes| (1.0..1e15).contains(bytes));
+        bytes
+            .map(|bytes| bytes as usize)
+            .ok_or_else(|| self.expected("a size in B, KiB, MiB or GiB", "\"16MiB\""))
+    }
+}

@@ -1,0 +1,54 @@
+//! Finding the keyring.
+
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+
+use crate::base::env::Env;
+
+const SYSTEM_FILE: &str = "/etc/tcsign/keyring.toml";
+
+/// Where the keyring's text comes from.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Origin {
+    File(PathBuf),
+    BuiltIn,
+}
+
+impl Origin {
+    /// Never looks in the working directory, where a stranger's repository could have put a keyring.
+    pub fn find(by_flag: Option<PathBuf>, env: &Env) -> Self {
+        if let Some(path) = Self::named_file(by_flag, env) {
+            return Self::File(path);
+        }
+        let mut usual = Self::users_file(env)
+            .into_iter()
+            .chain([SYSTEM_FILE.into()]);
+        usual
+            .find(|path| is_there(path))
+            .map_or(Self::BuiltIn, Self::File)
+    }
+
+    /// The file that `--config` names, or else the variable.
+    pub fn named_file(by_flag: Option<PathBuf>, env: &Env) -> Option<PathBuf> {
+        by_flag.or_else(|| env.get("TCSIGN_CONFIG").map(PathBuf::from))
+    }
+
+    pub fn users_file(env: &Env) -> Option<PathBuf> {
+        Some(env.xdg("XDG_CONFIG_HOME", ".config")?.join("keyring.toml"))
+    }
+
+    pub(super) fn file(&self) -> Option<&Path> {
+        match self {
+            Self::File(path) => Some(path),
+            Self::BuiltIn => None,
+        }
+    }
+}
+
+/// A file that cannot be examined counts as there, so that it is reported and not passed over.
+pub(super) fn is_there(path: &Path) -> bool {
+    match path.symlink_metadata() {
+        Ok(_) => true,
+        Err(error) => !matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory),
+    }
+}

@@ -1,0 +1,62 @@
+//! The `/metrics` page: the counters of calls, and the state of the running service.
+
+use crate::credential::Credential;
+use crate::listen::Shared;
+use crate::proxy::Snapshot;
+use crate::telemetry::{Audit, Exposition, log};
+
+pub(super) fn page(shared: &Shared) -> String {
+    let snapshot = shared.proxy.snapshot.load();
+    let telemetry = &shared.proxy.telemetry;
+    let mut page = Exposition::default();
+    telemetry.metrics.expose(&mut page);
+    expose_credentials(&snapshot, &mut page);
+
+    page.family(
+        "clock_offset_seconds",
+        "gauge",
+        "How far Tencent's clock is ahead of ours.",
+    );
+    page.value(snapshot.network.clock.offset());
+    page.family("connections", "gauge", "Open connections from callers.");
+    page.value(shared.drain.connections());
+    page.family(
+        "audit_unrecorded_total",
+        "counter",
+        "Calls refused because the audit log was behind.",
+    );
+    page.value(telemetry.audit.as_ref().map_or(0, Audit::unrecorded));
+    page.family(
+        "log_lines_dropped_total",
+        "counter",
+        "Log lines lost because stderr was too slow.",
+    );
+    page.value(log::dropped());
+    page.text
+}
+
+fn expose_credentials(snapshot: &Snapshot, page: &mut Exposition) {
+    let mut gauge = |name, help, value_of: &dyn Fn(&Credential) -> Option<i64>| {
+        page.family(name, "gauge", help);
+        for credential in &snapshot.keyring.credentials {
+            if let Some(value) = value_of(credential) {
+                page.sample("", &[("credential", &credential.name)], value);
+            }
+        }
+    };
+    gauge(
+        "credential_available",
+        "1 if the credential has a key that has not expired.",
+        &|credential| Some(credential.usable(&snapshot.network.clock).is_some().into()),
+    );
+    gauge(
+        "credential_expiry_timestamp_seconds",
+        "When a temporary key expires.",
+        &|credential| credential.current()?.expires,
+    );
+    gauge(
+        "fallback_in_use",
+        "1 if Tencent rejects the credential and another stands in.",
+        &|credential| Some(credential.is_benched().into()),
+    );
+}
