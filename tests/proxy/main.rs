@@ -17,6 +17,7 @@ mod listen;
 mod policy;
 mod properties;
 mod readme;
+mod released;
 mod reload;
 mod replies;
 mod routing;
