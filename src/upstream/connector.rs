@@ -90,7 +90,9 @@ impl Connector {
         within(timeout, endpoint, async {
             match self.settings.egress.hop(endpoint) {
                 // Proxies seldom allow a tunnel to port 80.
-                Some(hop) if !endpoint.tls && endpoint.connect_to.is_none() => {
+                Some(hop)
+                    if hop.speaks_http() && !endpoint.tls && endpoint.connect_to.is_none() =>
+                {
                     Ok((self.open_hop(hop).await?, Some(hop.clone())))
                 }
                 hop => Ok((

@@ -1,7 +1,8 @@
 //! The way out through another proxy, and loops.
 
-use std::io::copy;
-use std::net::{SocketAddr, TcpStream};
+use std::io::{Read, Write, copy};
+use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::sync::mpsc::{Receiver, channel};
 
 use crate::support::*;
 
@@ -13,16 +14,49 @@ fn egress(upstream: SocketAddr) -> Upstream {
             return true;
         }
         connection.send("HTTP/1.1 200 OK\r\n\r\n");
-        let (near, far) = (
-            connection.tcp.as_ref().unwrap(),
-            TcpStream::connect(upstream).unwrap(),
-        );
-        std::thread::scope(|scope| {
-            scope.spawn(|| copy(&mut &far, &mut &*near));
-            let _ = copy(&mut &*near, &mut &far).and(far.shutdown(std::net::Shutdown::Both));
-        });
+        join(connection.tcp.as_ref().unwrap(), upstream);
         false
     })
+}
+
+fn join(near: &TcpStream, upstream: SocketAddr) {
+    let far = TcpStream::connect(upstream).unwrap();
+    std::thread::scope(|scope| {
+        scope.spawn(|| copy(&mut &far, &mut &*near));
+        let _ = copy(&mut &*near, &mut &far).and(far.shutdown(std::net::Shutdown::Both));
+    });
+}
+
+/// A SOCKS5 proxy that wants a login and joins every tunnel to `upstream`. It reports each as
+/// `USER:PASSWORD@HOST:PORT`.
+fn socks5(upstream: SocketAddr) -> (SocketAddr, Receiver<String>) {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = listener.local_addr().unwrap();
+    let (sender, tunnels) = channel();
+    std::thread::spawn(move || {
+        for near in listener.incoming().flatten() {
+            let read = |count: u8| {
+                let mut bytes = vec![0; count.into()];
+                (&near).read_exact(&mut bytes).unwrap();
+                bytes
+            };
+            let read_field = || read(read(1)[0]);
+            let write = |bytes: &[u8]| (&near).write_all(bytes).unwrap();
+            assert_eq!(read(1), [5]);
+            assert!(read_field().contains(&2));
+            write(&[5, 2]);
+            assert_eq!(read(1), [1]);
+            let login = format!("{}:{}", text(read_field()), text(read_field()));
+            write(&[1, 0]);
+            assert_eq!(read(4), [5, 1, 0, 3]);
+            let host = text(read_field());
+            let port = u16::from_be_bytes(read(2).try_into().unwrap());
+            write(&[5, 0, 0, 1, 0, 0, 0, 0, 0, 0]);
+            sender.send(format!("{login}@{host}:{port}")).unwrap();
+            std::thread::spawn(move || join(&near, upstream));
+        }
+    });
+    (address, tunnels)
 }
 
 /// Its hosts are under `.test`, so a call that misses the egress proxy reaches nothing.
@@ -45,6 +79,8 @@ fn the_keyring_or_the_environment_names_the_proxy_and_its_credentials() {
     for (table, variables) in [
         (format!("proxy = {url:?}"), String::new()),
         (String::new(), format!("HTTPS_PROXY={url} http_proxy={url}")),
+        (String::new(), format!("ALL_PROXY={url}")),
+        (format!("proxy = {:?}", url.replace("%40", "@")), "".into()),
     ] {
         let proxy = Proxy::launch(
             Home::new(keyring(&table)),
@@ -64,6 +100,27 @@ fn the_keyring_or_the_environment_names_the_proxy_and_its_credentials() {
                 .target()
                 .starts_with("http://b.corp.test/v2/index.php?")
         );
+    }
+}
+
+#[test]
+fn a_socks_proxy_carries_both_schemes() {
+    let upstream = Upstream::tencent();
+    let (socks, tunnels) = socks5(upstream.address);
+    let at = format!("user:p@ss@{socks}");
+    for (table, variables) in [
+        (format!("proxy = \"socks5://{at}\""), String::new()),
+        (String::new(), format!("ALL_PROXY=socks5://{at}")),
+        (String::new(), format!("all_proxy=socks5h://{at}")),
+    ] {
+        let script = format!("{variables} {}", Proxy::SERVE);
+        let proxy = Proxy::launch(Home::new(keyring(&table)), &script);
+        proxy.get("/a.corp.test/?Action=Run").assert_ok();
+        assert_eq!(tunnels.recv().unwrap(), "user:p@ss@a.corp.test:443");
+        proxy.get("/plain?Action=Run").assert_ok();
+        assert_eq!(tunnels.recv().unwrap(), "user:p@ss@b.corp.test:80");
+        assert!(upstream.last().target().starts_with("/v2/index.php?"));
+        assert_eq!(upstream.last().header("proxy-authorization"), None);
     }
 }
 
