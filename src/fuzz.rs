@@ -85,14 +85,13 @@ pub fn parameters(data: &[u8]) {
 fn load(keyring: &[u8]) -> Option<Keyring> {
     let mut file = tempfile::NamedTempFile::new().ok()?;
     file.write_all(keyring).ok()?;
-    Loader {
-        origin: Origin::File(file.path().into()),
-        env: Env::default(),
-        stand_in: None,
-    }
-    .load(None)
-    .0
-    .ok()
+    // Such a keyring may name no command, so no input can make the fuzzer run a program.
+    #[cfg(unix)]
+    file.as_file()
+        .set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o620))
+        .ok()?;
+    let loader = Loader::new(Origin::File(file.path().into()), Env::default());
+    loader.load(None).0.ok()
 }
 
 thread_local! {

@@ -7,25 +7,64 @@ use zeroize::Zeroizing;
 
 /// Captured once, so that tests can supply their own.
 #[derive(Default)]
-pub(crate) struct Env(HashMap<String, Zeroizing<String>>);
+pub(crate) struct Env {
+    variables: HashMap<String, Zeroizing<String>>,
+    /// There, names have no letter case, and programs have other folders.
+    is_windows: bool,
+}
+
+/// Where one kind of file belongs.
+pub(crate) struct Folder {
+    xdg_variable: &'static str,
+    under_home: &'static str,
+    windows_variable: &'static str,
+}
+
+impl Folder {
+    pub const CONFIG: Self = Self {
+        xdg_variable: "XDG_CONFIG_HOME",
+        under_home: ".config",
+        windows_variable: "APPDATA",
+    };
+    pub const STATE: Self = Self {
+        xdg_variable: "XDG_STATE_HOME",
+        under_home: ".local/state",
+        windows_variable: "LOCALAPPDATA",
+    };
+}
 
 impl Env {
     pub fn of_process() -> Self {
         let variables = std::env::vars_os().filter_map(|(name, value)| {
-            Some((
-                name.into_string().ok()?,
-                Zeroizing::new(value.into_string().ok()?),
-            ))
+            Some((name.into_string().ok()?, value.into_string().ok()?))
         });
-        Self(variables.collect())
+        Self::new(variables, cfg!(windows))
+    }
+
+    fn new(variables: impl IntoIterator<Item = (String, String)>, is_windows: bool) -> Self {
+        let mut env = Self {
+            variables: HashMap::new(),
+            is_windows,
+        };
+        for (name, value) in variables {
+            env.variables
+                .insert(env.spelled(&name), Zeroizing::new(value));
+        }
+        env
+    }
+
+    fn spelled(&self, name: &str) -> String {
+        if self.is_windows {
+            name.to_uppercase()
+        } else {
+            name.to_owned()
+        }
     }
 
     /// An empty variable counts as unset.
     pub fn get(&self, name: &str) -> Option<&str> {
-        self.0
-            .get(name)
-            .map(|value| value.as_str())
-            .filter(|value| !value.is_empty())
+        let value = self.variables.get(&self.spelled(name))?;
+        (!value.is_empty()).then_some(value)
     }
 
     pub fn home(&self) -> Option<PathBuf> {
@@ -34,16 +73,62 @@ impl Env {
             .map(PathBuf::from)
     }
 
-    /// Our folder under an XDG base directory. A relative one is ignored, as the specification asks.
-    pub fn xdg(&self, variable: &str, under_home: &str) -> Option<PathBuf> {
-        let given = self
-            .get(variable)
-            .map(PathBuf::from)
-            .filter(|path| path.is_absolute());
-        Some(
-            given
-                .or_else(|| Some(self.home()?.join(under_home)))?
-                .join("tcsign"),
-        )
+    /// Whether `path` is in the user's own profile, which Windows keeps other users out of.
+    #[cfg(not(unix))]
+    pub fn is_in_home(&self, path: &std::path::Path) -> bool {
+        let home = self.get("USERPROFILE").map(std::fs::canonicalize);
+        matches!((home, path.canonicalize()), (Some(Ok(home)), Ok(path)) if path.starts_with(&home))
+    }
+
+    /// Our folder of one kind. macOS follows XDG, as its command-line tools do.
+    pub fn folder(&self, kind: &Folder) -> Option<PathBuf> {
+        if let Some(folder) = self.folder_under(kind.xdg_variable) {
+            return Some(folder);
+        }
+        let dotted = self
+            .home()
+            .map(|home| home.join(kind.under_home).join("tcsign"));
+        // Release 0.1.0 used the dotted folders on Windows too.
+        if self.is_windows && !dotted.as_ref().is_some_and(|folder| folder.exists()) {
+            return self.folder_under(kind.windows_variable).or(dotted);
+        }
+        dotted
+    }
+
+    /// A relative path is ignored, as XDG asks.
+    fn folder_under(&self, variable: &str) -> Option<PathBuf> {
+        let base = PathBuf::from(self.get(variable)?);
+        base.is_absolute().then(|| base.join("tcsign"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_have_letter_case_except_on_windows() {
+        let env = |is_windows| Env::new([("Tcsign_Config".into(), "a".into())], is_windows);
+        assert_eq!(env(true).get("tcsign_CONFIG"), Some("a"));
+        assert_eq!(env(false).get("TCSIGN_CONFIG"), None);
+    }
+
+    #[test]
+    fn windows_has_its_own_folders_unless_the_dotted_ones_exist() {
+        let home = tempfile::tempdir().unwrap();
+        let path = |name: &str| home.path().join(name);
+        let variables = [
+            ("UserProfile", ""),
+            ("AppData", "roaming"),
+            ("LocalAppData", "local"),
+        ];
+        let variables =
+            variables.map(|(name, folder)| (name.into(), path(folder).display().to_string()));
+        let env = Env::new(variables, true);
+        assert_eq!(env.folder(&Folder::CONFIG), Some(path("roaming/tcsign")));
+
+        std::fs::create_dir_all(path(".config/tcsign")).unwrap();
+        assert_eq!(env.folder(&Folder::CONFIG), Some(path(".config/tcsign")));
+        assert_eq!(env.folder(&Folder::STATE), Some(path("local/tcsign")));
     }
 }

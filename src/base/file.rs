@@ -16,7 +16,10 @@ use super::limits::MIB;
 const MAX_FILE: usize = 8 * MIB;
 
 pub(crate) fn read(path: &Path) -> io::Result<Zeroizing<Vec<u8>>> {
-    let file = File::open(path)?;
+    read_open(&File::open(path)?)
+}
+
+pub(crate) fn read_open(file: &File) -> io::Result<Zeroizing<Vec<u8>>> {
     // Sized at once, since growing would leave copies of a key behind.
     let size = usize::try_from(file.metadata()?.len())
         .unwrap_or(MAX_FILE)
@@ -49,6 +52,16 @@ pub(crate) fn create_private_folder(path: &Path) -> io::Result<()> {
 
 pub(crate) fn others_can_read(path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|file| file.is_file() && mode(&file) & 0o004 != 0)
+}
+
+/// Whether a user other than this one and root can change the file. One who swaps it for another,
+/// through its folder, shows as the owner.
+#[cfg(unix)]
+pub(crate) fn others_can_write(file: &File) -> bool {
+    let trusted = [0, rustix::process::geteuid().as_raw()];
+    file.metadata().map_or(true, |file| {
+        file.mode() & 0o022 != 0 || !trusted.contains(&file.uid())
+    })
 }
 
 #[cfg(unix)]

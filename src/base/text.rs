@@ -27,6 +27,19 @@ pub(crate) fn with_plain_line_ends(text: &str) -> Zeroizing<String> {
     Zeroizing::new(without_crlf.replace('\r', "\n"))
 }
 
+/// White space, or a character with no width that copying from a web page can bring along.
+pub(crate) fn is_blank(c: char) -> bool {
+    c.is_whitespace() || matches!(c, '\u{200B}'..='\u{200F}' | '\u{2060}' | '\u{FEFF}')
+}
+
+/// Drops the blanks around `text`, and a pair of quotes such as `docker --env-file` leaves on.
+pub(crate) fn unquoted(text: &str) -> &str {
+    let text = text.trim_matches(is_blank);
+    let inside = |mark: char| text.strip_prefix(mark)?.strip_suffix(mark);
+    let text = inside('"').or_else(|| inside('\'')).unwrap_or(text);
+    text.trim_matches(is_blank)
+}
+
 /// Quotes someone's text for a message: escaped, cut short, and withheld if it looks like a
 /// secret that was pasted in the wrong place.
 pub(crate) fn quote(text: impl AsRef<[u8]>) -> String {

@@ -1,6 +1,5 @@
 //! `tcsign init`
 
-use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
@@ -38,7 +37,7 @@ pub(super) fn run(named: Option<PathBuf>, env: &Env) -> Outcome {
 
 fn write(path: &Path) -> io::Result<()> {
     if let Some(folder) = path.parent() {
-        fs::create_dir_all(folder)?;
+        file::create_private_folder(folder)?;
     }
     let mut file = file::private().write(true).create_new(true).open(path)?;
     file.write_all(STARTER.as_bytes())

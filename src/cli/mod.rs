@@ -93,11 +93,7 @@ pub fn main() -> ExitCode {
     };
     log::init(cli.log_format, level);
     let env = Env::of_process();
-    let loader = Loader {
-        origin: Origin::find(cli.config.clone(), &env),
-        env,
-        stand_in: None,
-    };
+    let loader = Loader::new(Origin::find(cli.config.clone(), &env), env);
     let outcome = match cli.command {
         Command::Serve(args) => serve::run(args, loader),
         Command::Run(args) => run::run(args, loader),
@@ -120,11 +116,9 @@ pub fn main() -> ExitCode {
     status
 }
 
-fn for_sandbox(loader: Loader, is_sandbox: bool) -> Loader {
-    Loader {
-        stand_in: is_sandbox.then(|| Arc::new(Key::throwaway("AKIDsandbox"))),
-        ..loader
-    }
+fn for_sandbox(mut loader: Loader, is_sandbox: bool) -> Loader {
+    loader.stand_in = is_sandbox.then(|| Arc::new(Key::throwaway("AKIDsandbox")));
+    loader
 }
 
 /// Writes a command's result. A reader that has left, as `head` does, is no error.

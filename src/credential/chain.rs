@@ -34,12 +34,13 @@ impl Chain {
         let is_fit = |one: &Arc<Credential>| {
             one.can_stand_in(clock) && (!one.is_benched() || (can_repeat && one.claim_trial()))
         };
-        let start = if self.first().is_benched() {
-            self.0.iter().position(is_fit)
-        } else {
-            None
-        };
-        let start = start.unwrap_or(0);
+        let first = self.first();
+        let is_out = first.is_benched() || (self.0.len() > 1 && first.has_run_out(clock));
+        let fit = is_out.then(|| self.0.iter().position(is_fit)).flatten();
+        let start = fit.unwrap_or(0);
+        if start > 0 && !first.is_benched() {
+            first.pass_over(&self.0[start]);
+        }
         Choice {
             chain: self.0.clone(),
             start,
@@ -98,6 +99,22 @@ impl Choice {
 impl Credential {
     fn can_stand_in(&self, clock: &Clock) -> bool {
         self.is_loading() || self.usable(clock).is_some()
+    }
+
+    /// Whether it has no key, and a fetch is not worth a caller's wait.
+    fn has_run_out(&self, clock: &Clock) -> bool {
+        self.usable(clock).is_none()
+            && (!self.source.is_fetched() || self.state.schedule.lock().problem.is_some())
+    }
+
+    fn pass_over(&self, substitute: &Self) {
+        if !self.state.is_passed_over.swap(true, Relaxed) {
+            tracing::warn!(
+                "{}; using {:?} until it has one",
+                self.why_no_key(),
+                substitute.name
+            );
+        }
     }
 
     fn bench(&self, substitute: &Self) {

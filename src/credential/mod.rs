@@ -5,13 +5,18 @@
 mod chain;
 mod cvm;
 pub(crate) mod files;
+mod key_text;
 mod network;
+mod printed;
+mod program;
+mod schedule;
 mod source;
 mod sts;
 
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicI64, Ordering::Relaxed};
+use std::time::Duration;
 
 use arc_swap::ArcSwapOption;
 use parking_lot::Mutex;
@@ -21,14 +26,13 @@ use crate::base::clock::Clock;
 use crate::base::diagnostic::Diagnostic;
 use crate::base::error::{Error, Kind};
 pub(crate) use chain::{Chain, Choice};
+pub(crate) use key_text::{KeyText, key_part, one_word};
 pub(crate) use network::Network;
-pub(crate) use source::Source;
+pub(crate) use printed::{Part, Printed};
+pub(crate) use program::{Invocation, Program};
+use schedule::Schedule;
+pub(crate) use source::{Place, Source};
 pub(crate) use sts::Role;
-
-/// The longest wait between failed renewals.
-const MAX_BACKOFF_SECONDS: i64 = 60;
-/// Rejected calls cannot make us fetch a key more often than this.
-const MIN_SECONDS_BETWEEN_REJECTIONS: i64 = 5;
 
 /// One `[credentials.NAME]` of the keyring: a source, and the key that it last gave.
 pub(crate) struct Credential {
@@ -43,46 +47,31 @@ struct State {
     key: ArcSwapOption<Key>,
     /// Held across a fetch, so that there is one however many callers wait.
     fetching: Arc<tokio::sync::Mutex<()>>,
-    renewal: Mutex<Renewal>,
+    schedule: Mutex<Schedule>,
     /// Tencent rejected this key, and another has taken over.
     is_benched: AtomicBool,
     next_trial: AtomicI64,
-}
-
-/// Times are by the wall clock, which unlike a timer goes on while a laptop sleeps, and are
-/// corrected to Tencent's, by which keys expire.
-#[derive(Default)]
-struct Renewal {
-    last_try: i64,
-    next_try: i64,
-    last_rejection: i64,
-    failures: u32,
-    error: Option<String>,
-}
-
-impl Renewal {
-    fn is_due(&self, clock: &Clock) -> bool {
-        // A clock that was set back must not put renewal off.
-        !(self.last_try..self.next_try).contains(&clock.now())
-    }
+    /// It has no key, and another has taken over.
+    is_passed_over: AtomicBool,
 }
 
 impl Credential {
     pub fn new(name: &str, source: Source, previous: Option<&Self>) -> Self {
-        let kept = previous.filter(|previous| source.keeps_key_of(&previous.source));
+        let kept = previous.filter(|previous| source.keeps_key_of(previous));
         let state = kept.map_or_else(Arc::<State>::default, |previous| previous.state.clone());
-        if let Source::Fixed { key, .. } = &source {
-            state.key.store(Some(key.clone()));
+        let mut schedule = state.schedule.lock();
+        match &source {
+            Source::Fixed { key, .. } => state.key.store(Some(key.clone())),
+            Source::Command { key, .. } if kept.is_none() => {
+                state.key.store(Some(key.clone()));
+                schedule.succeeded(life(key, &Clock::default()), true);
+            }
+            Source::Command { .. } => {}
+            // The reload may have mended what made it fail.
+            _ if schedule.problem.is_some() => schedule.make_due(),
+            _ => {}
         }
-        // The reload may have mended what made it fail.
-        if let Renewal {
-            error: Some(_),
-            next_try,
-            ..
-        } = &mut *state.renewal.lock()
-        {
-            *next_try = 0;
-        }
+        drop(schedule);
         Self {
             name: name.into(),
             source,
@@ -111,40 +100,44 @@ impl Credential {
         }
         self.renew(network).await;
         self.usable(&network.clock).ok_or_else(|| {
-            let cause = self
-                .state
-                .renewal
-                .lock()
-                .error
-                .clone()
-                .unwrap_or_else(|| "its key has expired".into());
-            Kind::Unavailable.because(
-                format!("the credential {:?} has no key: {cause}", self.name),
-                "mend that, or give it a `fallback`",
-            )
+            Kind::Unavailable.because(self.why_no_key(), "mend that, or give it a `fallback`")
         })
+    }
+
+    fn why_no_key(&self) -> String {
+        let failure = self.state.schedule.lock().problem.clone();
+        let cause = failure.or_else(|| self.source.problem().map(Diagnostic::one_line));
+        let cause = cause.as_deref().unwrap_or("its key has expired");
+        format!("the credential {:?} has no key: {cause}", self.name)
     }
 
     /// Whether the first attempt to get its key is still to finish.
     pub fn is_loading(&self) -> bool {
         self.source.is_fetched()
             && self.current().is_none()
-            && self.state.renewal.lock().error.is_none()
+            && self.state.schedule.lock().problem.is_none()
     }
 
-    pub fn needs_renewal(&self, clock: &Clock) -> bool {
-        self.source.is_fetched()
-            && self.state.renewal.lock().is_due(clock)
-            && self.state.fetching.try_lock().is_ok()
+    /// How long until [`Self::renew`] has work to do. `None` if it never will.
+    pub fn next_renewal(&self) -> Option<Duration> {
+        let seconds = self.state.schedule.lock().seconds_to_wait();
+        self.source
+            .is_fetched()
+            .then(|| Duration::from_secs(seconds.unsigned_abs()))
+    }
+
+    pub fn is_fetching(&self) -> bool {
+        self.state.fetching.try_lock().is_err()
     }
 
     /// Fetches a key if one is due. On failure the old key stays, and serves until it expires.
     pub fn renew(self: &Arc<Self>, network: &Network) -> Pin<Box<dyn Future<Output = ()> + Send>> {
-        let (this, network) = (self.clone(), network.clone());
+        let this = self.clone();
+        let network = network.clone();
         // Boxed because it recurses: assuming a role needs the base credential's key.
         Box::pin(async move {
             let alone = this.state.fetching.clone().lock_owned().await;
-            if this.state.renewal.lock().is_due(&network.clock) {
+            if this.state.schedule.lock().is_due() {
                 // A task of its own, so that a caller who hangs up does not cancel it for the others.
                 let fetching = tokio::spawn(async move {
                     this.record(this.source.fetch(&network).await, &network.clock);
@@ -156,37 +149,26 @@ impl Credential {
     }
 
     fn record(&self, fetched: Result<Key, String>, clock: &Clock) {
-        let life = |key: &Key| clock.until(key.expires.unwrap_or(i64::MAX));
-        let fetched = fetched.and_then(|key| match life(&key) {
-            1.. => Ok(key),
-            _ => Err(
+        let fetched = fetched.and_then(|key| match life(&key, clock) {
+            Some(..=0) => Err(
                 "the key that was issued has expired already; check this machine's clock".into(),
             ),
+            _ => Ok(key),
         });
-        let mut renewal = self.state.renewal.lock();
-        let wait = match fetched {
+        let old = self.current();
+        let mut schedule = self.state.schedule.lock();
+        match fetched {
             Ok(key) => {
                 tracing::debug!("the credential {:?} has a new key", self.name);
-                (renewal.failures, renewal.error) = (0, None);
-                // Half of its life is left for an outage of the issuer.
-                let wait = life(&key) / 2;
+                schedule.succeeded(life(&key, clock), old.as_deref() != Some(&key));
                 self.state.key.store(Some(Arc::new(key)));
-                wait
+                self.state.is_passed_over.store(false, Relaxed);
             }
             Err(cause) => {
                 tracing::warn!("the credential {:?} cannot be renewed: {cause}", self.name);
-                let backoff = (1 << renewal.failures.min(8)).min(MAX_BACKOFF_SECONDS);
-                (renewal.failures, renewal.error) =
-                    (renewal.failures.saturating_add(1), Some(cause));
-                let left = self
-                    .current()
-                    .map(|key| life(&key))
-                    .filter(|&left| left > 0);
-                left.map_or(backoff, |left| backoff.min(left / 2))
+                schedule.failed(cause, old.map_or(Some(0), |key| life(&key, clock)));
             }
-        };
-        renewal.last_try = clock.now();
-        renewal.next_try = renewal.last_try.saturating_add(wait.max(1));
+        }
     }
 
     /// Tencent has refused `rejected`. Returns whether there is now another key to try.
@@ -195,17 +177,22 @@ impl Credential {
         if !self.source.is_fetched() || is_replaced() {
             return is_replaced();
         }
-        {
-            let (mut renewal, now) = (self.state.renewal.lock(), network.clock.now());
-            if (now - renewal.last_rejection).abs() >= MIN_SECONDS_BETWEEN_REJECTIONS {
-                (renewal.last_rejection, renewal.next_try) = (now, 0);
-            }
-        }
+        self.state.schedule.lock().rejected();
         self.renew(network).await;
         is_replaced()
     }
 
-    pub fn is_benched(&self) -> bool {
+    /// Whether another stands in, because this one was rejected or has no key.
+    pub fn has_substitute(&self) -> bool {
+        self.is_benched() || self.state.is_passed_over.load(Relaxed)
+    }
+
+    fn is_benched(&self) -> bool {
         self.state.is_benched.load(Relaxed)
     }
+}
+
+/// The seconds that `key` has left, or `None` if it does not expire.
+fn life(key: &Key, clock: &Clock) -> Option<i64> {
+    key.expires.map(|expires| clock.until(expires))
 }

@@ -3,24 +3,30 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::{Chain, Network, Role, cvm};
+use super::{Chain, Credential, Network, Printed, Role, cvm};
 use crate::api::Key;
 use crate::base::diagnostic::Diagnostic;
 use crate::upstream::Endpoint;
 
-/// The file and profile that a key is read from, if it is in one.
-pub(crate) type Place = Option<(PathBuf, String)>;
+/// The file and profile that a key is read from.
+#[derive(PartialEq)]
+pub(crate) struct Place {
+    pub file: PathBuf,
+    pub profile: String,
+}
 
 /// Where one credential's key comes from.
 pub(crate) enum Source {
     /// Read along with the keyring, and replaced by a reload.
-    Fixed {
-        key: Arc<Key>,
-        place: Place,
-    },
+    Fixed { key: Arc<Key>, place: Option<Place> },
     Broken {
         problem: Diagnostic,
-        place: Place,
+        place: Option<Place>,
+    },
+    /// First read along with the keyring, and again when it is rejected or about to expire.
+    Command {
+        key: Arc<Key>,
+        printed: Arc<Printed>,
     },
     CvmRole {
         endpoint: Arc<Endpoint>,
@@ -39,28 +45,46 @@ pub(crate) enum Source {
 }
 
 impl Source {
-    /// Whether the key that `old` gave can go on serving after a reload.
-    pub(super) fn keeps_key_of(&self, old: &Self) -> bool {
-        match self {
-            Self::Fixed { key, .. } => {
-                matches!(old, Self::Fixed { key: old_key, .. } if old_key == key)
+    /// Whether what is known of `old`'s key still holds after a reload, and that key can go on serving.
+    pub(super) fn keeps_key_of(&self, old: &Credential) -> bool {
+        match (self, &old.source) {
+            (Self::Fixed { key, .. }, Self::Fixed { .. })
+            | (Self::Command { key, .. }, Self::Command { .. }) => {
+                old.current().as_ref() == Some(key)
             }
             // A file that is half written or gone does not take away the key that it gave.
-            Self::Broken { place, .. } => {
-                place.is_some()
-                    && matches!(old, Self::Fixed { place: old_place, .. } | Self::Broken { place: old_place, .. } if old_place == place)
-            }
-            Self::CvmRole { endpoint, role } => {
-                matches!(old, Self::CvmRole { endpoint: old_endpoint, role: old_role } if (old_endpoint, old_role) == (endpoint, role))
-            }
-            Self::AssumeRole {
-                role, external_id, ..
-            } => {
-                matches!(old, Self::AssumeRole { role: old_role, external_id: old_id, .. } if (old_role, old_id) == (role, external_id))
-            }
-            Self::TkeOidc { role, .. } => {
-                matches!(old, Self::TkeOidc { role: old_role, .. } if old_role == role)
-            }
+            (
+                Self::Broken {
+                    place: Some(place), ..
+                },
+                old,
+            ) => old.place() == Some(place),
+            (
+                Self::CvmRole { endpoint, role },
+                Self::CvmRole {
+                    endpoint: old_endpoint,
+                    role: old_role,
+                },
+            ) => endpoint == old_endpoint && role == old_role,
+            (
+                Self::AssumeRole {
+                    role, external_id, ..
+                },
+                Self::AssumeRole {
+                    role: old_role,
+                    external_id: old_id,
+                    ..
+                },
+            ) => role == old_role && external_id == old_id,
+            (Self::TkeOidc { role, .. }, Self::TkeOidc { role: old_role, .. }) => role == old_role,
+            _ => false,
+        }
+    }
+
+    pub fn place(&self) -> Option<&Place> {
+        match self {
+            Self::Fixed { place, .. } | Self::Broken { place, .. } => place.as_ref(),
+            _ => None,
         }
     }
 
@@ -82,6 +106,12 @@ impl Source {
                 Err("its key has expired; sign in again with the tool that wrote it".into())
             }
             Self::Broken { problem, .. } => Err(problem.one_line()),
+            Self::Command { printed, .. } => {
+                let printed = printed.clone();
+                let running = tokio::task::spawn_blocking(move || printed.again()?.to_key());
+                let key = running.await.map_err(|error| error.to_string())?;
+                key.map_err(|problem| problem.one_line())
+            }
             Self::CvmRole { endpoint, role } => {
                 cvm::fetch(network, endpoint, role.as_deref()).await
             }

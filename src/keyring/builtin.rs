@@ -1,11 +1,20 @@
 //! The keyring of a user who has none.
 
 use crate::base::env::Env;
+use crate::base::text::unquoted;
 
 const ID: &str = "TENCENTCLOUD_SECRET_ID";
 const KEY: &str = "TENCENTCLOUD_SECRET_KEY";
-/// tccli's name, then Terraform's.
-const TOKENS: [&str; 2] = ["TENCENTCLOUD_TOKEN", "TENCENTCLOUD_SECURITY_TOKEN"];
+/// tccli's name, Terraform's, and two that other tools use.
+const TOKENS: [&str; 4] = [
+    "TENCENTCLOUD_TOKEN",
+    "TENCENTCLOUD_SECURITY_TOKEN",
+    "TENCENTCLOUD_SESSION_TOKEN",
+    FUNCTIONS_TOKEN,
+];
+/// A cloud function finds its own role's key in these.
+const FUNCTIONS_ID: &str = "TENCENTCLOUD_SECRETID";
+const FUNCTIONS_TOKEN: &str = "TENCENTCLOUD_SESSIONTOKEN";
 
 /// Wildcards match only Tencent's own host forms. `api.tencentyun.com` is left out: it has no HTTPS.
 const ROUTES: [(&str, &str); 5] = [
@@ -22,12 +31,9 @@ pub(super) fn text(env: &Env) -> String {
     // Half a pair is a mistake to report, not a reason to use another account's key.
     if env.get(ID).or(env.get(KEY)).is_some() {
         text += &format!("secret_id.env = {ID:?}\nsecret_key.env = {KEY:?}\n");
-        text.extend(
-            TOKENS
-                .iter()
-                .find(|name| env.get(name).is_some())
-                .map(|name| format!("token.env = {name:?}\n")),
-        );
+        if let Some(name) = token_variable(env) {
+            text += &format!("token.env = {name:?}\n");
+        }
     } else {
         text += "source = \"profile\"\n";
     }
@@ -35,4 +41,14 @@ pub(super) fn text(env: &Env) -> String {
         format!("[[routes]]\nname = {name:?}\nhost = {host:?}\ncredential = \"default\"\n")
     }));
     text
+}
+
+fn token_variable(env: &Env) -> Option<&'static str> {
+    let value = |name: &str| env.get(name).map(unquoted).filter(|text| !text.is_empty());
+    let name = TOKENS.into_iter().find(|name| value(name).is_some())?;
+    let is_other_key = value(FUNCTIONS_ID).is_some_and(|id| Some(id) != value(ID));
+    if name == FUNCTIONS_TOKEN && is_other_key {
+        return None;
+    }
+    Some(name)
 }

@@ -109,11 +109,12 @@ impl<'a> Credentials<'a> {
             return Err(definition.error(message, "make `base` lead to a key that needs no role"));
         }
         self.building.push(name);
-        let source = self.source(&definition.table()?, reader)?;
+        let previous = self.previous.iter().find(|old| *old.name == *name);
+        let previous = previous.map(Arc::as_ref);
+        let source = self.source(definition, previous, reader)?;
         self.building.pop();
 
-        let previous = self.previous.iter().find(|old| *old.name == *name);
-        let credential = Arc::new(Credential::new(name, source, previous.map(Arc::as_ref)));
+        let credential = Arc::new(Credential::new(name, source, previous));
         self.built.push(credential.clone());
         Ok(credential)
     }

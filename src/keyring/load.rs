@@ -3,9 +3,11 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use parking_lot::Mutex;
 use toml::de::DeTable;
 
 use super::credentials::Credentials;
+use super::programs::Programs;
 use super::reader::Reader;
 use super::table::{Result, Table, Value, syntax_error};
 use super::{
@@ -35,18 +37,49 @@ pub(crate) struct Loader {
     pub env: Env,
     /// Set for the sandbox, which signs everything with this and reads no real key.
     pub stand_in: Option<Arc<Key>>,
+    programs: Mutex<Programs>,
 }
 
 impl Loader {
+    pub fn new(origin: Origin, env: Env) -> Self {
+        Self {
+            origin,
+            env,
+            stand_in: None,
+            programs: Mutex::default(),
+        }
+    }
+
+    /// Makes the next load run the keyring's commands again.
+    pub fn rerun_commands(&self) {
+        self.programs.lock().mark_stale();
+    }
+
     /// Also returns the files that were read, on failure too, since a change to one may mend it.
     /// What is unchanged since `previous` keeps its state.
     pub fn load(&self, previous: Option<&Keyring>) -> (Result<Keyring>, Watched) {
+        let mut programs = self.programs.lock();
+        let (keyring, watched) = self.load_at_rest(previous, &mut programs);
+        match keyring {
+            Ok(_) => programs.load_succeeded(),
+            Err(_) => programs.load_failed(),
+        }
+        (keyring, watched)
+    }
+
+    fn load_at_rest(
+        &self,
+        previous: Option<&Keyring>,
+        programs: &mut Programs,
+    ) -> (Result<Keyring>, Watched) {
         let mut watched = Watched::default();
         for _ in 0..MAX_READS {
             let mut reader = self.reader();
+            reader.programs = std::mem::take(programs);
             let keyring = self.with_document(&mut reader, |root, reader| {
                 self.build(root, previous, reader)
             });
+            *programs = reader.programs;
             watched = reader.watched;
             // If a symlink was swapped between two reads, an id may not belong to its secret.
             if watched.again() == watched {
@@ -98,7 +131,7 @@ impl Loader {
             return parse(&builtin::text(&self.env), reader, read);
         };
         let file = path.display().to_string();
-        let bytes = reader.bytes(path).map_err(|error| {
+        let bytes = reader.keyring_bytes(path).map_err(|error| {
             Diagnostic::new(
                 format!("cannot read the keyring {file}: {error}"),
                 "check the path, or write one with `tcsign init`",
@@ -106,8 +139,8 @@ impl Loader {
         })?;
         // TOML refuses the lone CR of classic Mac OS.
         let text = text::with_plain_line_ends(&text::decode(&bytes));
-        reader.document = Some((file.clone(), text.clone()));
-        parse(&text, reader, read).map_err(|problem| problem.locate(&file, &text))
+        reader.document = Some((file, text.clone()));
+        parse(&text, reader, read).map_err(|problem| reader.located(problem))
     }
 
     fn build(
@@ -128,6 +161,7 @@ impl Loader {
             self.stand_in.as_ref(),
             reader,
         )?;
+        reader.check_ids()?;
         let clients = clients::read_all(table("clients")?, reader)?;
         let old_routes = previous.map_or(&[][..], |old| &old.routes);
         let routes = read_routes(&root, old_routes, &mut credentials, &clients, reader)?;
@@ -144,6 +178,8 @@ impl Loader {
             clients,
             routes,
             secret_variables: std::mem::take(&mut reader.secret_variables),
+            secret_files: std::mem::take(&mut reader.secret_files),
+            secret_values: std::mem::take(&mut reader.secret_values),
             warnings: std::mem::take(&mut reader.warnings),
         })
     }
@@ -201,4 +237,40 @@ fn parse<T>(
 ) -> Result<T> {
     let document = DeTable::parse(text).map_err(|error| syntax_error(&error, text))?;
     read(Table::root(&document), reader)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::api::Secret;
+
+    #[test]
+    fn it_lists_its_secrets_and_their_files_and_the_sandbox_only_the_files() {
+        let folder = tempfile::tempdir().unwrap();
+        let files = [
+            (
+                "keyring.toml",
+                r#"credentials.a = { secret_id = "AKIDa", secret_key.file = "key", token = "t" }
+                credentials.b = { source = "profile", file = "profile" }
+                routes = [{ host = "a.test", credential = "a" }]"#,
+            ),
+            ("key", "first"),
+            ("profile", "[default]\nsecret_id=AKIDb\nsecret_key=second"),
+        ];
+        let paths = files.map(|(name, text)| {
+            let path = folder.path().join(name);
+            std::fs::write(&path, text).unwrap();
+            path
+        });
+        let mut loader = Loader::new(Origin::File(paths[0].clone()), Env::default());
+        let keyring = loader.load(None).0.unwrap();
+        let values: Vec<_> = keyring.secret_values.iter().map(Secret::expose).collect();
+        assert_eq!(values, ["first", "t", "second"]);
+        assert_eq!(keyring.secret_files, paths);
+
+        loader.stand_in = Some(Arc::new(Key::unused()));
+        let keyring = loader.load(None).0.unwrap();
+        assert!(keyring.secret_values.is_empty());
+        assert_eq!(keyring.secret_files, paths);
+    }
 }

@@ -5,12 +5,15 @@
 mod builtin;
 mod clients;
 mod credentials;
+mod key_files;
 mod limits;
 mod lint;
 mod load;
 mod numbers;
 mod origin;
+mod programs;
 mod reader;
+mod roles;
 mod routes;
 mod secret;
 mod server;
@@ -19,8 +22,10 @@ mod table;
 mod upstream;
 mod watched;
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
+use crate::api::Secret;
 use crate::base::diagnostic::Diagnostic;
 use crate::base::limits::Limits;
 use crate::client::Clients;
@@ -40,8 +45,13 @@ pub(crate) struct Keyring {
     pub credentials: Vec<Arc<Credential>>,
     pub clients: Clients,
     pub routes: Routes,
-    /// The variables that secrets were read from, which `run` keeps from its command.
+    /// The variables that it takes secrets from, which `run` keeps from its command.
     pub secret_variables: Vec<String>,
+    /// Its own file, and those that it takes secrets from, whether or not they were read.
+    #[cfg_attr(not(test), expect(dead_code))]
+    pub secret_files: Vec<PathBuf>,
+    /// Each secret that was read, SecretIds aside. Only `run` needs them, so `serve` drops them.
+    pub secret_values: Vec<Secret>,
     pub warnings: Vec<Diagnostic>,
 }
 

@@ -3,7 +3,7 @@
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-use crate::base::env::Env;
+use crate::base::env::{Env, Folder};
 
 const SYSTEM_FILE: &str = "/etc/tcsign/keyring.toml";
 
@@ -34,7 +34,7 @@ impl Origin {
     }
 
     pub fn users_file(env: &Env) -> Option<PathBuf> {
-        Some(env.xdg("XDG_CONFIG_HOME", ".config")?.join("keyring.toml"))
+        Some(env.folder(&Folder::CONFIG)?.join("keyring.toml"))
     }
 
     pub(super) fn file(&self) -> Option<&Path> {

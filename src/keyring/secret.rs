@@ -3,15 +3,17 @@
 use zeroize::Zeroizing;
 
 use super::reader::{RELATIVE_PATHS, Reader};
-use super::table::{Result, Value};
+use super::table::{Result, Table, Value};
 use crate::api::Secret;
-use crate::base::text::{self, quote};
+use crate::base::text::{self, quote, unquoted};
+use crate::credential::{Part, key_part, one_word};
 
-/// Where a secret is: `"text"`, `{ env = "NAME" }` or `{ file = "PATH" }`.
+/// Where a secret is: `"text"`, `{ env = "NAME" }`, `{ file = "PATH" }` or `{ command = [...] }`.
 enum Place<'a> {
     Inline(&'a str),
     Variable(&'a str),
     File(Value<'a>),
+    Command(Table<'a>),
 }
 
 impl<'a> Place<'a> {
@@ -19,12 +21,15 @@ impl<'a> Place<'a> {
         if !value.is_table() {
             return value.text().map(Self::Inline);
         }
-        let table = value.table()?.with_keys(&["env", "file"])?;
-        match (table.get("env"), table.get("file")) {
-            (Some(name), None) => name.text().map(Self::Variable),
-            (None, Some(file)) => Ok(Self::File(file)),
+        let table = value
+            .table()?
+            .with_keys(&["env", "file", "command", "timeout"])?;
+        match ["env", "file", "command", "timeout"].map(|key| table.get(key)) {
+            [Some(name), None, None, None] => name.text().map(Self::Variable),
+            [None, Some(file), None, None] => Ok(Self::File(file)),
+            [None, None, Some(_), _] => Ok(Self::Command(table)),
             _ => Err(value.expected(
-                "text, or have one of `env` and `file`",
+                "text, or have one of `env`, `file` and `command`",
                 "{ env = \"NAME\" }",
             )),
         }
@@ -32,27 +37,62 @@ impl<'a> Place<'a> {
 }
 
 impl Reader<'_> {
+    /// A secret in which every character counts, as in a client's token.
     pub fn secret(&mut self, value: Value<'_>) -> Result<Secret> {
-        let text = match Place::of(value)? {
-            Place::Inline(text) => self.inline_secret(value, text),
-            Place::Variable(name) => self.secret_in_variable(value, name)?,
-            Place::File(file) => self.secret_in_file(value, file)?,
+        Ok(self.read_secret(value, one_word)?.value)
+    }
+
+    /// A part of a Tencent key, which never has quotes of its own.
+    pub fn key_part(&mut self, value: Value<'_>) -> Result<Part> {
+        self.read_secret(value, key_part)
+    }
+
+    /// Whether it is a variable that holds only a pair of quotes, as `NAME=""` in an env file can.
+    pub fn is_empty_quotes(&self, value: Value<'_>) -> bool {
+        let Ok(Place::Variable(name)) = Place::of(value) else {
+            return false;
         };
-        Secret::parse(&text).ok_or_else(|| {
-            let cause = format!(
-                "{} is empty, or holds a space or a character that is not ASCII",
-                quote(value.key)
-            );
-            value.error(cause, "paste it again, with nothing else")
-        })
+        self.env
+            .get(name)
+            .is_some_and(|text| unquoted(text).is_empty())
     }
 
     /// Checks the form of a secret without reading it.
     pub fn skip_secret(&mut self, value: Value<'_>) -> Result<()> {
-        if let Place::Variable(name) = Place::of(value)? {
-            self.secret_variables.push(name.to_owned());
+        match Place::of(value)? {
+            Place::Variable(name) => self.secret_variables.push(name.to_owned()),
+            Place::Command(table) => _ = self.program(&table)?,
+            Place::File(file) => {
+                if let Some(path) = self.resolve(file.text()?) {
+                    self.note_file(&path);
+                }
+            }
+            Place::Inline(_) => {}
         }
         Ok(())
+    }
+
+    fn read_secret(
+        &mut self,
+        value: Value<'_>,
+        parse: fn(&str, &str) -> Result<Secret>,
+    ) -> Result<Part> {
+        let parse = |text: &str| parse(&quote(value.key), text);
+        let mut program = None;
+        let secret = match Place::of(value)? {
+            Place::Inline(text) => parse(&self.inline_secret(value, text)),
+            Place::Variable(name) => parse(&self.secret_in_variable(value, name)?),
+            Place::File(file) => parse(&self.secret_in_file(value, file)?),
+            Place::Command(table) => program.insert(self.program(&table)?).read(parse),
+        };
+        let secret = secret.map_err(|problem| value.blame(problem))?;
+        if value.key != "secret_id" {
+            self.note_secret(&secret);
+        }
+        Ok(Part {
+            value: secret,
+            program,
+        })
     }
 
     fn inline_secret(&mut self, value: Value<'_>, text: &str) -> Zeroizing<String> {

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use super::reader::Reader;
 use super::table::{Result, Table, Value};
 use crate::base::address::Address;
+use crate::base::env::Folder;
 use crate::base::host::Host;
 use crate::telemetry::AuditLog;
 
@@ -75,7 +76,7 @@ pub(crate) enum OtherHosts {
 }
 
 pub(super) fn read(table: Option<Table<'_>>, reader: &Reader<'_>) -> Result<Server> {
-    let default_state_dir = reader.env.xdg("XDG_STATE_HOME", ".local/state");
+    let default_state_dir = reader.env.folder(&Folder::STATE);
     let Some(table) = table else {
         return Ok(Server {
             state_dir: default_state_dir,

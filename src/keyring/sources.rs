@@ -1,19 +1,18 @@
 //! `[credentials.NAME]`: where one credential's key comes from.
+//!
+//! What depends on the machine, and not on the keyring, breaks only its own credential.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::credentials::Credentials;
 use super::reader::Reader;
 use super::table::{Result, Table, Value};
-use crate::api::Key;
-use crate::base::diagnostic::Diagnostic;
-use crate::base::text::quote;
-use crate::credential::{Role, Source, files};
-use crate::upstream::{Endpoint, Reach};
+use super::{key_files, roles};
+use crate::credential::{Credential, KeyText, Printed, Source};
 
-/// The lifetime that Tencent's SDKs ask for, and the most that STS grants.
-const DEFAULT_SECONDS: u64 = 7200;
-const MAX_SECONDS: u64 = 43_200;
+/// The keys of a credential whose values are secrets.
+const SECRETS: [&str; 4] = ["secret_id", "secret_key", "token", "external_id"];
 
 /// The values of `source`.
 #[derive(Clone, Copy, PartialEq)]
@@ -21,6 +20,7 @@ enum Kind {
     Inline,
     Profile,
     Tccli,
+    Command,
     CvmRole,
     AssumeRole,
     TkeOidc,
@@ -31,6 +31,7 @@ impl Kind {
         let sources = [
             ("profile", Self::Profile),
             ("tccli", Self::Tccli),
+            ("command", Self::Command),
             ("cvm-role", Self::CvmRole),
             ("assume-role", Self::AssumeRole),
             ("tke-oidc", Self::TkeOidc),
@@ -43,7 +44,9 @@ impl Kind {
     fn keys(self) -> &'static [&'static str] {
         match self {
             Self::Inline => &["secret_id", "secret_key", "token"],
-            Self::Profile | Self::Tccli => &["file", "profile"],
+            Self::Profile => &["file", "profile"],
+            Self::Tccli => &["file", "profile", "duration", "region", "endpoint"],
+            Self::Command => &["command", "timeout"],
             Self::CvmRole => &["role", "endpoint"],
             Self::AssumeRole => &[
                 "base",
@@ -60,192 +63,94 @@ impl Kind {
 }
 
 impl<'a> Credentials<'a> {
-    pub fn source(&mut self, table: &Table<'a>, reader: &mut Reader<'_>) -> Result<Source> {
-        let kind = Kind::of(table)?;
-        let table = &table
-            .clone()
-            .with_keys(&[kind.keys(), &["source", "fallback"]].concat())?;
+    pub fn source(
+        &mut self,
+        definition: Value<'a>,
+        previous: Option<&Credential>,
+        reader: &mut Reader<'_>,
+    ) -> Result<Source> {
+        let name = definition.key;
+        let table = definition.table()?;
+        let kind = Kind::of(&table)?;
+        let table = &table.with_keys(&[kind.keys(), &["source", "fallback"]].concat())?;
         if let Some(key) = self.stand_in {
-            let is_secret = |entry: &Value<'_>| {
-                matches!(
-                    entry.key,
-                    "secret_id" | "secret_key" | "token" | "external_id"
-                )
-            };
-            table
-                .entries()
-                .filter(is_secret)
-                .try_for_each(|secret| reader.skip_secret(secret))?;
+            skip(kind, table, reader)?;
             return Ok(Source::Fixed {
                 key: key.clone(),
                 place: None,
             });
         }
-        // What depends on the machine, and not on the keyring, breaks only its own credential.
-        Ok(match kind {
-            Kind::Inline => inline(table, reader)?,
-            Kind::Profile | Kind::Tccli => {
-                let profile = table.read("profile", Value::text)?.unwrap_or("default");
-                let file = table.read("file", Value::text)?;
-                if kind == Kind::Profile {
-                    from_profile(file, profile, reader)
-                } else {
-                    from_tccli(file, profile, reader)
-                }
-            }
-            Kind::CvmRole => {
-                let endpoint = Endpoint {
-                    reach: Reach::Direct,
-                    ..endpoint(table, "http", "metadata.tencentyun.com")?
-                };
-                Source::CvmRole {
-                    endpoint: Arc::new(endpoint),
-                    role: table.read("role", Value::word)?,
-                }
-            }
+        match kind {
+            Kind::Inline => inline(name, table, reader),
+            Kind::Profile => key_files::profile(name, table, previous, reader),
+            Kind::Tccli => key_files::tccli(name, table, reader),
+            Kind::Command => command(name, table, reader),
+            Kind::CvmRole => roles::of_instance(table),
             Kind::AssumeRole => {
-                let arn = table
-                    .require("role_arn", "\"qcs::cam::uin/100000000001:roleName/NAME\"")?
-                    .word()?;
-                let region = table
-                    .read("region", Value::word)?
-                    .unwrap_or_else(|| "ap-guangzhou".into());
-                Source::AssumeRole {
-                    role: role(table, arn, region)?,
-                    base: self.chain(table.require("base", "\"NAME\"")?, "`base`", reader)?,
-                    external_id: table
-                        .read("external_id", |id| reader.secret(id))?
-                        .map(|id| id.expose().to_owned()),
-                }
+                let base = self.chain(table.require("base", "\"NAME\"")?, "`base`", reader)?;
+                roles::assumed(table, base, reader)
             }
-            Kind::TkeOidc => {
-                let role = role(table, String::new(), String::new())?;
-                from_pod(role, reader).unwrap_or_else(|problem| Source::Broken {
-                    problem,
-                    place: None,
-                })
-            }
-        })
-    }
-}
-
-fn inline(table: &Table<'_>, reader: &mut Reader<'_>) -> Result<Source> {
-    let id = reader.secret(table.require("secret_id", "\"AKID...\"")?)?;
-    let secret = reader.secret(table.require("secret_key", "{ env = \"NAME\" }")?)?;
-    let token = table.read("token", |token| reader.secret(token))?;
-    Ok(Source::Fixed {
-        key: Arc::new(Key::new(&id, &secret, token)),
-        place: None,
-    })
-}
-
-fn from_profile(file: Option<&str>, profile: &str, reader: &mut Reader<'_>) -> Source {
-    // Like the SDKs, take the variable's path from the working directory.
-    let named = reader
-        .env
-        .get("TENCENTCLOUD_CREDENTIALS_FILE")
-        .and_then(|path| std::path::absolute(path).ok());
-    let file = file
-        .or(named.as_ref().and_then(|path| path.to_str()))
-        .unwrap_or("~/.tencentcloud/credentials");
-    from_file(file, profile, reader, |text| {
-        files::profile_key(text, profile)
-    })
-}
-
-fn from_tccli(file: Option<&str>, profile: &str, reader: &mut Reader<'_>) -> Source {
-    from_file(
-        file.unwrap_or(&format!("~/.tccli/{profile}.credential")),
-        profile,
-        reader,
-        files::tccli_key,
-    )
-}
-
-fn from_file(
-    file: &str,
-    profile: &str,
-    reader: &mut Reader<'_>,
-    parse: impl Fn(&str) -> std::result::Result<Key, String>,
-) -> Source {
-    let place = reader.resolve(file).map(|path| (path, profile.to_owned()));
-    let path = place
-        .as_ref()
-        .map(|(path, _)| path)
-        .ok_or_else(|| "HOME is not set".to_owned());
-    let text = path.and_then(|path| reader.key_file(path).map_err(|error| error.to_string()));
-    match text.and_then(|text| parse(&text)) {
-        Ok(key) => Source::Fixed {
-            key: Arc::new(key),
-            place,
-        },
-        Err(why) => {
-            let problem = Diagnostic::new(
-                format!("cannot take a key from {}: {why}", quote(file)),
-                "mend the file, or set `file` and `profile`",
-            );
-            Source::Broken { problem, place }
+            Kind::TkeOidc => roles::of_pod(table, reader),
         }
     }
 }
 
-fn from_pod(role: Role, reader: &Reader<'_>) -> Result<Source> {
-    let variable = |name: &str| {
-        let unset = || {
-            Diagnostic::new(
-                format!("{name} is not set"),
-                "give the pod's service account a CAM role in TKE",
-            )
-        };
-        reader.env.get(name).map(str::to_owned).ok_or_else(unset)
+/// Checks the form of what would give a key, and neither reads nor runs it.
+fn skip(kind: Kind, table: &Table<'_>, reader: &mut Reader<'_>) -> Result<()> {
+    if kind == Kind::Command {
+        reader.program(table)?;
+    }
+    let file = match kind {
+        Kind::Profile => reader.resolve(&key_files::profile_file(table, None, reader)?),
+        Kind::Tccli => reader.resolve(&key_files::tccli_file(table)?),
+        Kind::TkeOidc => reader.env.get(roles::POD_TOKEN_FILE).map(PathBuf::from),
+        _ => None,
     };
-    Ok(Source::TkeOidc {
-        role: Role {
-            region: variable("TKE_REGION")?,
-            arn: variable("TKE_ROLE_ARN")?,
-            ..role
+    if let Some(file) = file {
+        reader.note_file(&file);
+    }
+    for secret in table.entries().filter(|entry| SECRETS.contains(&entry.key)) {
+        reader.skip_secret(secret)?;
+    }
+    Ok(())
+}
+
+fn inline(name: &str, table: &Table<'_>, reader: &mut Reader<'_>) -> Result<Source> {
+    let id_entry = table.require("secret_id", "\"AKID...\"")?;
+    let id = reader.key_part(id_entry)?;
+    let secret = reader.key_part(table.require("secret_key", "{ env = \"NAME\" }")?)?;
+    let token = table
+        .get("token")
+        .filter(|token| !reader.is_empty_quotes(*token));
+    let token = token.map(|token| reader.key_part(token)).transpose()?;
+    let text = KeyText {
+        id: id.value.clone(),
+        secret: secret.value.clone(),
+        token: token.as_ref().map(|token| token.value.clone()),
+        expires: None,
+    };
+    let key = reader
+        .key(name, text)
+        .map_err(|problem| id_entry.blame(problem))?;
+    let parts = [Some(&id), Some(&secret), token.as_ref()];
+    if parts.iter().flatten().all(|part| part.program.is_none()) {
+        return Ok(Source::Fixed { key, place: None });
+    }
+    let printed = Arc::new(Printed::Parts { id, secret, token });
+    Ok(Source::Command { key, printed })
+}
+
+fn command(name: &str, table: &Table<'_>, reader: &mut Reader<'_>) -> Result<Source> {
+    let program = reader.program(table)?;
+    let text = program.read(Printed::parse_whole);
+    Ok(match text.and_then(|text| reader.key(name, text)) {
+        Ok(key) => Source::Command {
+            key,
+            printed: Arc::new(Printed::Whole(program)),
         },
-        provider_id: variable("TKE_PROVIDER_ID")?,
-        token_file: variable("TKE_WEB_IDENTITY_TOKEN_FILE")?.into(),
-    })
-}
-
-fn role(table: &Table<'_>, arn: String, region: String) -> Result<Role> {
-    let seconds = |value: Value<'_>| {
-        let seconds = value
-            .count()
-            .map(|count| count as u64)
-            .or_else(|_| value.duration().map(|time| time.as_secs()))?;
-        Some(seconds)
-            .filter(|seconds| (1..=MAX_SECONDS).contains(seconds))
-            .ok_or_else(|| value.expected("at most 12 hours", "\"2h\""))
-    };
-    Ok(Role {
-        endpoint: Arc::new(endpoint(table, "https", "sts.tencentcloudapi.com")?),
-        session_name: table
-            .read("session_name", Value::word)?
-            .unwrap_or_else(|| "tcsign".into()),
-        seconds: table.read("duration", seconds)?.unwrap_or(DEFAULT_SECONDS),
-        arn,
-        region,
-    })
-}
-
-/// `endpoint`, which is a host or a URL with no path.
-fn endpoint(table: &Table<'_>, scheme: &str, default: &str) -> Result<Endpoint> {
-    let text = table.read("endpoint", Value::text)?.unwrap_or(default);
-    let url = if text.contains("://") {
-        text.to_owned()
-    } else {
-        format!("{scheme}://{text}")
-    };
-    let endpoint = Endpoint::from_url(&url)
-        .filter(|(_, path)| path.is_empty())
-        .map(|(endpoint, _)| endpoint);
-    endpoint.ok_or_else(|| {
-        table.error(
-            "`endpoint` must be a host, or a URL with no path",
-            format!("for example: \"{scheme}://{default}\""),
-        )
+        Err(problem) => Source::Broken {
+            problem,
+            place: None,
+        },
     })
 }

@@ -128,11 +128,20 @@ impl<'a> Value<'a> {
         Diagnostic::new(message, help).at(&self.value.span())
     }
 
+    /// Gives `problem` this value's position.
+    pub fn blame(self, problem: Diagnostic) -> Diagnostic {
+        problem.at(&self.value.span())
+    }
+
     pub fn expected(self, what: &str, example: &str) -> Diagnostic {
         self.error(
             format!("{} must be {what}", quote(self.key)),
             format!("for example: {example}"),
         )
+    }
+
+    pub fn is_list(self) -> bool {
+        self.value.get_ref().is_array()
     }
 
     pub fn is_table(self) -> bool {

@@ -56,7 +56,7 @@ fn expose_credentials(snapshot: &Snapshot, page: &mut Exposition) {
     );
     gauge(
         "fallback_in_use",
-        "1 if Tencent rejects the credential and another stands in.",
-        &|credential| Some(credential.is_benched().into()),
+        "1 if the credential is rejected or has no key, and another stands in.",
+        &|credential| Some(credential.has_substitute().into()),
     );
 }

@@ -4,9 +4,11 @@ mod admin;
 pub(crate) mod checks;
 mod metrics;
 mod reload;
+mod renew;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
+use std::sync::mpsc::{SyncSender, sync_channel};
 use std::time::Duration;
 
 use tokio::runtime::Runtime;
@@ -54,7 +56,7 @@ pub(crate) struct Service {
     pub shared: Arc<Shared>,
     pub admin: Option<Address>,
     is_private: bool,
-    hangup: Arc<Notify>,
+    hangup: SyncSender<()>,
     runtime: Runtime,
     workers: Workers,
 }
@@ -62,7 +64,10 @@ pub(crate) struct Service {
 impl Service {
     pub fn start(loader: Loader, mut options: Options) -> Result<Self, Diagnostic> {
         let (keyring, watched) = loader.load(None);
-        let keyring = keyring?;
+        let mut keyring = keyring?;
+        if !options.is_private {
+            keyring.secret_values.clear();
+        }
         if options.listen.is_empty() {
             options.listen = keyring.server.addresses();
         }
@@ -93,10 +98,14 @@ impl Service {
         if let Some(listener) = admin {
             runtime.spawn(admin::serve(listener, shared.clone()));
         }
-        let hangup = Arc::new(Notify::new());
+        let (hangup, hangups) = sync_channel(1);
+        let reloaded = Arc::new(Notify::new());
+        runtime.spawn(renew::run(shared.clone(), reloaded.clone()));
         let reloader = Reloader::new(shared.clone(), loader, watched, options.allow_anonymous);
-        runtime.spawn(reloader.run(hangup.clone()));
-        runtime.spawn(reload::renew_keys(shared.clone()));
+        std::thread::Builder::new()
+            .name("reload".into())
+            .spawn(move || reloader.run(&hangups, &reloaded))
+            .map_err(cannot_start)?;
         Ok(Self {
             shared,
             admin: admin_address,
@@ -114,7 +123,8 @@ impl Service {
 
     /// Asks for a reload, and for the audit log to be reopened.
     pub fn reload(&self) {
-        self.hangup.notify_one();
+        // If one is waiting already, it stands for both.
+        let _ = self.hangup.try_send(());
     }
 
     pub fn block_on<T>(&self, future: impl Future<Output = T>) -> T {

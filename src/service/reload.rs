@@ -1,6 +1,9 @@
-//! Keeping the keyring and its keys current while calls go on.
+//! Keeping the keyring current while calls go on.
+//!
+//! This has a thread of its own, since reading files and running a keyring's commands block.
 
 use std::sync::Arc;
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::Duration;
 
 use tokio::sync::Notify;
@@ -13,8 +16,10 @@ use crate::listen::Shared;
 use crate::proxy::Snapshot;
 use crate::upstream::Connector;
 
-/// A change must show unaltered at two looks, so a file that is still being written is left alone.
-const LOOK_EVERY: Duration = Duration::from_millis(400);
+/// Each look wakes an idle proxy, so they are as rare as a reload within two seconds allows.
+const LOOK_EVERY: Duration = Duration::from_millis(1200);
+/// A change must show unaltered this much later, so a file that is still being written is left alone.
+const LOOK_AGAIN: Duration = Duration::from_millis(400);
 
 /// Watches the keyring's files, and puts a new keyring in force when they change.
 pub(super) struct Reloader {
@@ -45,36 +50,54 @@ impl Reloader {
         }
     }
 
-    pub async fn run(mut self, hangup: Arc<Notify>) {
+    /// Runs until the sender of `hangups` is dropped. Tells `reloaded` of each new keyring.
+    pub fn run(mut self, hangups: &Receiver<()>, reloaded: &Notify) {
         loop {
-            let is_asked = tokio::time::timeout(LOOK_EVERY, hangup.notified())
-                .await
-                .is_ok();
-            let Ok(reloader) = tokio::task::spawn_blocking(move || self.look(is_asked)).await
-            else {
-                return;
+            let wait = if self.seen == self.loaded {
+                LOOK_EVERY
+            } else {
+                LOOK_AGAIN
             };
-            self = reloader;
+            let is_asked = match hangups.recv_timeout(wait) {
+                Ok(()) => true,
+                Err(RecvTimeoutError::Timeout) => false,
+                Err(RecvTimeoutError::Disconnected) => return,
+            };
+            if is_asked {
+                self.hang_up();
+            }
+            self.shared.certificates.follow_renewal();
+            if self.has_settled_change() || is_asked {
+                self.try_reload(reloaded);
+            }
         }
     }
 
-    fn look(mut self, is_asked: bool) -> Self {
-        if is_asked && let Some(audit) = &self.shared.proxy.telemetry.audit {
+    /// What SIGHUP asks for beyond a reload.
+    fn hang_up(&self) {
+        if let Some(audit) = &self.shared.proxy.telemetry.audit {
             audit.reopen();
         }
-        self.shared.certificates.follow_renewal();
+        self.loader.rerun_commands();
+    }
+
+    fn has_settled_change(&mut self) -> bool {
         let before = std::mem::replace(&mut self.seen, self.loaded.again());
-        if is_asked || (self.seen != self.loaded && self.seen == before) {
-            let result = self.reload();
-            self.shared.proxy.telemetry.metrics.reloaded(result.is_ok());
-            match result {
-                Ok(()) => tracing::info!("reloaded the keyring"),
-                Err(problem) => {
-                    tracing::error!("the old keyring stays in force: {}", problem.one_line())
-                }
+        self.seen != self.loaded && self.seen == before
+    }
+
+    fn try_reload(&mut self, reloaded: &Notify) {
+        let result = self.reload();
+        self.shared.proxy.telemetry.metrics.reloaded(result.is_ok());
+        match result {
+            Ok(()) => {
+                reloaded.notify_one();
+                tracing::info!("reloaded the keyring");
+            }
+            Err(problem) => {
+                tracing::error!("the old keyring stays in force: {}", problem.one_line())
             }
         }
-        self
     }
 
     fn reload(&mut self) -> Result<(), Diagnostic> {
@@ -85,7 +108,10 @@ impl Reloader {
         let old = proxy.snapshot.load_full();
         let (keyring, watched) = self.loader.load(Some(&old.keyring));
         self.loaded = watched;
-        let keyring = keyring?;
+        let mut keyring = keyring?;
+        if old.keyring.secret_values.is_empty() {
+            keyring.secret_values.clear();
+        }
         checks::exposure(&keyring, addresses, self.allow_anonymous)?;
         if !old.network.connector.is_sandbox() {
             checks::loops(&keyring, listening)?;
@@ -131,22 +157,5 @@ pub(super) fn log_warnings(keyring: &Keyring) {
             credential.name,
             problem.one_line()
         );
-    }
-}
-
-/// Fetches each temporary key before any call needs it, and again well before it expires.
-pub(super) async fn renew_keys(shared: Arc<Shared>) {
-    loop {
-        let snapshot = shared.proxy.snapshot.load_full();
-        for credential in snapshot
-            .keyring
-            .credentials
-            .iter()
-            .filter(|credential| credential.needs_renewal(&snapshot.network.clock))
-        {
-            tokio::spawn(credential.renew(&snapshot.network));
-        }
-        drop(snapshot);
-        tokio::time::sleep(Duration::from_millis(250)).await;
     }
 }

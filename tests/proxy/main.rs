@@ -11,6 +11,8 @@ mod cos;
 mod egress;
 mod faults;
 mod healing;
+mod key_commands;
+mod key_slips;
 mod keyring;
 mod limits;
 mod listen;

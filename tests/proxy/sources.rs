@@ -252,3 +252,39 @@ fn callers_that_hang_up_do_not_cancel_the_fetch() {
     call(&proxy).assert_ok();
     assert_eq!(issuer.count(), 2);
 }
+
+#[test]
+fn a_tccli_profile_with_a_role_acts_as_the_role() {
+    let upstream = tencent_with_roles("");
+    let sts = issuer(3600, Arc::default());
+    let home = Home::new(format!(
+        "[credentials.main]\nsource = \"tccli\"\n{}",
+        upstream.routes("")
+    ));
+    let profile =
+        json!({ "secretId": ID, "secretKey": KEY, "role-arn": "arn", "role-session-name": "me" });
+    home.write(".tccli/default.credential", profile.to_string());
+    let settings = json!({ "sts": { "endpoint": format!("http://{}", sts.address) } });
+    home.write(".tccli/default.configure", settings.to_string());
+    call(&Proxy::launch(home, Proxy::SERVE)).assert_ok();
+
+    assert_ne!(tencent::signed(&upstream.last()).unwrap().id, ID);
+    assert_eq!(tencent::signed(&sts.last()).unwrap().id, ID);
+    let expected = json!({ "RoleArn": "arn", "RoleSessionName": "me", "DurationSeconds": 7200 });
+    assert_eq!(sts.last().json(), expected);
+}
+
+#[test]
+fn check_holds_the_session_name_to_the_rule_of_sts() {
+    let check = |name: &str| {
+        let role = format!(
+            "[credentials.role]\nsource = \"assume-role\"\nbase = \"main\"\nrole_arn = \"arn\"\nsession_name = {name:?}"
+        );
+        Home::new(keyring_to(closed_port(), "", &role)).run("tcsign check")
+    };
+    for name in ["x", "team/job", &"x".repeat(129)] {
+        let (status, _, error) = check(name);
+        assert!(status == 1 && error.contains("2 to 128"), "{name}: {error}");
+    }
+    assert_eq!(check("a_+=,.@-9").0, 0);
+}

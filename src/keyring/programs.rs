@@ -1,0 +1,93 @@
+//! `command = [...]`: the programs that a keyring names, remembered from one load to the next.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::reader::Reader;
+use super::table::{Result, Table, Value};
+use crate::credential::{Invocation, Program};
+
+/// Time for a person to answer a prompt.
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
+const EXAMPLE: &str = r#"["pass", "show", "tencent/prod"]"#;
+
+/// Each program once, so that a reload runs only those whose entry has changed.
+#[derive(Default)]
+pub(super) struct Programs {
+    earlier: Vec<Arc<Program>>,
+    /// Those that the load in progress has come to.
+    named: Vec<Arc<Program>>,
+}
+
+impl Programs {
+    fn get(&mut self, invocation: Invocation) -> Arc<Program> {
+        let is_same = |program: &Arc<Program>| program.invocation == invocation;
+        if let Some(program) = self.named.iter().find(|program| is_same(program)) {
+            return program.clone();
+        }
+        let program = match self.earlier.iter().position(is_same) {
+            Some(index) => self.earlier.swap_remove(index),
+            None => Arc::new(Program::new(invocation)),
+        };
+        self.named.push(program.clone());
+        program
+    }
+
+    /// Forgets those that the new keyring does not name.
+    pub fn load_succeeded(&mut self) {
+        self.earlier = std::mem::take(&mut self.named);
+    }
+
+    /// The old keyring stays, and so do its programs. One that failed this load gets another try.
+    pub fn load_failed(&mut self) {
+        let worked = self.named.drain(..).filter(|program| program.has_output());
+        self.earlier.extend(worked);
+    }
+
+    pub fn mark_stale(&self) {
+        self.earlier.iter().for_each(|program| program.mark_stale());
+    }
+}
+
+impl Reader<'_> {
+    /// Reads `command` and `timeout`, and runs nothing.
+    pub fn program(&mut self, table: &Table<'_>) -> Result<Arc<Program>> {
+        let command = table.require("command", EXAMPLE)?;
+        let words = command.list(Value::text).unwrap_or_default();
+        let (true, [name, arguments @ ..]) = (command.is_list(), words.as_slice()) else {
+            return Err(command.expected("a list of a program and its arguments", EXAMPLE));
+        };
+        if !self.is_guarded {
+            let remedy = if cfg!(windows) {
+                "move the keyring into your home folder"
+            } else {
+                "`chmod go-w` the keyring, and let this user or root own it"
+            };
+            let cause = "other users can write this keyring, so it may not name a command";
+            return Err(command.error(cause, remedy));
+        }
+        let no_path = || command.error("this program's path has no meaning here", "write it whole");
+        let invocation = Invocation {
+            program: self.program_path(name).ok_or_else(no_path)?,
+            arguments: arguments.iter().map(ToString::to_string).collect(),
+            folder: self.absolute(".").ok_or_else(no_path)?,
+            timeout: table
+                .read("timeout", Value::duration)?
+                .unwrap_or(DEFAULT_TIMEOUT),
+        };
+        Ok(self.programs.get(invocation))
+    }
+
+    /// A bare name is left for PATH to find.
+    fn program_path(&self, name: &str) -> Option<PathBuf> {
+        match Path::new(name).components().count() {
+            1 => Some(name.into()),
+            _ => self.absolute(name),
+        }
+    }
+
+    fn absolute(&self, path: &str) -> Option<PathBuf> {
+        std::path::absolute(self.resolve(path)?).ok()
+    }
+}
