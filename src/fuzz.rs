@@ -7,13 +7,13 @@ use bytes::Bytes;
 use hyper::http::request::Parts as Head;
 use hyper::{Request, Response};
 
-use crate::api::refusal::{BodyScan, Dialect};
-use crate::api::verdict::{self, Verdict};
-use crate::api::{Api, Call, Defaults, Key, Stamp, Target, domains};
+use crate::api::reply::{self, Reading};
+use crate::api::{Api, BodyScan, Defaults, Dialect, Key, RoutedCall, Stamp, Target};
 use crate::base::env::Env;
 use crate::base::host::Host;
 use crate::base::text;
 use crate::keyring::{Keyring, Loader, Origin};
+use crate::policy::Policy;
 use crate::proxy::{self, Entry};
 
 /// Reads an HTTP request as hyper would, though with a bare body.
@@ -38,46 +38,35 @@ pub fn parameters(data: &[u8]) {
     let Some((head, body)) = request(data) else {
         return;
     };
-    let (head, key) = (Arc::new(head), Key::throwaway("id"));
-    let defaults = Defaults {
-        version: Some("1".into()),
-        ..Defaults::default()
+    let head = Arc::new(head);
+    let key = Key::throwaway("id");
+    let stamp = Stamp {
+        timestamp: 1000,
+        nonce: 1,
     };
-    let target = Target {
-        service: "cvm",
-        authority: "cvm.test",
-        path: "/a",
-        base: "",
-        defaults: &defaults,
+    let routed = |call| {
+        let defaults = Defaults {
+            version: Some("1".into()),
+            ..Defaults::default()
+        };
+        let host = Host::parse("cvm.test").expect("this is a host");
+        RoutedCall::new(Arc::new(call), Target::new(host, "/a", defaults))
     };
     for api in Api::ALL {
-        let Ok(call) = Call::read(api, head.clone(), body.clone(), 1000) else {
+        let call = api.read_call(head.clone(), body.clone(), 1000);
+        let Ok(call) = call.and_then(|call| routed(call).authorise(&Policy::default())) else {
             continue;
         };
-        let Ok(signed) = call.sign(
-            &target,
-            &key,
-            Stamp {
-                timestamp: 1000,
-                nonce: 1,
-            },
-        ) else {
+        let Ok(signed) = call.sign(&key, stamp) else {
             continue;
         };
         let (sent_head, sent_body) = signed.request.into_parts();
-        let sent = Call::read(api, Arc::new(sent_head), sent_body, 2000)
-            .expect("what we write, we can read");
-        assert_eq!(
-            sent.actions(target.path).main,
-            call.actions(target.path).main
-        );
-        if !call.is_keyless() {
-            assert_eq!(
-                sent.claim()
-                    .expect("it is signed")
-                    .verify(&key.secret, 1000),
-                Ok(())
-            );
+        let sent = api.read_call(Arc::new(sent_head), sent_body, 2000);
+        let sent = routed(sent.expect("what we write, we can read"));
+        assert_eq!(sent.actions().main, call.actions().main);
+        if !call.call().is_keyless() {
+            let claim = sent.call().claim().expect("it is signed");
+            assert_eq!(claim.verify(&key.secret, 1000), Ok(()));
         }
     }
 }
@@ -149,7 +138,7 @@ pub fn hosts(data: &[u8]) {
         assert!(
             planned
                 .ok()
-                .is_none_or(|plan| domains::api_of(&plan.endpoint.authority).is_some())
+                .is_none_or(|plan| Api::of_host(&plan.endpoint.authority).is_some())
         );
     }
 }
@@ -160,17 +149,17 @@ pub fn replies(data: &[u8]) {
         .header("content-encoding", "gzip")
         .body(())
         .expect("a valid head");
-    assert!(verdict::plain(&zipped.into_parts().0, data).len() <= verdict::MAX_ERROR + 1);
-    verdict::request_id_at_start(data);
-    verdict::request_id_at_end(data);
+    let (zipped, ()) = zipped.into_parts();
+    assert!(reply::plain(&zipped, data).len() <= reply::MAX_ERROR + 1);
+    let json = serde_json::from_slice::<serde_json::Value>(data);
     for api in Api::ALL {
-        assert!(Verdict::of(api, data, false).is_none_or(|early| early.code.is_none()));
-        let whole = Verdict::of(api, data, true).expect("a whole reply has a verdict");
-        if let (Some(_), Ok(json), false) = (
-            whole.code,
-            serde_json::from_slice::<serde_json::Value>(data),
-            api == Api::Cos,
-        ) {
+        api.request_id(&zipped.headers, data);
+        api.request_id_at_end(data);
+        assert!(Reading::of(api, data, false).error().is_none());
+        let whole = Reading::of(api, data, true);
+        assert_ne!(whole, Reading::Unfinished);
+        // XML may stand inside a JSON string.
+        if let (Some(_), Ok(json), false) = (whole.error(), &json, data.contains(&b'<')) {
             assert!(json.get("code").or(json.get("Response")).is_some());
         }
     }

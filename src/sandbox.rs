@@ -11,71 +11,35 @@ use std::sync::Arc;
 use bytes::Bytes;
 use http_body_util::{BodyExt, Full, Limited};
 use hyper::body::Incoming;
-use hyper::header::{CONTENT_TYPE, ETAG, HOST, HeaderValue};
+use hyper::header::{HOST, HeaderValue};
 use hyper::http::request::Parts as Head;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper::{Request, Response, StatusCode};
 use hyper_util::rt::TokioIo;
 use parking_lot::Mutex;
-use serde_json::{Map, Value, json};
+use serde_json::{Map, Value};
 use tokio::net::TcpListener;
 
-use crate::api::claim::SignatureError;
-use crate::api::refusal::{BodyScan, Dialect, Refusal, request_id};
-use crate::api::{Api, Call, Key, Scheme, headers};
+use crate::api::wire::headers;
+use crate::api::{
+    Api, BodyScan, Call, Dialect, ErrorCode, ErrorReply, Key, SignatureError, Verified,
+    new_request_id,
+};
 use crate::base::clock::local_now;
 use crate::base::limits::Limits;
 use crate::base::socket;
-use crate::base::text::xml;
 
 /// Two generations of this many are remembered.
 const MAX_NONCES: usize = 100_000;
 
+/// The one key that it knows, and the nonces that it has seen.
 struct Sandbox {
     key: Arc<Key>,
     nonces: Mutex<[HashSet<u64>; 2]>,
 }
 
-/// One of Tencent's errors: API 2.0 code, API 3.0 code, COS code, message.
-type Rejection = (u32, &'static str, &'static str, &'static str);
-
-const UNREADABLE: Rejection = (
-    4000,
-    "InvalidParameter",
-    "InvalidRequest",
-    "the call cannot be read",
-);
-const TOO_LARGE: Rejection = (
-    4000,
-    "RequestSizeLimitExceeded",
-    "EntityTooLarge",
-    "the call is too large",
-);
-const UNKNOWN_KEY: Rejection = (
-    4104,
-    "AuthFailure.SecretIdNotFound",
-    "InvalidAccessKeyId",
-    "the SecretId is unknown",
-);
-const BAD_SIGNATURE: Rejection = (
-    4100,
-    "AuthFailure.SignatureFailure",
-    "SignatureDoesNotMatch",
-    "the signature is wrong",
-);
-const STALE: Rejection = (
-    4500,
-    "AuthFailure.SignatureExpire",
-    "RequestTimeTooSkewed",
-    "the timestamp is stale",
-);
-const REPLAYED: Rejection = (
-    4500,
-    "AuthFailure.SignatureFailure",
-    "AccessDenied",
-    "the Nonce is missing or was used before",
-);
+const NOTE: &str = "verified by the tcsign sandbox; nothing was sent to Tencent";
 
 /// Starts a sandbox that knows only `key`, on the current runtime.
 pub(crate) async fn start(key: Arc<Key>) -> io::Result<SocketAddr> {
@@ -106,19 +70,18 @@ impl Sandbox {
         request: Request<Incoming>,
     ) -> Result<Response<Full<Bytes>>, Infallible> {
         let (head, body) = request.into_parts();
-        let api = match Dialect::of(&head, &BodyScan::default(), None).api {
-            Api::V2 if head.uri.path() == "/" => Api::V3,
-            api => api,
-        };
+        let scan = BodyScan::of_signed_call();
+        let api = Api::guess(&head, &scan);
+        let dialect = Dialect::of(&head, &scan, Some(api));
         let verified = match receive(api, body).await {
             Some((body, size)) => {
                 let checking =
                     tokio::task::spawn_blocking(move || self.verify(api, head, body, size));
-                checking.await.unwrap_or(Err(UNREADABLE))
+                checking.await.unwrap_or(Err(ErrorCode::Unreadable))
             }
-            None => Err(TOO_LARGE),
+            None => Err(ErrorCode::TooLarge),
         };
-        Ok(reply(api, verified))
+        Ok(reply(api, dialect, verified).map(Full::from))
     }
 
     /// Returns what was verified.
@@ -128,37 +91,39 @@ impl Sandbox {
         head: Head,
         body: Bytes,
         body_size: usize,
-    ) -> Result<Map<String, Value>, Rejection> {
+    ) -> Result<Value, ErrorCode> {
         let size = body_size.max(head.uri.query().map_or(0, str::len));
-        let call =
-            Call::read(api, Arc::new(head), body.clone(), usize::MAX).map_err(|_| UNREADABLE)?;
+        let call = api.read_call(Arc::new(head), body.clone(), usize::MAX);
+        let call = call.map_err(|_| ErrorCode::Unreadable)?;
         if call.size_limit().is_some_and(|limit| size > limit) {
             // Tencent reports an oversized form as a bad signature.
-            return Err(if call.scheme() == Scheme::V1 && !body.is_empty() {
-                BAD_SIGNATURE
+            let is_form = call.is_all_parameters() && !body.is_empty();
+            return Err(if is_form {
+                ErrorCode::BadSignature
             } else {
-                TOO_LARGE
+                ErrorCode::TooLarge
             });
         }
         if !call.is_keyless() {
-            let claim = call
-                .claim()
-                .filter(|claim| claim.secret_id == self.key.id.as_bytes())
-                .ok_or(UNKNOWN_KEY)?;
-            let verified = claim.verify(&self.key.secret, local_now());
-            verified.map_err(|error| {
-                if error == SignatureError::Time {
-                    STALE
-                } else {
-                    BAD_SIGNATURE
-                }
-            })?;
-            if call.scheme() == Scheme::V1 && !claim.nonce.is_some_and(|nonce| self.is_fresh(nonce))
-            {
-                return Err(REPLAYED);
-            }
+            self.check_signature(&call)?;
         }
-        Ok(describe(&call, &body, body_size))
+        Ok(describe(&call, &body, body_size).into())
+    }
+
+    fn check_signature(&self, call: &Call) -> Result<(), ErrorCode> {
+        let claim = call
+            .claim()
+            .filter(|claim| claim.secret_id == self.key.id.as_bytes());
+        let claim = claim.ok_or(ErrorCode::UnknownKey)?;
+        match claim.verify(&self.key.secret, local_now()) {
+            Err(SignatureError::Mismatch) => return Err(ErrorCode::BadSignature),
+            Err(SignatureError::OutOfTime) => return Err(ErrorCode::Stale),
+            Ok(()) => {}
+        }
+        if call.is_all_parameters() && !claim.nonce.is_some_and(|nonce| self.is_fresh(nonce)) {
+            return Err(ErrorCode::Replayed);
+        }
+        Ok(())
     }
 
     fn is_fresh(&self, nonce: &[u8]) -> bool {
@@ -176,9 +141,9 @@ impl Sandbox {
     }
 }
 
-/// The body and its size. A COS body is only counted.
+/// The body and its size. One that streams is only counted.
 async fn receive(api: Api, mut body: Incoming) -> Option<(Bytes, usize)> {
-    if api != Api::Cos {
+    if !api.streams_body() {
         let body = Limited::new(body, Limits::default().body)
             .collect()
             .await
@@ -194,9 +159,8 @@ async fn receive(api: Api, mut body: Incoming) -> Option<(Bytes, usize)> {
 }
 
 fn describe(call: &Call, body: &[u8], body_size: usize) -> Map<String, Value> {
-    let (head, text) = (call.head(), |bytes: &[u8]| {
-        String::from_utf8_lossy(bytes).into_owned()
-    });
+    let head = call.head();
+    let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
     let mut parameters: Map<String, Value> = call
         .parameters()
         .into_iter()
@@ -209,12 +173,12 @@ fn describe(call: &Call, body: &[u8], body_size: usize) -> Map<String, Value> {
         );
     }
     let mut verified = Map::new();
-    verified.insert("signature".into(), call.scheme().name().into());
+    verified.insert("signature".into(), call.scheme().into());
     verified.insert("method".into(), head.method.as_str().into());
     verified.insert("host".into(), headers::text(&head.headers, HOST).into());
     verified.insert("path".into(), head.uri.path().into());
     verified.insert("parameters".into(), parameters.into());
-    if body_size > 0 && call.scheme() != Scheme::V1 {
+    if body_size > 0 && !call.is_all_parameters() {
         verified.insert(
             "body".into(),
             serde_json::from_slice(body).unwrap_or_else(|_| format!("{body_size} bytes").into()),
@@ -223,87 +187,73 @@ fn describe(call: &Call, body: &[u8], body_size: usize) -> Map<String, Value> {
     verified
 }
 
-fn reply(api: Api, verified: Result<Map<String, Value>, Rejection>) -> Response<Full<Bytes>> {
-    const NOTE: &str = "verified by the tcsign sandbox; nothing was sent to Tencent";
-    let id = request_id("sandbox");
-    let (content_type, body) = match (&verified, api) {
-        (Ok(call), Api::V2) => {
-            let reply = json!({ "code": 0, "codeDesc": "Success", "message": NOTE, "requestId": id, "sandbox": call });
-            (headers::JSON, format!("{reply:#}\n"))
-        }
-        (Ok(call), Api::V3) => (
-            headers::JSON,
-            format!(
-                "{:#}\n",
-                json!({ "Response": { "Message": NOTE, "Sandbox": call, "RequestId": id } })
-            ),
+fn reply(api: Api, dialect: Dialect, verified: Result<Value, ErrorCode>) -> Response<String> {
+    let request_id = &new_request_id("sandbox");
+    let (mut reply, verdict) = match verified {
+        Ok(call) => (
+            api.write_verified(Verified {
+                note: NOTE,
+                request_id,
+                call,
+            }),
+            "verified",
         ),
-        (Ok(call), Api::Cos) => {
-            let call = xml(&json!(call).to_string());
-            (
-                "application/xml",
-                format!(
-                    "<Sandbox><Message>{NOTE}</Message><Verified>{call}</Verified></Sandbox>\n"
-                ),
-            )
-        }
-        (Err((v2_code, v3_code, cos_code, message)), _) => {
-            let code = if api == Api::Cos { cos_code } else { v3_code };
-            Refusal {
-                v2_code: *v2_code,
+        Err(code) => {
+            let message = &format!("tcsign sandbox: {}", in_words(code));
+            let error = ErrorReply {
                 code,
-                message: &format!("tcsign sandbox: {message}"),
-                request_id: &id,
-            }
-            .write(api)
+                status: StatusCode::FORBIDDEN,
+                message,
+                request_id,
+            };
+            (dialect.write(&error), "rejected")
         }
     };
-    let mut response = Response::new(Full::from(body));
-    let headers = response.headers_mut();
-    headers.insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
-    headers.insert(
-        "x-tcsign-sandbox",
-        HeaderValue::from_static(if verified.is_ok() {
-            "verified"
-        } else {
-            "rejected"
-        }),
-    );
-    match (api, verified) {
-        (Api::Cos, Ok(_)) => _ = headers.insert(ETAG, HeaderValue::from_static("\"sandbox\"")),
-        (Api::Cos, Err(_)) => *response.status_mut() = StatusCode::FORBIDDEN,
-        _ => {}
+    reply
+        .headers_mut()
+        .insert("x-tcsign-sandbox", HeaderValue::from_static(verdict));
+    reply
+}
+
+fn in_words(code: ErrorCode) -> &'static str {
+    match code {
+        ErrorCode::Proxy(_) | ErrorCode::Unreadable => "the call cannot be read",
+        ErrorCode::TooLarge => "the call is too large",
+        ErrorCode::UnknownKey => "the SecretId is unknown",
+        ErrorCode::BadSignature => "the signature is wrong",
+        ErrorCode::Stale => "the timestamp is stale",
+        ErrorCode::Replayed => "the Nonce is missing or was used before",
     }
-    response
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::api::{Defaults, Stamp, Target};
+    use crate::api::{Defaults, RoutedCall, Stamp, Target};
+    use crate::base::host::Host;
+    use crate::policy::Policy;
+
+    fn api() -> Api {
+        Api::of_target("a.test")
+    }
 
     fn signed(key: &Key, timestamp: i64) -> Head {
         let (head, ()) = Request::get("/?Action=Run").body(()).unwrap().into_parts();
-        let target = Target {
-            service: "a",
-            authority: "a.test",
-            path: "/v2",
-            base: "",
-            defaults: &Defaults::default(),
-        };
-        let call = Call::read(Api::V2, Arc::new(head), Bytes::new(), 9).unwrap();
-        call.sign(
-            &target,
-            key,
-            Stamp {
-                timestamp,
-                nonce: 7,
-            },
-        )
-        .unwrap()
-        .request
-        .into_parts()
-        .0
+        let call = api().read_call(Arc::new(head), Bytes::new(), 9).unwrap();
+        let target = Target::new(Host::parse("a.test").unwrap(), "/v2", Defaults::default());
+        let call = RoutedCall::new(Arc::new(call), target)
+            .authorise(&Policy::default())
+            .unwrap();
+        let signed = call
+            .sign(
+                key,
+                Stamp {
+                    timestamp,
+                    nonce: 7,
+                },
+            )
+            .unwrap();
+        signed.request.into_parts().0
     }
 
     #[test]
@@ -313,18 +263,24 @@ mod tests {
             key: key.clone(),
             nonces: Mutex::default(),
         };
-        let verdict = |head| sandbox.verify(Api::V2, head, Bytes::new(), 0).err();
+        let verdict = |head| sandbox.verify(api(), head, Bytes::new(), 0).err();
 
         assert_eq!(
             verdict(signed(&Key::throwaway("other"), local_now())),
-            Some(UNKNOWN_KEY)
+            Some(ErrorCode::UnknownKey)
         );
         assert_eq!(
             verdict(signed(&Key::throwaway("id"), local_now())),
-            Some(BAD_SIGNATURE)
+            Some(ErrorCode::BadSignature)
         );
-        assert_eq!(verdict(signed(&key, local_now() - 400)), Some(STALE));
+        assert_eq!(
+            verdict(signed(&key, local_now() - 400)),
+            Some(ErrorCode::Stale)
+        );
         assert_eq!(verdict(signed(&key, local_now())), None);
-        assert_eq!(verdict(signed(&key, local_now())), Some(REPLAYED));
+        assert_eq!(
+            verdict(signed(&key, local_now())),
+            Some(ErrorCode::Replayed)
+        );
     }
 }

@@ -2,11 +2,11 @@
 
 use std::ops::RangeInclusive;
 
-use hyper::header::HOST;
+use hyper::header::{AUTHORIZATION, HOST, HeaderValue};
 use hyper::http::request::Parts as Head;
 use subtle::ConstantTimeEq;
 
-use super::headers;
+use super::wire::{form, headers};
 use crate::base::host::split_port;
 use crate::sign::SecretKey;
 
@@ -14,8 +14,9 @@ use crate::sign::SecretKey;
 const WINDOW_SECONDS: i64 = 300;
 
 /// Gives the signatures that a right key would have made for one spelling of the host.
-pub(super) type Resign<'a> = Box<dyn Fn(&SecretKey, &str) -> Vec<String> + 'a>;
+pub(super) type SignAgain<'a> = Box<dyn Fn(&SecretKey, &str) -> Vec<String> + 'a>;
 
+/// What a caller says of its own signature: whose key made it, and when it holds.
 pub(crate) struct Claim<'a> {
     pub secret_id: &'a [u8],
     pub nonce: Option<&'a [u8]>,
@@ -23,31 +24,28 @@ pub(crate) struct Claim<'a> {
     pub(super) signature: &'a [u8],
     /// `None` if the call gives no readable time.
     pub(super) valid: Option<RangeInclusive<i64>>,
-    pub(super) resign: Resign<'a>,
+    pub(super) sign_again: SignAgain<'a>,
 }
 
+/// Why a [`Claim`] does not hold.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) enum SignatureError {
-    Signature,
-    Time,
+    Mismatch,
+    OutOfTime,
 }
 
 impl Claim<'_> {
     pub fn verify(&self, key: &SecretKey, now: i64) -> Result<(), SignatureError> {
-        let is_right = |signature: String| bool::from(signature.as_bytes().ct_eq(self.signature));
-        if !self
-            .hosts()
-            .into_iter()
-            .flat_map(|host| (self.resign)(key, host))
-            .any(is_right)
-        {
-            return Err(SignatureError::Signature);
+        let is_claimed = |signature: String| bool::from(signature.as_bytes().ct_eq(self.signature));
+        let hosts = self.hosts().into_iter();
+        let mut right_signatures = hosts.flat_map(|host| (self.sign_again)(key, host));
+        if !right_signatures.any(is_claimed) {
+            return Err(SignatureError::Mismatch);
         }
-        self.valid
-            .as_ref()
-            .filter(|valid| valid.contains(&now))
-            .map(drop)
-            .ok_or(SignatureError::Time)
+        match &self.valid {
+            Some(period) if period.contains(&now) => Ok(()),
+            _ => Err(SignatureError::OutOfTime),
+        }
     }
 
     /// SDKs sign the host as they send it, or without its port.
@@ -64,6 +62,20 @@ impl Claim<'_> {
         hosts.dedup();
         hosts
     }
+}
+
+/// The values of `name` in the query, and in an `Authorization` header that is written like one.
+pub(super) fn values_in_head<'a>(head: &'a Head, name: &str) -> Vec<&'a [u8]> {
+    let query = head.uri.query().unwrap_or_default().as_bytes();
+    let header = head
+        .headers
+        .get(AUTHORIZATION)
+        .map_or(&[][..], HeaderValue::as_bytes);
+    let pairs = form::raw_pairs(query).chain(form::raw_pairs(header));
+    pairs
+        .filter(|pair| pair.0 == name.as_bytes())
+        .map(|pair| pair.1)
+        .collect()
 }
 
 pub(super) fn number(text: &[u8]) -> Option<i64> {

@@ -1,7 +1,5 @@
 //! What a signature is made with.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-
 use parking_lot::Mutex;
 use zeroize::Zeroizing;
 
@@ -28,6 +26,7 @@ impl Secret {
 
 opaque_debug!(Secret);
 
+/// A SecretId and its SecretKey.
 #[derive(Debug)]
 pub(crate) struct Key {
     pub id: String,
@@ -49,14 +48,17 @@ opaque_debug!(SigningKeys);
 
 impl PartialEq for Key {
     fn eq(&self, other: &Self) -> bool {
-        (&self.id, &self.secret, &self.token, self.expires)
-            == (&other.id, &other.secret, &other.token, other.expires)
+        self.id == other.id
+            && self.secret == other.secret
+            && self.token == other.token
+            && self.expires == other.expires
     }
 }
 
 impl Key {
     pub fn new(id: &Secret, secret: &Secret, token: Option<Secret>) -> Self {
-        let (id, secret) = (id.expose().to_owned(), SecretKey::new(secret.expose()));
+        let id = id.expose().to_owned();
+        let secret = SecretKey::new(secret.expose());
         Self {
             id,
             secret,
@@ -113,51 +115,11 @@ impl Key {
     }
 }
 
-/// Visits all of 1..2^31 before any value repeats, because the count of values is prime.
-/// The stride is random as well as the start, so two proxies on one key do not run in step.
-pub(crate) struct Nonces {
-    count: AtomicU64,
-    stride: u64,
-}
-
-const NONCES: u64 = (1 << 31) - 1;
-
-impl Default for Nonces {
-    fn default() -> Self {
-        Self {
-            count: AtomicU64::new(fastrand::u64(..NONCES)),
-            stride: fastrand::u64(1..NONCES),
-        }
-    }
-}
-
-impl Nonces {
-    pub fn next(&self) -> u32 {
-        let position = self.count.fetch_add(1, Relaxed) % NONCES;
-        (position * self.stride % NONCES + 1) as u32
-    }
-}
-
 #[cfg(test)]
 mod tests {
-    use std::collections::HashSet;
 
     use super::*;
     use crate::sign::tc3::{CanonicalRequest, PayloadHash};
-
-    #[test]
-    fn nonces_stay_in_range_and_distinct_across_the_wrap() {
-        let nonces = Nonces {
-            count: AtomicU64::new(NONCES - 50_000),
-            stride: NONCES - 1,
-        };
-        let seen: HashSet<u32> = (0..100_000).map(|_| nonces.next()).collect();
-        assert_eq!(seen.len(), 100_000);
-        assert_eq!(
-            (seen.iter().min(), seen.iter().max()),
-            (Some(&1), Some(&((1 << 31) - 1)))
-        );
-    }
 
     #[test]
     fn a_kept_tc3_key_serves_its_own_day_and_service_only() {

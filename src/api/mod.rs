@@ -1,141 +1,120 @@
-//! Tencent's wire formats: read a call, write it signed, recognise and write errors.
+//! Tencent's APIs: how each one's calls are read and signed, and its errors read and written.
+//!
+//! Each API is one variant of [`Api`] and one [`Protocol`], in a file or folder of its own. Code
+//! outside this folder asks the protocol what it needs to know, and never which API it has.
 
-mod action;
-mod call;
-pub(crate) mod claim;
 mod cos;
-pub(crate) mod domains;
-pub(crate) mod form;
-pub(crate) mod headers;
-mod json;
+mod v2;
+mod v3;
+
+mod authorised;
+mod body_scan;
+mod call;
+mod claim;
+mod dialect;
 mod key;
-mod multipart;
-pub(crate) mod refusal;
-mod tc3;
-mod v1;
-pub(crate) mod verdict;
+mod nonce;
+mod protocol;
+pub(crate) mod reply;
+mod rpc;
+mod target;
+pub(crate) mod wire;
 
-use bytes::Bytes;
-use hyper::{HeaderMap, Method, Request, Uri};
+use std::ops::Deref;
 
-use crate::base::error::{Error, Kind};
-use crate::base::host::Host;
-use crate::sign::v1::Algorithm;
-pub(crate) use action::Actions;
+use hyper::http::request::Parts as Head;
+
+pub(crate) use authorised::{Authorised, RoutedCall};
+pub(crate) use body_scan::BodyScan;
 pub(crate) use call::Call;
-pub(crate) use key::{Key, Nonces, Secret};
-pub(crate) use tc3::scope_service;
+pub(crate) use claim::SignatureError;
+pub(crate) use dialect::{Dialect, ErrorCode, ErrorReply, new_request_id};
+pub(crate) use key::{Key, Secret};
+pub(crate) use nonce::Nonces;
+pub(crate) use protocol::{Protocol, Verified};
+pub(crate) use target::{Defaults, Signed, Stamp, Target};
+pub(crate) use v3::{OwnCall, host_in_scope};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// One of Tencent's APIs. It dereferences to its [`Protocol`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Api {
     V2,
     V3,
     Cos,
 }
 
+impl Deref for Api {
+    type Target = dyn Protocol;
+
+    fn deref(&self) -> &'static dyn Protocol {
+        match self {
+            Self::V2 => &v2::V2,
+            Self::V3 => &v3::V3,
+            Self::Cos => &cos::Cos,
+        }
+    }
+}
+
 impl Api {
     pub const ALL: [Self; 3] = [Self::V2, Self::V3, Self::Cos];
 
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::V2 => "v2",
-            Self::V3 => "v3",
-            Self::Cos => "cos",
-        }
+    /// The API that `host` serves, if it has one of Tencent's forms.
+    pub fn of_host(host: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|api| api.serves(host))
     }
 
-    /// The service that `host` serves, as policy and credential scopes name it.
-    pub fn service(self, host: &Host) -> &str {
-        if self == Self::Cos {
-            "cos"
-        } else {
-            host.first_label()
+    /// The API to speak to any host, where its route names none.
+    pub fn of_target(host: &str) -> Self {
+        if v3::owns(host) {
+            return Self::V3;
         }
+        Self::of_host(host).unwrap_or(Self::V2)
     }
-}
 
-/// How a call is signed.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Scheme {
-    V1,
-    Tc3,
-    Cos,
-    /// Marked `Authorization: SKIP`, and so it carries no credential of ours.
-    Keyless,
-}
-
-impl Scheme {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::V1 => "v1",
-            Self::Tc3 => "tc3",
-            Self::Cos => "cos",
-            Self::Keyless => "none",
-        }
+    /// The domains under which [`Self::of_host`] finds anything.
+    pub fn all_domains() -> impl Iterator<Item = &'static str> {
+        Self::ALL.into_iter().flat_map(|api| api.domains()).copied()
     }
 }
 
-/// What a route fills in or fixes.
-#[derive(Debug, Default)]
-pub(crate) struct Defaults {
-    pub region: Option<String>,
-    pub version: Option<String>,
-    pub algorithm: Option<Algorithm>,
+/// Every SecretId that `head` shows, in any API's scheme.
+pub(crate) fn secret_ids(head: &Head) -> impl Iterator<Item = &[u8]> {
+    Api::ALL.into_iter().flat_map(|api| api.secret_ids(head))
 }
 
-/// Where a call goes.
-pub(crate) struct Target<'a> {
-    pub service: &'a str,
-    /// The host, as it is signed and sent.
-    pub authority: &'a str,
-    /// The whole path, percent-encoded.
-    pub path: &'a str,
-    /// The start of `path` that the route fixed, and that the caller must stay under.
-    pub base: &'a str,
-    pub defaults: &'a Defaults,
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-/// What makes one signature differ from the next.
-#[derive(Clone, Copy)]
-pub(crate) struct Stamp {
-    pub timestamp: i64,
-    pub nonce: u32,
-}
+    #[test]
+    fn each_documented_form_has_its_api() {
+        for (host, api) in [
+            ("cvm.tencentcloudapi.com", Api::V3),
+            ("hunyuan.ai.internal.tencentcloudapi.com", Api::V3),
+            ("cmq-queue-gz.api.qcloud.com", Api::V2),
+            ("cmq-gz.public.tencenttdmq.com", Api::V2),
+            ("b-125.cos.ap-beijing.myqcloud.com", Api::Cos),
+            ("b-125.cos.accelerate.myqcloud.com", Api::Cos),
+            ("b-125.cos-internal.ap-beijing.tencentcos.cn", Api::Cos),
+            ("cos.ap-beijing.myqcloud.com", Api::Cos),
+            ("service.cos.myqcloud.com", Api::Cos),
+        ] {
+            assert_eq!(Api::of_host(host), Some(api), "{host}");
+        }
+    }
 
-pub(crate) struct Signed {
-    /// For COS the body is empty here, and streams in later.
-    pub request: Request<Bytes>,
-    pub canonical_request: Option<Vec<u8>>,
-    pub string_to_sign: Vec<u8>,
-    pub signature: String,
-}
-
-fn request(
-    method: &Method,
-    uri: Bytes,
-    headers: HeaderMap,
-    body: Bytes,
-) -> Result<Request<Bytes>, Error> {
-    let size = uri.len();
-    let mut request = Request::new(body);
-    *request.method_mut() = method.clone();
-    *request.headers_mut() = headers;
-    // Every byte has been escaped, so only the length can be wrong.
-    *request.uri_mut() = Uri::from_maybe_shared(uri).map_err(|_| {
-        Kind::TooLarge
-            .because(
-                format!("the signed URL would be {size} bytes, and Tencent takes 32 KB in a GET"),
-                "use POST",
-            )
-            .with_status(hyper::StatusCode::URI_TOO_LONG)
-    })?;
-    Ok(request)
-}
-
-fn path_and_query(path: &str, query: &str) -> Bytes {
-    match (path, query) {
-        ("/", "") => Bytes::from_static(b"/"),
-        (_, "") => path.to_owned().into(),
-        _ => [path, "?", query].concat().into(),
+    #[test]
+    fn customers_sites_and_lookalikes_have_none() {
+        for host in [
+            "b-125.file.myqcloud.com",
+            "cos.file.myqcloud.com",
+            "b-125.cos-website.ap-beijing.myqcloud.com",
+            "x.b-125.cos.ap-beijing.myqcloud.com",
+            "eviltencentcloudapi.com",
+            "cvm.tencentcloudapi.com.example.org",
+            "www.qcloud.com",
+        ] {
+            assert_eq!(Api::of_host(host), None, "{host}");
+        }
     }
 }

@@ -25,50 +25,22 @@ pub(crate) enum Kind {
 pub(crate) struct Spelling {
     pub name: &'static str,
     pub status: StatusCode,
-    pub v2_code: u32,
-    pub v3_code: &'static str,
 }
 
 impl Kind {
     pub fn spelling(self) -> Spelling {
-        use StatusCode as S;
-        let (name, status, v2_code, v3_code) = match self {
-            Self::BadRequest => ("bad-request", S::BAD_REQUEST, 4000, "InvalidParameter"),
-            Self::Unauthenticated => (
-                "unauthenticated",
-                S::UNAUTHORIZED,
-                4100,
-                "AuthFailure.SignatureFailure",
-            ),
-            Self::Forbidden => ("forbidden", S::FORBIDDEN, 4300, "UnauthorizedOperation"),
-            Self::NoRoute => ("no-route", S::NOT_FOUND, 6100, "UnsupportedOperation"),
-            Self::TooLarge => (
-                "too-large",
-                S::PAYLOAD_TOO_LARGE,
-                4000,
-                "RequestSizeLimitExceeded",
-            ),
-            Self::Throttled => (
-                "throttled",
-                S::TOO_MANY_REQUESTS,
-                4400,
-                "RequestLimitExceeded",
-            ),
-            Self::Upstream => ("upstream", S::BAD_GATEWAY, 6000, "InternalError"),
-            Self::OutcomeUnknown => ("outcome-unknown", S::BAD_GATEWAY, 6000, "OutcomeUnknown"),
-            Self::Unavailable => (
-                "unavailable",
-                S::SERVICE_UNAVAILABLE,
-                6000,
-                "ServiceUnavailable",
-            ),
+        let (name, status) = match self {
+            Self::BadRequest => ("bad-request", StatusCode::BAD_REQUEST),
+            Self::Unauthenticated => ("unauthenticated", StatusCode::UNAUTHORIZED),
+            Self::Forbidden => ("forbidden", StatusCode::FORBIDDEN),
+            Self::NoRoute => ("no-route", StatusCode::NOT_FOUND),
+            Self::TooLarge => ("too-large", StatusCode::PAYLOAD_TOO_LARGE),
+            Self::Throttled => ("throttled", StatusCode::TOO_MANY_REQUESTS),
+            Self::Upstream => ("upstream", StatusCode::BAD_GATEWAY),
+            Self::OutcomeUnknown => ("outcome-unknown", StatusCode::BAD_GATEWAY),
+            Self::Unavailable => ("unavailable", StatusCode::SERVICE_UNAVAILABLE),
         };
-        Spelling {
-            name,
-            status,
-            v2_code,
-            v3_code,
-        }
+        Spelling { name, status }
     }
 
     /// Neither `cause` nor `remedy` may hold a secret.

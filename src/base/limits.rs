@@ -5,6 +5,7 @@ use std::time::Duration;
 pub(crate) const KIB: usize = 1024;
 pub(crate) const MIB: usize = 1024 * KIB;
 
+/// The `[limits]` table, with a default for each key that it leaves out.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Limits {
     pub body: usize,

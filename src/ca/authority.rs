@@ -24,7 +24,7 @@ use rustls::{RootCertStore, ServerConfig};
 use time::{Duration, OffsetDateTime};
 use zeroize::Zeroizing;
 
-use crate::api::domains::DOMAINS;
+use crate::api::Api;
 use crate::base::diagnostic::Diagnostic;
 use crate::base::file;
 
@@ -157,8 +157,8 @@ fn generate(names: &[String]) -> Result<Zeroizing<String>> {
     let subnet = |address: IpAddr, prefix: u8| {
         GeneralSubtree::IpAddress(CidrSubnet::from_addr_prefix(address, prefix))
     };
-    let names: BTreeSet<&str> = DOMAINS
-        .into_iter()
+    let names: BTreeSet<&str> = Api::all_domains()
+        .map(|domain| domain as &str)
         .chain(["localhost"])
         .chain(names.iter().map(String::as_str))
         .collect();

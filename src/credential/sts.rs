@@ -4,14 +4,13 @@ use std::path::Path;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use hyper::header::{AUTHORIZATION, CONTENT_TYPE};
-use hyper::{Request, Response};
+use hyper::Response;
 use serde_json::{Value, json};
 
 use super::Chain;
 use super::network::{Network, temporary_key};
-use crate::api::verdict::{Fault, Verdict};
-use crate::api::{Api, Call, Defaults, Key, Stamp, Target, headers};
+use crate::api::reply::Reason;
+use crate::api::{Key, OwnCall};
 use crate::base::{file, text};
 use crate::upstream::Endpoint;
 
@@ -47,15 +46,14 @@ impl Role {
             let reply = self
                 .call(network, "AssumeRole", parameters.clone(), Some(&key))
                 .await?;
-            let verdict = Verdict::of(Api::V3, reply.body(), true).unwrap_or_default();
-            match verdict.fault {
-                Some(Fault::KeyRejected | Fault::TokenRejected)
+            match OwnCall::error_in(reply.body()).and_then(|error| error.reason) {
+                Some(Reason::KeyRejected | Reason::TokenRejected)
                     if may_renew && choice.credential().replace(&key, network).await =>
                 {
                     may_renew = false
                 }
-                Some(Fault::KeyRejected) if choice.fall_back(true, &network.clock) => {}
-                Some(Fault::Clock)
+                Some(Reason::KeyRejected) if choice.fall_back(true, &network.clock) => {}
+                Some(Reason::Clock)
                     if may_learn_time && network.clock.learn(reply.headers(), offset) =>
                 {
                     may_learn_time = false
@@ -90,54 +88,29 @@ impl Role {
     async fn call(
         &self,
         network: &Network,
-        action: &str,
+        action: &'static str,
         mut parameters: Value,
         key: Option<&Key>,
     ) -> Result<Response<Bytes>, String> {
         parameters["RoleArn"] = self.arn.as_str().into();
         parameters["RoleSessionName"] = self.session_name.as_str().into();
         parameters["DurationSeconds"] = self.seconds.into();
-        let mut request = Request::post("/")
-            .header(CONTENT_TYPE, headers::JSON)
-            .header("x-tc-action", action);
-        if key.is_none() {
-            request = request.header(AUTHORIZATION, "SKIP");
-        }
-        let (head, ()) = request
-            .body(())
-            .map_err(|error| error.to_string())?
-            .into_parts();
-
-        let defaults = Defaults {
-            region: Some(self.region.clone()),
-            version: Some(VERSION.into()),
-            algorithm: None,
-        };
-        let target = Target {
+        let call = OwnCall {
             service: "sts",
-            authority: &self.endpoint.authority,
-            path: "/",
-            base: "",
-            defaults: &defaults,
+            version: VERSION,
+            action,
+            region: &self.region,
+            parameters,
         };
-        let stamp = Stamp {
-            timestamp: network.clock.now(),
-            nonce: 1,
-        };
-        let signed = Call::read(Api::V3, Arc::new(head), parameters.to_string().into(), 0)
-            .and_then(|call| call.sign(&target, key.unwrap_or(&Key::unused()), stamp));
-        network
-            .fetch(
-                &self.endpoint,
-                signed.map_err(|error| error.to_string())?.request,
-            )
-            .await
+        let request = call.sign(&self.endpoint.host, key, network.clock.now());
+        let request = request.map_err(|error| error.to_string())?;
+        network.fetch(&self.endpoint, request).await
     }
 }
 
 fn read(reply: &Response<Bytes>) -> Result<Key, String> {
     // Only the code is shown: the message may quote the request.
-    if let Some(code) = Verdict::of(Api::V3, reply.body(), true).and_then(|verdict| verdict.code) {
+    if let Some(code) = OwnCall::error_in(reply.body()).map(|error| error.code) {
         return Err(format!(
             "STS answered {code}; check the role's ARN, whom it trusts, and the base key"
         ));

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::api::Api;
-use crate::api::domains::{self, DOMAINS};
+
 use crate::base::diagnostic::Diagnostic;
 use crate::route::Route;
 
@@ -26,9 +26,8 @@ pub(super) fn never_matches(route: &Route, earlier: &[Arc<Route>]) -> Option<Dia
             .strip_suffix(outer)
             .is_some_and(|rest| rest.is_empty() || rest.ends_with('.'))
     };
-    let is_tencents = DOMAINS
-        .iter()
-        .any(|known| is_within(domain, known) || is_within(known, domain));
+    let is_tencents =
+        Api::all_domains().any(|known| is_within(domain, known) || is_within(known, domain));
     (route.takes_only_tencent_hosts() && !is_tencents).then(|| {
         never(
             "a wildcard matches only Tencent's hosts".into(),
@@ -37,25 +36,23 @@ pub(super) fn never_matches(route: &Route, earlier: &[Arc<Route>]) -> Option<Dia
     })
 }
 
-/// CAM's names for COS calls, such as `cos:DeleteObject`, are not ours, and a `deny` of one would deny nothing.
+/// A `deny` that can match nothing denies nothing, so its author should know.
 pub(super) fn dead_rules(route: &Route) -> impl Iterator<Item = Diagnostic> {
-    let domain = route.host.as_ref().map_or("", |host| host.domain());
-    let is_cos_route = [domain, &format!("cos.ap-any.{domain}")]
-        .iter()
-        .any(|host| route.api_for(host) == Api::Cos);
+    let own_api = route.sample_host().map(|host| route.api_for(&host));
     let rules = route
         .policy
         .allow
         .iter()
         .flatten()
         .chain(&route.policy.deny);
-    rules
-        .filter(move |rule| rule.is_no_cos_action(is_cos_route))
-        .map(|rule| {
-            let help =
-                "a COS action is a method or METHOD.subresource, as in cos:DELETE and cos:PUT.acl";
-            Diagnostic::new(format!("the rule \"{rule}\" can never match"), help)
-        })
+    rules.filter_map(move |rule| {
+        let mut apis = Api::ALL.into_iter();
+        let remedy = apis.find_map(|api| api.correct_rule(rule, Some(api) == own_api))?;
+        Some(Diagnostic::new(
+            format!("the rule \"{rule}\" can never match"),
+            remedy,
+        ))
+    })
 }
 
 fn shadows(first: &Route, later: &Route) -> bool {
@@ -63,7 +60,7 @@ fn shadows(first: &Route, later: &Route) -> bool {
         (None, None) => true,
         (Some(wide), Some(narrow)) => {
             let stays_in_tencent = later.takes_only_tencent_hosts()
-                || (!narrow.is_wildcard() && domains::api_of(narrow.domain()).is_some());
+                || (!narrow.is_wildcard() && Api::of_host(narrow.domain()).is_some());
             wide.covers(narrow) && (!first.takes_only_tencent_hosts() || stays_in_tencent)
         }
         _ => false,

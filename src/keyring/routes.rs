@@ -5,7 +5,9 @@ use std::sync::Arc;
 use super::credentials::Credentials;
 use super::reader::Reader;
 use super::table::{Result, Table, Value, suggest};
-use crate::api::{Api, Defaults, form};
+use crate::api::wire::form;
+use crate::api::wire::path::climbs;
+use crate::api::{Api, Defaults};
 use crate::base::host::Host;
 use crate::base::text::quote;
 use crate::client::Clients;
@@ -68,17 +70,18 @@ pub(super) fn read<'a>(
         credentials: credentials.chain(table.require("credential", "\"NAME\"")?, &who, reader)?,
         clients: table.read("clients", |list| client_names(list, clients, &who))?,
         policy: Policy {
+            owner: who.clone(),
             allow: table.read("allow", patterns)?,
             deny: table.read("deny", patterns)?.unwrap_or_default(),
         },
         rate: table
             .read("rate", Value::positive)?
             .map(|per_second| Arc::new(Rate::new(per_second))),
-        defaults: Defaults {
+        defaults: Arc::new(Defaults {
             region: table.read("region", Value::word)?,
             version: table.read("version", Value::word)?,
             algorithm: table.read("signature_method", |method| method.one_of(&algorithms))?,
-        },
+        }),
         name: name.into(),
         host,
         path,
@@ -121,7 +124,7 @@ fn prefix(text: &str) -> Option<String> {
 
 fn upstream(url: Value<'_>, connect_to: Option<Host>) -> Result<Upstream> {
     let what = "an http:// or https:// URL with no user, query or `..`";
-    let parse = |url| Endpoint::from_url(url).filter(|(_, path)| !form::climbs(path));
+    let parse = |url| Endpoint::from_url(url).filter(|(_, path)| !climbs(path));
     let (endpoint, given) = url.parsed(what, "\"https://cvm.api.qcloud.com\"", parse)?;
     let mut path = String::new();
     form::push_respelled(&mut path, given.as_bytes(), "%2B");

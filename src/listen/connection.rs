@@ -14,6 +14,7 @@ use super::http;
 use super::relay::relay;
 use super::workers::Worker;
 use crate::base::error::Kind;
+use crate::base::limits::Limits;
 use crate::base::socket::Socket;
 use crate::proxy::{Entry, Opened};
 use crate::upstream::Pool;
@@ -82,6 +83,7 @@ fn turn_away(shared: &Shared, socket: Socket, limit: usize) {
     }
 }
 
+/// One caller, on the worker that serves it.
 struct Connection {
     shared: Arc<Shared>,
     pool: Arc<Pool>,
@@ -94,34 +96,23 @@ impl Connection {
         let mut draining = self.shared.drain.signal();
         loop {
             socket = self.greet(socket, &mut entry, &mut draining).await?;
-            let fixed_entry = Arc::new(entry.clone());
-            match http::serve(
-                &self.shared,
-                socket,
-                &fixed_entry,
-                &self.pool,
-                &mut draining,
-            )
-            .await
-            {
+            let serving = http::serve(&self.shared, socket, &entry, &self.pool, &mut draining);
+            match serving.await {
                 Some((inner, Opened::Intercepted(tunnel))) => {
-                    (socket, entry.tunnel) = (inner, Some(tunnel))
+                    socket = inner;
+                    entry.tunnel = Some(tunnel);
                 }
                 Some((caller, Opened::Relayed(server, record))) => {
-                    let idle_timeout = self
-                        .shared
-                        .proxy
-                        .snapshot
-                        .load()
-                        .keyring
-                        .limits
-                        .idle_timeout;
-                    Box::pin(relay(caller, server, record, idle_timeout)).await;
+                    Box::pin(relay(caller, server, record, self.limits().idle_timeout)).await;
                     return Ok(());
                 }
                 None => return Ok(()),
             }
         }
+    }
+
+    fn limits(&self) -> Limits {
+        self.shared.proxy.snapshot.load().keyring.limits
     }
 
     /// Waits for the first bytes, and shakes hands if they are TLS.
@@ -131,14 +122,6 @@ impl Connection {
         entry: &mut Entry,
         draining: &mut Signal<'_>,
     ) -> io::Result<Socket> {
-        let header_timeout = self
-            .shared
-            .proxy
-            .snapshot
-            .load()
-            .keyring
-            .limits
-            .header_timeout;
         let greeting = async {
             let mut first = Vec::with_capacity(1000);
             tokio::select! {
@@ -154,6 +137,6 @@ impl Connection {
                 Ok(socket)
             }
         };
-        timeout(header_timeout, greeting).await?
+        timeout(self.limits().header_timeout, greeting).await?
     }
 }

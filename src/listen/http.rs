@@ -23,7 +23,7 @@ use super::watchdog::{Activity, Wait, WatchedReply, WatchedSocket};
 use crate::base::error::{Error, Kind, bad_request};
 use crate::base::limits::KIB;
 use crate::base::socket::Socket;
-use crate::proxy::{Entry, Opened, Reply};
+use crate::proxy::{Entry, Opened, ReplyBody};
 use crate::upstream::Pool;
 
 /// hyper takes a URL of up to 64 KiB, twice what Tencent does. The rest is for headers.
@@ -42,6 +42,7 @@ struct LastRequest {
     opened: Option<Opened>,
 }
 
+/// Why hyper is no longer polled.
 enum End {
     Closed(hyper::Result<()>),
     TimedOut(Wait),
@@ -51,14 +52,12 @@ enum End {
 pub(super) async fn serve(
     shared: &Arc<Shared>,
     socket: Socket,
-    entry: &Arc<Entry>,
+    entry: &Entry,
     pool: &Arc<Pool>,
     draining: &mut Signal<'_>,
 ) -> Option<(Socket, Opened)> {
-    let (activity, last) = (
-        Arc::new(Activity::default()),
-        &Mutex::new(LastRequest::default()),
-    );
+    let activity = Arc::new(Activity::default());
+    let last = &Mutex::new(LastRequest::default());
     let service = service_fn(|request: Request<Incoming>| {
         *last.lock() = LastRequest {
             had_body: !request.body().is_end_stream(),
@@ -83,7 +82,8 @@ pub(super) async fn serve(
 
     let limits = shared.proxy.snapshot.load().keyring.limits;
     let mut timer = pin!(sleep(limits.header_timeout));
-    let (mut timed, mut is_closing) = (None, false);
+    let mut timed = None;
+    let mut is_closing = false;
     let end = poll_fn(|cx| {
         let mut polled = Pin::new(&mut connection).poll(cx);
         if polled.is_pending() && !is_closing && Pin::new(&mut *draining).poll(cx).is_ready() {
@@ -107,7 +107,8 @@ pub(super) async fn serve(
     .await;
 
     let parts = connection.into_parts();
-    let (WatchedSocket(mut socket, _), unread) = (parts.io.into_inner(), parts.read_buf);
+    let WatchedSocket(mut socket, _) = parts.io.into_inner();
+    let unread = parts.read_buf;
     let last = std::mem::take(&mut *last.lock());
     let refusal = match (end, last.opened) {
         (End::Closed(Ok(())), Some(opened)) => {
@@ -135,7 +136,7 @@ async fn connect(
     request: Request<Incoming>,
     entry: &Entry,
     last: &Mutex<LastRequest>,
-) -> Response<Reply> {
+) -> Response<ReplyBody> {
     let opened = match shared.proxy.connect(&request.into_parts().0, entry).await {
         Ok(opened) => opened,
         Err(refusal) => return refusal,
@@ -176,7 +177,7 @@ fn slow_head(limit: Duration) -> Error {
 }
 
 /// Writes one of our errors where hyper has no request to answer.
-pub(super) async fn refuse_and_close(mut socket: Socket, refusal: Response<Reply>) {
+pub(super) async fn refuse_and_close(mut socket: Socket, refusal: Response<ReplyBody>) {
     let (head, body) = refusal.into_parts();
     let body = body.into_bytes();
     let mut text = format!(

@@ -21,8 +21,8 @@ struct Counts {
 
 impl Drop for Counts {
     fn drop(&mut self) {
-        (self.record.facts.bytes_in, self.record.facts.bytes_out) =
-            (*self.sent.get_mut(), *self.received.get_mut());
+        self.record.facts.bytes_in = *self.sent.get_mut();
+        self.record.facts.bytes_out = *self.received.get_mut();
     }
 }
 

@@ -2,6 +2,10 @@
 //!
 //! hyper has a timer for heads, but it makes a new one for each request, and has none for a caller
 //! that stops reading. Watching its writes also shows when it answers by itself.
+//!
+//! This rests on two things that hyper does. It flushes the socket only once its own buffer is
+//! empty, so the first flush after a reply's body is dropped marks that reply's true end. And
+//! between that flush and the next request, all that it ever writes is its own refusal of a head.
 
 use std::io::{self, IoSlice};
 use std::pin::Pin;
@@ -15,9 +19,9 @@ use hyper::body::{Body, Frame, SizeHint};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 use crate::base::socket::Socket;
-use crate::proxy::Reply;
+use crate::proxy::ReplyBody;
 
-/// Only the connection's own task touches this.
+/// What one connection is doing. Only its own task touches this, so the order of stores is free.
 #[derive(Default)]
 pub(super) struct Activity {
     /// Goes up with each call and each write.
@@ -79,14 +83,15 @@ impl Drop for Answering {
     }
 }
 
+/// A body whose drop ends the call.
 pub(super) struct WatchedReply(
-    pub Reply,
+    pub ReplyBody,
     #[expect(dead_code, reason = "held for its drop")] pub Answering,
 );
 
 impl Body for WatchedReply {
     type Data = Bytes;
-    type Error = <Reply as Body>::Error;
+    type Error = <ReplyBody as Body>::Error;
 
     fn poll_frame(
         mut self: Pin<&mut Self>,
@@ -104,6 +109,7 @@ impl Body for WatchedReply {
     }
 }
 
+/// A socket that reports its writes.
 pub(super) struct WatchedSocket<'a>(pub Socket, pub &'a Activity);
 
 impl AsyncRead for WatchedSocket<'_> {

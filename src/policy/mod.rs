@@ -1,54 +1,49 @@
 //! Which actions a route allows.
 
-use std::fmt;
+mod actions;
+mod pattern;
 
-use crate::base::diagnostic::Diagnostic;
+use crate::base::error::{Error, Kind};
 use crate::base::text::starts_with_ignore_case;
+pub(crate) use actions::Actions;
+pub(crate) use pattern::Pattern;
 
-/// `Action` or `service:Action`, with `*`, in any case.
-#[derive(Debug)]
-pub(crate) struct Pattern {
-    service: Option<String>,
-    action: String,
-}
-
+/// A route's `allow` and `deny`.
 #[derive(Debug, Default)]
 pub(crate) struct Policy {
+    /// Whose it is, as a refusal names it: `route "cvm"`.
+    pub owner: String,
     /// `None` allows everything.
     pub allow: Option<Vec<Pattern>>,
     pub deny: Vec<Pattern>,
 }
 
 impl Policy {
-    /// On refusal, names the rule. A `keyless` call carries no key of ours, so it can ask for any.
-    pub fn check(&self, service: &str, action: &str, keyless: bool) -> Result<(), Diagnostic> {
-        if let Some(rule) = self.deny.iter().find(|rule| rule.matches(service, action)) {
-            return Err(Diagnostic::new(
-                format!("its rule deny = \"{rule}\" matches"),
-                "change `deny` if that is wrong",
-            ));
+    /// On refusal, names the rule. A keyless call carries no key of ours, so it can ask for any.
+    pub fn check(&self, service: &str, action: &str, is_keyless: bool) -> Result<(), Error> {
+        let refuse = |why: &str, remedy: String| {
+            let cause = format!("{} refuses {service}:{action}: {why}", self.owner);
+            Err(Kind::Forbidden.because(cause, remedy))
+        };
+        let matches = |rule: &&Pattern| rule.matches(service, action);
+        if let Some(rule) = self.deny.iter().find(matches) {
+            let why = format!("its rule deny = \"{rule}\" matches");
+            return refuse(&why, "change `deny` if that is wrong".into());
         }
-        let mut allowing = self
-            .allow
-            .iter()
-            .flatten()
-            .filter(|rule| rule.matches(service, action));
-        if !keyless && hands_out_authority(service, action) {
-            return allowing
-                .any(|rule| !rule.action.contains('*'))
-                .then_some(())
-                .ok_or_else(|| {
-                    Diagnostic::new(
-                        "the built-in rule denies actions that hand out authority",
-                        format!("to permit it, put exactly \"{service}:{action}\" in `allow`"),
-                    )
-                });
+        let mut allowing = self.allow.iter().flatten().filter(matches);
+        if !is_keyless && hands_out_authority(service, action) {
+            if allowing.any(Pattern::is_exact) {
+                return Ok(());
+            }
+            let remedy = format!("to permit it, put exactly \"{service}:{action}\" in `allow`");
+            return refuse(
+                "the built-in rule denies actions that hand out authority",
+                remedy,
+            );
         }
         if self.allow.is_some() && allowing.next().is_none() {
-            return Err(Diagnostic::new(
-                "no rule in its `allow` matches",
-                format!("add \"{service}:{action}\" to permit it"),
-            ));
+            let remedy = format!("add \"{service}:{action}\" to permit it");
+            return refuse("no rule in its `allow` matches", remedy);
         }
         Ok(())
     }
@@ -65,85 +60,6 @@ fn hands_out_authority(service: &str, action: &str) -> bool {
     }
 }
 
-impl Pattern {
-    pub fn parse(text: &str) -> Option<Self> {
-        let (service, action) = text
-            .split_once(':')
-            .map_or((None, text), |(service, action)| (Some(service), action));
-        let is_glob = |part: &str| {
-            !part.is_empty()
-                && part
-                    .bytes()
-                    .all(|b| b.is_ascii_alphanumeric() || b"*-_.".contains(&b))
-        };
-        (service.is_none_or(is_glob) && is_glob(action)).then(|| Self {
-            service: service.map(str::to_owned),
-            action: action.to_owned(),
-        })
-    }
-
-    /// Whether it is about COS, and yet starts with no method.
-    pub fn is_no_cos_action(&self, is_cos_route: bool) -> bool {
-        let start = self.action.split('.').next().unwrap_or_default();
-        self.service
-            .as_ref()
-            .map_or(is_cos_route, |service| service.eq_ignore_ascii_case("cos"))
-            && !["GET", "HEAD", "PUT", "POST", "DELETE", "OPTIONS"]
-                .iter()
-                .any(|method| {
-                    glob(start, method)
-                        || start
-                            .split_once('*')
-                            .is_some_and(|(before, _)| before.eq_ignore_ascii_case(method))
-                })
-    }
-
-    /// An action that this matches.
-    pub fn example(&self) -> String {
-        self.action.replace('*', "Instances")
-    }
-
-    fn matches(&self, service: &str, action: &str) -> bool {
-        self.service
-            .as_ref()
-            .is_none_or(|pattern| glob(pattern, service))
-            && glob(&self.action, action)
-    }
-}
-
-impl fmt::Display for Pattern {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.service
-            .as_ref()
-            .map_or(Ok(()), |service| write!(f, "{service}:"))?;
-        f.write_str(&self.action)
-    }
-}
-
-fn glob(pattern: &str, text: &str) -> bool {
-    let mut pieces = pattern.as_bytes().split(|&byte| byte == b'*');
-    let (first, mut rest) = (pieces.next().unwrap_or_default(), text.as_bytes());
-    let Some(last) = pieces.next_back() else {
-        return rest.eq_ignore_ascii_case(first);
-    };
-    match rest.split_at_checked(first.len()) {
-        Some((start, after)) if start.eq_ignore_ascii_case(first) => rest = after,
-        _ => return false,
-    }
-    for piece in pieces.filter(|piece| !piece.is_empty()) {
-        let Some(at) = rest
-            .windows(piece.len())
-            .position(|window| window.eq_ignore_ascii_case(piece))
-        else {
-            return false;
-        };
-        rest = &rest[at + piece.len()..];
-    }
-    rest.len()
-        .checked_sub(last.len())
-        .is_some_and(|at| rest[at..].eq_ignore_ascii_case(last))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -156,16 +72,8 @@ mod tests {
                     .map(|text| Pattern::parse(text).unwrap())
                     .collect(),
             ),
-            deny: Vec::new(),
+            ..Policy::default()
         }
-    }
-
-    #[test]
-    fn globs_ignore_case_and_never_overlap_their_pieces() {
-        assert!(
-            glob("describe*", "DescribeZones") && glob("*Inst*s", "RunInstances") && glob("*", "")
-        );
-        assert!(!glob("Describe", "DescribeZones") && !glob("ab*ba", "aba") && !glob("*a*a", "a"));
     }
 
     #[test]

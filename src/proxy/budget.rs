@@ -9,6 +9,7 @@ use crate::base::limits::KIB;
 /// Large bodies leave an eighth of the budget to those up to this size, so they cannot starve them.
 pub(super) const SMALL: usize = 64 * KIB;
 
+/// The bytes that calls hold now.
 #[derive(Default)]
 pub(super) struct Budget {
     used: AtomicUsize,

@@ -110,23 +110,15 @@ impl Entry {
                 path_start: 1 + segment.len(),
             });
         }
-        // An SDK takes the service from its endpoint's first label, which here is one of ours.
-        let service = Host::parse(api::scope_service(&head.headers)?)?;
-        let is_ours = |label: &str| {
-            label == "localhost"
-                || keyring
-                    .server
-                    .names
-                    .iter()
-                    .any(|name| name.first_label() == label)
-        };
-        let label = Some(service.name())
-            .filter(|label| !label.contains(['.', ':']) && service.port.is_none())?;
-        if label.bytes().all(|byte| byte.is_ascii_digit()) || is_ours(label) {
-            return None;
-        }
-        Some(NamedHost {
-            host: Host::parse(&format!("{label}.tencentcloudapi.com"))?,
+        let host = api::host_in_scope(&head.headers)?;
+        // An SDK takes the service from its endpoint's first label, which may be one of ours.
+        let label = host.first_label();
+        let mut own_labels = keyring.server.names.iter().map(Host::first_label);
+        let is_ours = label == "localhost"
+            || label.bytes().all(|byte| byte.is_ascii_digit())
+            || own_labels.any(|own| own == label);
+        (!is_ours).then_some(NamedHost {
+            host,
             path_start: 0,
         })
     }

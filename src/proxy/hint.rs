@@ -4,8 +4,9 @@ use bytes::Bytes;
 use hyper::Request;
 use hyper::header::{HeaderName, HeaderValue};
 
-use super::Answer;
+use super::PeekedReply;
 use crate::api::Call;
+use crate::api::reply::TencentError;
 use crate::telemetry::Facts;
 
 const HINT: HeaderName = HeaderName::from_static("x-tcsign-hint");
@@ -29,29 +30,28 @@ impl Oversize {
     }
 }
 
-pub(super) fn add(answer: &mut Answer, oversize: Option<Oversize>, facts: &Facts) {
-    let code = answer.verdict.code.as_deref();
-    let hint = match (oversize, code.zip(answer.verdict.fault)) {
-        (Some(Oversize { size, limit }), _)
-            if code.is_some() || !answer.head.status.is_success() =>
-        {
-            format!(
-                "the signed call is {size} bytes, and Tencent takes {limit} in this form (GET 32 KB, v1 POST 1 MB, TC3 POST 10 MB); \
-             its size, not its signature, is the likely cause"
-            )
-        }
-        (_, Some((code, fault))) => {
-            let credential = facts
-                .credential
-                .as_deref()
-                .unwrap_or("none")
-                .escape_default();
-            format!(
-                "Tencent answered {code} to the credential \"{credential}\": {}",
-                fault.advice(code)
-            )
-        }
-        _ => return,
+pub(super) fn add(reply: &mut PeekedReply, oversize: Option<Oversize>, facts: &Facts) {
+    let error = reply.reading.error();
+    let has_failed = error.is_some() || !reply.head.status.is_success();
+    let hint = if let Some(Oversize { size, limit }) = oversize
+        && has_failed
+    {
+        format!(
+            "the signed call is {size} bytes, and Tencent takes {limit} in this form \
+         (GET 32 KB, v1 POST 1 MB, TC3 POST 10 MB); \
+         its size, not its signature, is the likely cause"
+        )
+    } else if let Some(TencentError {
+        code,
+        advice: Some(advice),
+        ..
+    }) = error
+    {
+        let credential = facts.credential.as_deref().unwrap_or("none");
+        let credential = credential.escape_default();
+        format!("Tencent answered {code} to the credential \"{credential}\": {advice}")
+    } else {
+        return;
     };
     tracing::warn!(
         route = facts.route.as_deref(),
@@ -59,6 +59,6 @@ pub(super) fn add(answer: &mut Answer, oversize: Option<Oversize>, facts: &Facts
         "{hint}"
     );
     if let Ok(hint) = HeaderValue::try_from(hint) {
-        answer.head.headers.insert(HINT, hint);
+        reply.head.headers.insert(HINT, hint);
     }
 }

@@ -8,67 +8,34 @@ use hyper::header::{AUTHORIZATION, HeaderValue, PROXY_AUTHORIZATION};
 use hyper::http::request::Parts as Head;
 use zeroize::Zeroizing;
 
-use super::{Entry, Snapshot, offload};
-use crate::api::Call;
-use crate::api::claim::SignatureError;
+use super::{Entry, Inbound, offload};
+use crate::api::{self, Call, SignatureError};
 use crate::base::clock::local_now;
 use crate::base::error::{Error, Kind};
-use crate::client::Client;
+use crate::client::{Client, Clients};
 use crate::keyring::Keyring;
+use crate::route::Destination;
 use crate::telemetry::Facts;
 
 /// `Ok(None)` is an anonymous caller.
 pub(super) type Identity = Result<Option<Arc<Client>>, Error>;
 
-/// Checking a local signature hashes the call, whose body has `size` bytes.
+/// The caller of a request that has a route, by its tokens and its own signature.
 pub(super) async fn caller(
-    snapshot: &Arc<Snapshot>,
-    entry: &Arc<Entry>,
-    call: &Arc<Call>,
-    size: usize,
+    keyring: &Keyring,
+    entry: &Entry,
+    destination: &Destination,
+    inbound: &mut Inbound,
 ) -> Identity {
-    if snapshot.keyring.clients.is_empty() {
-        return by_any_means(&snapshot.keyring, entry, call);
+    let clients = &keyring.clients;
+    let by_token = by_tokens(clients, entry, &inbound.head)?;
+    if clients.is_empty() {
+        return Ok(None);
     }
-    let (snapshot, entry, call) = (snapshot.clone(), entry.clone(), call.clone());
-    offload::by_size(size, move || by_any_means(&snapshot.keyring, &entry, &call)).await
-}
-
-pub(super) fn by_any_means(keyring: &Keyring, entry: &Entry, call: &Call) -> Identity {
-    agree(
-        keyring,
-        entry,
-        by_tokens(keyring, entry, call.head()).chain([by_signature(keyring, call)]),
-    )
-}
-
-/// Names the caller of a request that was refused before it could be read.
-pub(super) fn for_the_record(keyring: &Keyring, entry: &Entry, head: &Head, facts: &mut Facts) {
-    if facts.action.is_none() && facts.client.is_none() {
-        facts.client = agree(keyring, entry, by_tokens(keyring, entry, head))
-            .ok()
-            .flatten()
-            .map(|client| client.name.clone());
-    }
-}
-
-fn by_tokens<'a>(
-    keyring: &'a Keyring,
-    entry: &'a Entry,
-    head: &'a Head,
-) -> impl Iterator<Item = Identity> {
-    let in_tunnel = entry
-        .tunnel
-        .as_ref()
-        .and_then(|tunnel| tunnel.authorization.as_ref());
-    let in_head = head
-        .headers
-        .get_all(AUTHORIZATION)
-        .iter()
-        .chain(head.headers.get_all(PROXY_AUTHORIZATION));
-    in_head
-        .chain(in_tunnel)
-        .map(|header| by_token(keyring, header))
+    let so_far = by_token.clone().or_else(|| acting_as(clients, entry));
+    let signer = by_signature(keyring, destination, inbound, so_far.as_deref());
+    let client = agree(by_token, Box::pin(signer).await?)?;
+    Ok(client.or(so_far))
 }
 
 /// For what is passed on unsigned, where `Authorization` is meant for the server.
@@ -77,106 +44,127 @@ pub(super) fn by_proxy_credentials(
     entry: &Entry,
     headers: &HeaderMap,
 ) -> Identity {
-    agree(
-        keyring,
-        entry,
-        headers
-            .get_all(PROXY_AUTHORIZATION)
-            .iter()
-            .map(|header| by_token(keyring, header)),
-    )
+    let client = by_headers(&keyring.clients, headers.get_all(PROXY_AUTHORIZATION))?;
+    Ok(client.or_else(|| acting_as(&keyring.clients, entry)))
 }
 
-fn agree(keyring: &Keyring, entry: &Entry, identities: impl Iterator<Item = Identity>) -> Identity {
-    let mut found: Option<Arc<Client>> = None;
-    for client in identities.filter_map(Result::transpose) {
-        let client = client?;
-        if found
-            .replace(client.clone())
-            .is_some_and(|other| other.name != client.name)
-        {
-            return Err(Kind::Unauthenticated.because(
-                "the request shows the credentials of two clients",
-                "send one",
-            ));
-        }
+/// Names the caller of a request that was refused before it could be read.
+pub(super) fn for_the_record(keyring: &Keyring, entry: &Entry, head: &Head, facts: &mut Facts) {
+    if facts.action.is_none()
+        && facts.client.is_none()
+        && let Ok(client) = by_tokens(&keyring.clients, entry, head)
+    {
+        let client = client.or_else(|| acting_as(&keyring.clients, entry));
+        facts.client = client.map(|client| client.name.clone());
     }
-    Ok(found.or_else(|| {
-        keyring
-            .clients
-            .named(entry.acting_as.as_ref()?.as_bytes())
-            .cloned()
-    }))
 }
 
-fn by_token(keyring: &Keyring, header: &HeaderValue) -> Identity {
-    let header = header.as_bytes();
-    let (scheme, rest) = header.split_at(
-        header
-            .iter()
-            .position(u8::is_ascii_whitespace)
-            .unwrap_or(header.len()),
-    );
+fn acting_as(clients: &Clients, entry: &Entry) -> Option<Arc<Client>> {
+    clients.named(entry.acting_as.as_ref()?.as_bytes()).cloned()
+}
+
+fn agree(one: Option<Arc<Client>>, other: Option<Arc<Client>>) -> Identity {
+    match (one, other) {
+        (Some(one), Some(other)) if one.name != other.name => {
+            let cause = "the request shows the credentials of two clients";
+            Err(Kind::Unauthenticated.because(cause, "send one"))
+        }
+        (one, other) => Ok(one.or(other)),
+    }
+}
+
+fn by_tokens(clients: &Clients, entry: &Entry, head: &Head) -> Identity {
+    let for_server = head.headers.get_all(AUTHORIZATION).iter();
+    let for_proxy = head.headers.get_all(PROXY_AUTHORIZATION);
+    let for_tunnel = entry
+        .tunnel
+        .as_ref()
+        .and_then(|tunnel| tunnel.authorization.as_ref());
+    by_headers(clients, for_server.chain(for_proxy).chain(for_tunnel))
+}
+
+fn by_headers<'a>(
+    clients: &Clients,
+    headers: impl IntoIterator<Item = &'a HeaderValue>,
+) -> Identity {
+    let mut headers = headers.into_iter();
+    headers.try_fold(None, |found, header| {
+        agree(found, by_token(clients, header)?)
+    })
+}
+
+fn by_token(clients: &Clients, header: &HeaderValue) -> Identity {
+    let mut words = header.as_bytes().splitn(2, u8::is_ascii_whitespace);
+    let scheme = words.next().unwrap_or_default();
+    let rest = words.next().unwrap_or_default().trim_ascii();
     let client = if scheme.eq_ignore_ascii_case(b"bearer") {
-        keyring.clients.with_token(rest.trim_ascii())
+        clients.with_token(rest)
     } else if scheme.eq_ignore_ascii_case(b"basic") {
-        let pair = Zeroizing::new(
-            BASE64_STANDARD
-                .decode(rest.trim_ascii())
-                .unwrap_or_default(),
-        );
+        let pair = Zeroizing::new(BASE64_STANDARD.decode(rest).unwrap_or_default());
         let mut parts = pair.splitn(2, |&byte| byte == b':');
-        let (name, token) = (
-            parts.next().unwrap_or_default(),
-            parts.next().unwrap_or_default(),
-        );
-        keyring
-            .clients
-            .with_token(token)
-            .filter(|client| client.name.as_bytes() == name)
+        let name = parts.next().unwrap_or_default();
+        let owner = clients.with_token(parts.next().unwrap_or_default());
+        owner.filter(|client| client.name.as_bytes() == name)
     } else {
         return Ok(None);
     };
-    let wrong = || {
-        Kind::Unauthenticated.because(
+    match client {
+        Some(client) => Ok(Some(client.clone())),
+        None => Err(Kind::Unauthenticated.because(
             "the token is not that of a client",
             "check it against the keyring's [clients]",
-        )
-    };
-    client.cloned().map(Some).ok_or_else(wrong)
+        )),
+    }
 }
 
-/// A signature under a SecretId that is no client's name is a placeholder.
-fn by_signature(keyring: &Keyring, call: &Call) -> Identity {
-    if keyring.clients.is_empty() {
-        return Ok(None);
+/// A signature can be read only under some API, so each matching route's is tried, up to the route
+/// that would take the call anyway. A SecretId that is no client's name is a placeholder.
+async fn by_signature(
+    keyring: &Keyring,
+    destination: &Destination,
+    inbound: &mut Inbound,
+    so_far: Option<&Client>,
+) -> Identity {
+    let clients = &keyring.clients;
+    let mut scheme = None;
+    for found in keyring.routes.matching(destination) {
+        if let Ok(call) = inbound.read(found.api, &keyring.limits).await {
+            let claimed = call
+                .claim()
+                .and_then(|claim| clients.named(claim.secret_id));
+            if let Some(client) = claimed.cloned() {
+                // Checking a signature hashes the whole call.
+                return offload::by_size(inbound.size(), move || verify(&call, client)).await;
+            }
+            scheme = Some(call.scheme());
+        }
+        if found.route.admits(so_far) {
+            break;
+        }
     }
-    let Some((client, claim)) = call
-        .claim()
-        .and_then(|claim| Some((keyring.clients.named(claim.secret_id)?, claim)))
-    else {
-        let Some(client) = call.secret_ids().find_map(|id| keyring.clients.named(id)) else {
-            return Ok(None);
-        };
-        let (name, scheme) = (&client.name, call.scheme().name());
-        let message = format!(
-            "client {name:?} signed in another scheme than {scheme}, which this call is in"
-        );
-        return Err(Kind::Unauthenticated.because(message, "check the route's API"));
+    let named = api::secret_ids(&inbound.head).find_map(|id| clients.named(id));
+    let (Some(client), Some(scheme)) = (named, scheme) else {
+        return Ok(None);
     };
-    claim
-        .verify(&client.key, local_now())
-        .map(|()| Some(client.clone()))
-        .map_err(|error| {
-            let (why, remedy) = match error {
-                SignatureError::Signature => {
-                    ("is wrong", "its SecretKey must be the client's token")
-                }
-                SignatureError::Time => ("is outside its time window", "check the caller's clock"),
-            };
-            Kind::Unauthenticated.because(
-                format!("the signature of client {:?} {why}", client.name),
-                remedy,
-            )
-        })
+    let name = &client.name;
+    let cause =
+        format!("client {name:?} signed in another scheme than {scheme}, which this call is in");
+    Err(Kind::Unauthenticated.because(cause, "check the route's API"))
+}
+
+fn verify(call: &Call, client: Arc<Client>) -> Identity {
+    let verified = call
+        .claim()
+        .map(|claim| claim.verify(&client.key, local_now()));
+    let (why, remedy) = match verified {
+        Some(Ok(())) => return Ok(Some(client)),
+        Some(Err(SignatureError::OutOfTime)) => {
+            ("is outside its time window", "check the caller's clock")
+        }
+        Some(Err(SignatureError::Mismatch)) | None => {
+            ("is wrong", "its SecretKey must be the client's token")
+        }
+    };
+    let cause = format!("the signature of client {:?} {why}", client.name);
+    Err(Kind::Unauthenticated.because(cause, remedy))
 }

@@ -13,25 +13,32 @@ use tokio::time::timeout;
 
 use super::budget::{SMALL, Share};
 use super::offload;
-use crate::api::refusal::{BodyScan, Dialect};
-use crate::api::{Api, Call, domains, headers};
+use crate::api::wire::headers;
+use crate::api::{Api, BodyScan, Call, Dialect};
 use crate::base::error::{Error, Kind, bad_request};
 use crate::base::host::Host;
 use crate::base::limits::Limits;
-use crate::telemetry::Facts;
+use crate::upstream::Upload;
 
 /// A refused body is searched for a signature until it pauses, and for `MAX_SKIM` at most.
 const SKIM_PAUSE: Duration = Duration::from_millis(100);
 const MAX_SKIM: Duration = Duration::from_millis(500);
 
+/// A request, and as much of its body as has been read.
 pub(super) struct Inbound {
     pub head: Arc<Head>,
-    /// The body, until it is held or sent on.
-    pub stream: Option<Incoming>,
     held: Bytes,
     /// The piece that a limit refused, after `held`.
     refused: Bytes,
+    /// The rest of the body, until it is held or sent on.
+    stream: Option<Incoming>,
+    /// Why the body cannot be held, once that is known.
+    failure: Option<Box<Error>>,
+    /// Whether a part of the body was lost, so that it cannot stream either.
+    is_broken: bool,
+    /// The API that it is taken to be for, and the call that it has been read as.
     api: Option<Api>,
+    call: Option<Arc<Call>>,
     share: Share,
 }
 
@@ -39,12 +46,25 @@ impl Inbound {
     pub fn new(request: Request<Incoming>, share: Share) -> Self {
         let (head, body) = request.into_parts();
         let stream = Some(body).filter(|body| !body.is_end_stream());
+        Self::of_parts(head, Bytes::new(), stream, share)
+    }
+
+    /// A request that did not come over a connection.
+    pub fn whole(head: Head, body: Bytes, limits: &Limits) -> Self {
+        let share = Share::new(&Arc::default(), limits.buffered);
+        Self::of_parts(head, body, None, share)
+    }
+
+    fn of_parts(head: Head, held: Bytes, stream: Option<Incoming>, share: Share) -> Self {
         Self {
             head: Arc::new(head),
-            stream,
-            held: Bytes::new(),
+            held,
             refused: Bytes::new(),
+            stream,
+            failure: None,
+            is_broken: false,
             api: None,
+            call: None,
             share,
         }
     }
@@ -53,63 +73,91 @@ impl Inbound {
         self.held.len()
     }
 
-    pub async fn read(
-        &mut self,
-        api: Api,
-        limits: &Limits,
-        facts: &mut Facts,
-    ) -> Result<Arc<Call>, Error> {
+    /// Readies the head to be read. The guard comes first, or `Connection: origin` could hide a web page.
+    pub fn screen(&mut self, api: Api) -> Result<(), Error> {
         self.api = Some(api);
-        screen(Arc::make_mut(&mut self.head))?;
-        if api != Api::Cos {
-            self.hold(limits).await?;
-            facts.bytes_in = self.size() as u64;
+        refuse_web_page(&self.head)?;
+        headers::remove_connection_options(&mut Arc::make_mut(&mut self.head).headers);
+        Ok(())
+    }
+
+    /// Reads it as a call to `api`. Asking again for the same API costs nothing.
+    pub async fn read(&mut self, api: Api, limits: &Limits) -> Result<Arc<Call>, Error> {
+        self.api = Some(api);
+        if let Some(call) = self.call.as_ref().filter(|call| call.api() == api) {
+            return Ok(call.clone());
         }
-        let (head, body, max_parameters) =
-            (self.head.clone(), self.held.clone(), limits.parameters);
-        let call = offload::by_size(self.size(), move || {
-            Call::read(api, head, body, max_parameters).map(Arc::new)
-        })
-        .await?;
-        if self.size() > SMALL {
+        if let Some(failure) = &self.failure
+            && (self.is_broken || !api.streams_body())
+        {
+            return Err(Error::clone(failure));
+        }
+        let mut body = Bytes::new();
+        if !api.streams_body() {
+            if let Err(failure) = self.hold(limits).await {
+                self.failure = Some(Box::new(failure.clone()));
+                return Err(failure);
+            }
+            body = self.held.clone();
+        }
+        let size = body.len();
+        let head = self.head.clone();
+        let max_parameters = limits.parameters;
+        let reading = move || api.read_call(head, body, max_parameters).map(Arc::new);
+        let call = offload::by_size(size, reading).await?;
+        if size > SMALL {
             self.share.grow_to_finish(call.footprint())?;
         }
+        self.call = Some(call.clone());
         Ok(call)
+    }
+
+    /// The body as the caller sends it, if there is one. Another API's route may have read its start.
+    pub fn take_body(&mut self) -> Option<Upload> {
+        let mut start = std::mem::take(&mut self.held);
+        if !self.refused.is_empty() {
+            start = [start, std::mem::take(&mut self.refused)].concat().into();
+        }
+        let rest = self.stream.take();
+        (rest.is_some() || !start.is_empty()).then(|| Upload::stream(start, rest))
     }
 
     /// Memory is charged as bytes arrive, so a length that is only declared costs nothing.
     async fn hold(&mut self, limits: &Limits) -> Result<(), Error> {
         let Some(stream) = &mut self.stream else {
-            return Ok(());
+            return check_size(self.held.len(), limits);
         };
-        let declared = stream
-            .size_hint()
-            .exact()
-            .map(|size| usize::try_from(size).unwrap_or(usize::MAX));
+        let declared = stream.size_hint().exact();
+        let declared = declared.map(|size| usize::try_from(size).unwrap_or(usize::MAX));
         check_size(declared.unwrap_or(0), limits)?;
         let mut body = Vec::new();
-        while let Some(data) = next_data(stream, limits.idle_timeout).await? {
+        while let Some(data) = next_data(stream, limits.idle_timeout)
+            .await
+            .inspect_err(|_| self.is_broken = true)?
+        {
             let size = body.len() + data.len();
             // This is the connection's own buffer, so even a spent budget lets it through.
             if declared == Some(data.len()) && size <= SMALL {
-                (self.held, self.stream) = (data, None);
+                self.held = data;
+                self.stream = None;
                 return Ok(());
             }
             if size > body.capacity() {
-                let capacity = (2 * body.capacity())
-                    .min(declared.unwrap_or(max_size(limits)))
-                    .max(size);
-                let room = check_size(size, limits)
-                    .and_then(|()| self.share.grow(capacity - body.capacity()));
-                if room.is_err() {
-                    (self.held, self.refused) = (body.into(), data);
-                    return room;
+                let most = declared.unwrap_or(max_size(limits));
+                let capacity = (2 * body.capacity()).min(most).max(size);
+                let growth = capacity - body.capacity();
+                if let Err(error) = check_size(size, limits).and_then(|()| self.share.grow(growth))
+                {
+                    self.held = body.into();
+                    self.refused = data;
+                    return Err(error);
                 }
                 body.reserve_exact(capacity - body.len());
             }
             body.extend_from_slice(&data);
         }
-        (self.held, self.stream) = (body.into(), None);
+        self.held = body.into();
+        self.stream = None;
         Ok(())
     }
 
@@ -121,17 +169,16 @@ impl Inbound {
             .head
             .uri
             .host()
-            .or_else(|| headers::text(headers, "host"))
-            .and_then(Host::parse);
-        let api = self.api.or_else(|| domains::api_of(host?.name()));
+            .or_else(|| headers::text(headers, "host"));
+        let api = self
+            .api
+            .or_else(|| Api::of_host(Host::parse(host?)?.name()));
         let mut scan = BodyScan::default();
         scan.search(&self.held);
         scan.search(&self.refused);
-        drop((self.held, self.share));
-        if let Some(stream) = self
-            .stream
-            .as_mut()
-            .filter(|_| BodyScan::may_be_in_body(headers, api))
+        drop((self.held, self.call, self.share));
+        if let Some(stream) = &mut self.stream
+            && BodyScan::is_worthwhile(headers, api)
         {
             let skim = async {
                 while let Ok(Some(data)) = next_data(stream, SKIM_PAUSE).await {
@@ -148,7 +195,7 @@ fn max_size(limits: &Limits) -> usize {
     limits.body.min(limits.buffered)
 }
 
-pub(super) fn check_size(size: usize, limits: &Limits) -> Result<(), Error> {
+fn check_size(size: usize, limits: &Limits) -> Result<(), Error> {
     let limit = max_size(limits);
     if size > limit {
         let setting = if limit == limits.body {
@@ -183,13 +230,6 @@ pub(super) fn broken_body() -> Error {
         "the body broke off or has a malformed chunk",
         "send it whole",
     )
-}
-
-/// Readies a head to be read. The guard comes first, or `Connection: origin` could hide a web page.
-pub(super) fn screen(head: &mut Head) -> Result<(), Error> {
-    refuse_web_page(head)?;
-    headers::remove_connection_options(&mut head.headers);
-    Ok(())
 }
 
 /// Any page that the user visits can send requests to localhost, and browsers mark them so.

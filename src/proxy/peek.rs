@@ -12,8 +12,8 @@ use hyper::body::Body;
 use hyper::http::response::Parts;
 use tokio::time::{Instant, timeout_at};
 
-use crate::api::Api;
-use crate::api::verdict::{self, MAX_ERROR, Verdict};
+use crate::api::reply::{self, MAX_ERROR, Reading, ReplyKind};
+use crate::api::{Api, Call};
 use crate::upstream::{Download, SendError};
 
 /// An error arrives all at once, so bytes that could be anything are passed on after this long.
@@ -22,20 +22,18 @@ const MAX_HOLD: Duration = Duration::from_millis(500);
 const MAX_WAIT_FOR_ERROR: Duration = Duration::from_secs(5);
 
 /// Tencent's reply, with the start of its body read ahead and unchanged.
-pub(super) struct Answer {
+pub(super) struct PeekedReply {
     pub head: Parts,
     pub start: Bytes,
     /// Why the body broke off after `start`, if it did.
     pub failure: Option<SendError>,
     pub rest: Download,
-    pub verdict: Verdict,
-    /// Whether it may be an error after all, of which too little came in time.
-    pub is_unclear: bool,
-    /// Whether the body is one of Tencent's JSON or XML messages, and not an object or a stranger's page.
+    pub reading: Reading,
+    /// Whether the body is one of Tencent's messages, and not an object or a stranger's page.
     pub is_message: bool,
 }
 
-impl Answer {
+impl PeekedReply {
     pub fn unread(reply: Response<Download>) -> Self {
         let (head, rest) = reply.into_parts();
         Self {
@@ -43,62 +41,66 @@ impl Answer {
             start: Bytes::new(),
             failure: None,
             rest,
-            verdict: Verdict::default(),
-            is_unclear: false,
+            reading: Reading::NoError,
             is_message: false,
         }
     }
 
-    pub async fn peek(api: Api, reply: Response<Download>) -> Self {
-        let mut answer = Self::unread(reply);
-        // A COS object may hold anything, but it never comes with an error's status.
-        answer.is_message = api != Api::Cos || answer.head.status.as_u16() >= 400;
-        if answer.is_message && verdict::may_be_error(&answer.head) {
-            let verdict = answer.read_until_clear(api).await;
-            (answer.is_unclear, answer.verdict) = (verdict.is_none(), verdict.unwrap_or_default());
+    pub async fn peek(call: &Call, reply: Response<Download>) -> Self {
+        let mut reply = Self::unread(reply);
+        reply.is_message = call.expects_message(reply.head.status);
+        if reply.is_message && reply::may_be_error(&reply.head) {
+            reply.reading = reply.read_until_clear(call.api()).await;
         }
-        answer
+        reply
     }
 
-    async fn read_until_clear(&mut self, api: Api) -> Option<Verdict> {
+    async fn read_until_clear(&mut self, api: Api) -> Reading {
         let mut waiting_since = None;
         while self.start.len() <= MAX_ERROR {
-            let frame =
-                match poll_fn(|cx| Poll::Ready(Pin::new(&mut self.rest).poll_frame(cx))).await {
-                    Poll::Ready(frame) => frame,
-                    Poll::Pending => {
-                        let plain = verdict::plain(&self.head, &self.start);
-                        let patience = if verdict::is_suspect(api, &plain) {
-                            MAX_WAIT_FOR_ERROR
-                        } else {
-                            MAX_HOLD
-                        };
-                        let deadline = *waiting_since.get_or_insert_with(Instant::now) + patience;
-                        Box::pin(timeout_at(deadline, self.rest.frame()))
-                            .await
-                            .ok()?
+            // Most replies come in one piece, and need no timer.
+            let at_hand = poll_fn(|cx| Poll::Ready(Pin::new(&mut self.rest).poll_frame(cx))).await;
+            let frame = match at_hand {
+                Poll::Ready(frame) => frame,
+                Poll::Pending => {
+                    let since = *waiting_since.get_or_insert_with(Instant::now);
+                    let deadline = since + self.patience(api);
+                    match Box::pin(timeout_at(deadline, self.rest.frame())).await {
+                        Ok(frame) => frame,
+                        Err(_) => return Reading::Unfinished,
                     }
-                };
-            match frame.map(|frame| frame.map(|frame| frame.into_data().unwrap_or_default())) {
-                Some(Ok(data)) if self.start.is_empty() => {
-                    (self.start, waiting_since) = (data, None)
                 }
-                Some(Ok(data)) => self.start = [&self.start[..], &data].concat().into(),
-                Some(Err(failure)) => {
+            };
+            let data = match frame.transpose() {
+                Ok(frame) => frame
+                    .and_then(|frame| frame.into_data().ok())
+                    .unwrap_or_default(),
+                Err(failure) => {
                     self.failure = Some(failure);
-                    return None;
+                    return Reading::Unfinished;
                 }
-                None => {}
+            };
+            if self.start.is_empty() {
+                self.start = data;
+                waiting_since = None;
+            } else {
+                self.start = [&self.start[..], &data].concat().into();
             }
-            let verdict = Verdict::of(
-                api,
-                &verdict::plain(&self.head, &self.start),
-                self.rest.is_end_stream(),
-            );
-            if verdict.is_some() {
-                return verdict;
+            let plain = reply::plain(&self.head, &self.start);
+            let reading = Reading::of(api, &plain, self.rest.is_end_stream());
+            if reading != Reading::Unfinished {
+                return reading;
             }
         }
-        Some(Verdict::default())
+        Reading::NoError
+    }
+
+    fn patience(&self, api: Api) -> Duration {
+        let plain = reply::plain(&self.head, &self.start);
+        if plain.is_empty() || api.reply_kind(&plain) == ReplyKind::Error {
+            MAX_WAIT_FOR_ERROR
+        } else {
+            MAX_HOLD
+        }
     }
 }

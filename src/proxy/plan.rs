@@ -1,110 +1,117 @@
-//! Choosing the route that admits the caller, and applying its policy.
+//! All that is decided before a call is signed: who calls, by which route, and whether it may.
 
-use std::iter::once;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::identify::Identity;
-use crate::api::{Actions, Call, Target, domains};
-use crate::base::error::{Error, Kind};
+use bytes::Bytes;
+use hyper::Method;
+use hyper::http::request::Parts as Head;
+
+use super::{Entry, Inbound, identify};
+use crate::api::{Api, Authorised, RoutedCall};
+use crate::base::error::{Error, Kind, bad_request};
 use crate::base::text::quote;
 use crate::client::Client;
-use crate::route::{Destination, Match, NamedHost, Route};
-use crate::telemetry::Facts;
+use crate::keyring::Keyring;
+use crate::route::{Destination, NamedHost, Route};
+use crate::telemetry::{Decision, Facts};
 use crate::upstream::Endpoint;
 
 /// The caller chooses the region, so the audit log keeps only this much of it.
 const MAX_REGION: usize = 64;
 
-/// A call, and where it would go.
+/// A call that may go, and its way.
 pub(crate) struct Plan {
-    pub call: Arc<Call>,
+    pub call: Authorised,
     pub route: Arc<Route>,
     pub endpoint: Arc<Endpoint>,
-    pub actions: Actions,
-    path: String,
+}
+
+/// Takes the first matching route that admits the caller, and applies its policy.
+/// Returns `None` if no route matches at all.
+pub(super) async fn decide(
+    keyring: &Keyring,
+    entry: &Entry,
+    destination: &Destination,
+    inbound: &mut Inbound,
+    facts: &mut Facts,
+) -> Result<Option<Arc<Plan>>, Error> {
+    let mut matches = keyring.routes.matching(destination).peekable();
+    let Some(&first) = matches.peek() else {
+        return Ok(None);
+    };
+    facts.route = Some(first.route.name.clone());
+    inbound.screen(first.api)?;
+
+    let caller = identify::caller(keyring, entry, destination, inbound).await;
+    let client = caller.as_ref().ok().and_then(Option::as_deref);
+    // If no route admits the caller, the first is the one to say so.
+    let found = matches
+        .find(|found| found.route.admits(client))
+        .unwrap_or(first);
+    facts.route = Some(found.route.name.clone());
+
+    let call = inbound.read(found.api, &keyring.limits).await;
+    facts.bytes_in = inbound.size() as u64;
+    let endpoint = found.endpoint();
+    let call = RoutedCall::new(call?, found.target(&endpoint));
+    // This comes before any refusal, so that the audit log shows what was refused.
+    describe(&call, &endpoint, client, facts);
+
+    admit(found.route, caller?.as_deref())?;
+    let call = call.authorise(&found.route.policy)?;
+    facts.decision = Decision::Allowed;
+    let route = found.route.clone();
+    Ok(Some(Arc::new(Plan {
+        call,
+        route,
+        endpoint,
+    })))
+}
+
+/// [`decide`], for a request that is given whole and is not to be sent. It blocks.
+pub(crate) fn rehearse(
+    keyring: &Keyring,
+    entry: &Entry,
+    head: Head,
+    body: Bytes,
+) -> Result<Arc<Plan>, Error> {
+    if head.method == Method::CONNECT {
+        return Err(bad_request(
+            "a CONNECT is not signed",
+            "explain the call inside the tunnel",
+        ));
+    }
+    let destination = entry.destination(&head, keyring)?;
+    let mut inbound = Inbound::whole(head, body, &keyring.limits);
+    let mut facts = Facts::default();
+    let runtime = tokio::runtime::Builder::new_current_thread().build();
+    let runtime =
+        runtime.map_err(|error| Kind::Unavailable.because(error.to_string(), "try again"))?;
+    let plan = runtime.block_on(decide(
+        keyring,
+        entry,
+        &destination,
+        &mut inbound,
+        &mut facts,
+    ))?;
+    plan.ok_or_else(|| no_route(&destination))
 }
 
 impl Plan {
-    /// Takes the first of the matching routes that admits the caller. If none does, `first` will refuse it.
-    pub(super) fn new<'a>(
-        first: Match<'a>,
-        later: impl Iterator<Item = Match<'a>>,
-        call: Arc<Call>,
-        caller: &Identity,
-    ) -> Arc<Self> {
-        let client = caller.as_ref().ok().and_then(Option::as_deref);
-        let admits = |found: &Match<'_>| found.api == call.api() && found.route.admits(client);
-        let found = once(first).chain(later).find(admits).unwrap_or(first);
-        let (route, endpoint, path) = (found.route.clone(), found.endpoint(), found.path());
-        Arc::new(Self {
-            actions: call.actions(&path),
-            call,
-            route,
-            endpoint,
-            path,
-        })
-    }
-
-    pub fn target(&self) -> Target<'_> {
-        Target {
-            service: self.call.api().service(&self.endpoint.host),
-            authority: &self.endpoint.authority,
-            path: &self.path,
-            base: self.route.base(),
-            defaults: &self.route.defaults,
-        }
-    }
-
-    /// Comes before any refusal, so that the audit log shows what was refused.
-    pub(super) fn describe(&self, caller: &Identity, facts: &mut Facts) {
-        let region = self.call.region(&self.target());
-        facts.client = caller
-            .as_ref()
-            .ok()
-            .and_then(Option::as_ref)
-            .map(|client| client.name.clone());
-        facts.route = Some(self.route.name.clone());
-        facts.api = Some(self.call.api());
-        facts.target = Some(self.endpoint.clone());
-        facts.action = Some(self.actions.main.clone());
-        facts.region =
-            region.map(|region| region[..region.floor_char_boundary(MAX_REGION)].to_owned());
-    }
-
-    /// Applies the route's `clients` and its policy.
-    pub(super) fn authorise(&self, client: Option<&Client>) -> Result<(), Error> {
-        let (route, target) = (&self.route, self.target());
-        if !route.admits(client) {
-            return Err(not_admitted(route, client));
-        }
-        for action in self.actions.all() {
-            route
-                .policy
-                .check(target.service, action, self.call.is_keyless())
-                .map_err(|denial| {
-                    Kind::Forbidden.because(
-                        format!(
-                            "route {:?} refuses {}:{action}: {}",
-                            route.name, target.service, denial.cause
-                        ),
-                        denial.remedy,
-                    )
-                })?;
-        }
-        self.call.check(&target)
-    }
-
     /// Applies the route's `rate`.
     pub(super) async fn wait_for_turn(&self) -> Result<(), Error> {
         let Some(rate) = &self.route.rate else {
             return Ok(());
         };
-        let action = &self.actions.main;
-        let wait = rate.book(self.target().service, action, Instant::now()).ok_or_else(|| {
-            let (route, rate) = (&self.route.name, rate.per_second);
-            Kind::Throttled.because(format!("route {route:?} sends {rate} {action} calls a second, and its queue is full"), "slow down, or raise `rate`")
-        })?;
+        let action = &self.call.actions().main;
+        let Some(wait) = rate.book(self.call.service(), action, Instant::now()) else {
+            let cause = format!(
+                "route {:?} sends {} {action} calls a second, and its queue is full",
+                self.route.name, rate.per_second
+            );
+            return Err(Kind::Throttled.because(cause, "slow down, or raise `rate`"));
+        };
         if !wait.is_zero() {
             tokio::time::sleep(wait).await;
         }
@@ -112,9 +119,27 @@ impl Plan {
     }
 }
 
-fn not_admitted(route: &Route, client: Option<&Client>) -> Error {
+fn describe(
+    call: &RoutedCall,
+    endpoint: &Arc<Endpoint>,
+    client: Option<&Client>,
+    facts: &mut Facts,
+) {
+    let shortened = |region: &str| region[..region.floor_char_boundary(MAX_REGION)].to_owned();
+    facts.client = client.map(|client| client.name.clone());
+    facts.api = Some(call.call().api());
+    facts.target = Some(endpoint.clone());
+    facts.action = Some(call.actions().main.clone());
+    facts.region = call.region().map(shortened);
+}
+
+/// Applies the route's `clients`.
+fn admit(route: &Route, client: Option<&Client>) -> Result<(), Error> {
+    if route.admits(client) {
+        return Ok(());
+    }
     let route = &route.name;
-    match client {
+    Err(match client {
         Some(Client { name, .. }) => Kind::Forbidden.because(
             format!("route {route:?} does not admit the client {name:?}"),
             "add it to the route's `clients`",
@@ -123,33 +148,28 @@ fn not_admitted(route: &Route, client: Option<&Client>) -> Error {
             format!("route {route:?} admits only its `clients`"),
             "send Authorization: Bearer TOKEN, or sign with a client's name and token",
         ),
-    }
+    })
 }
 
 pub(super) fn no_route(destination: &Destination) -> Error {
     if let Some(NamedHost { host, .. }) = &destination.named
-        && domains::api_of(host.name()).is_some()
+        && Api::of_host(host.name()).is_some()
     {
-        return Kind::NoRoute.because(
-            format!("no route matches the host {host}"),
-            "add one to the keyring",
-        );
+        let cause = format!("no route matches the host {host}");
+        return Kind::NoRoute.because(cause, "add one to the keyring");
     }
     if destination.is_own {
-        let start: String = destination
-            .uri
-            .path()
-            .split_inclusive('/')
-            .take(2)
-            .collect();
-        return Kind::NoRoute.because(format!("no route matches the path {}", quote(start)),
-            "start it with the API's host, as in /cvm.tencentcloudapi.com/, or add a route with `path`");
+        let segments = destination.uri.path().split_inclusive('/');
+        let start: String = segments.take(2).collect();
+        return Kind::NoRoute.because(
+            format!("no route matches the path {}", quote(start)),
+            "start it with the API's host, as in /cvm.tencentcloudapi.com/, \
+             or add a route with `path`",
+        );
     }
+    let host = quote(destination.host.name());
     Kind::NoRoute.because(
-        format!(
-            "no route matches the host {} with this path",
-            quote(destination.host.name())
-        ),
+        format!("no route matches the host {host} with this path"),
         "add a route for it, or list it in server.names if it means this proxy",
     )
 }

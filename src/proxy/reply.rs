@@ -5,15 +5,16 @@ use std::task::{Context, Poll, ready};
 
 use bytes::Bytes;
 use hyper::body::{Body, Frame, SizeHint};
-use hyper::header::{CONTENT_TYPE, HeaderValue, PROXY_AUTHENTICATE, WWW_AUTHENTICATE};
+use hyper::header::{HeaderValue, PROXY_AUTHENTICATE, WWW_AUTHENTICATE};
 use hyper::{Response, StatusCode, Version};
 
-use super::Answer;
-use crate::api::refusal::{Dialect, Refusal, request_id};
-use crate::api::{headers, verdict};
+use super::PeekedReply;
+use crate::api::reply::{self, Reading};
+use crate::api::wire::headers;
+use crate::api::{Dialect, ErrorCode, ErrorReply, new_request_id};
 use crate::base::error::{Error, Kind};
 use crate::telemetry::{Outcome, Record};
-use crate::upstream::{Download, SendError};
+use crate::upstream::{Download, SendError, size_of_both};
 
 /// Enough of a long reply's end to hold its request id.
 const TAIL: usize = 160;
@@ -23,37 +24,25 @@ pub(super) fn refuse(
     error: Error,
     dialect: Dialect,
     mut record: Option<Box<Record>>,
-) -> Response<Reply> {
-    let spelling = error.kind.spelling();
-    let (message, id) = (format!("tcsign: {error}"), request_id("tcsign"));
-    let refusal = Refusal {
-        v2_code: spelling.v2_code,
-        code: spelling.v3_code,
-        message: &message,
-        request_id: &id,
-    };
-    let (content_type, body) = refusal.write(dialect.api);
-    let status = if dialect.needs_200 {
-        StatusCode::OK
-    } else {
-        error.status
-    };
-
+) -> Response<ReplyBody> {
+    let kind = error.kind.spelling().name;
+    let request_id = new_request_id("tcsign");
+    let response = dialect.write(&ErrorReply {
+        code: ErrorCode::Proxy(error.kind),
+        status: error.status,
+        message: &format!("tcsign: {error}"),
+        request_id: &request_id,
+    });
     if let Some(Record { facts, .. }) = record.as_deref_mut() {
-        tracing::warn!(
-            kind = spelling.name,
-            client = facts.client.as_deref(),
-            "{error}"
-        );
-        (facts.outcome, facts.status) = (Outcome::Failed(error.kind), Some(status.as_u16()));
-        (facts.request_id, facts.bytes_out) = (Some(id), body.len() as u64);
+        tracing::warn!(kind, client = facts.client.as_deref(), "{error}");
+        facts.outcome = Outcome::Failed(error.kind);
+        facts.status = Some(response.status().as_u16());
+        facts.request_id = Some(request_id);
+        facts.bytes_out = response.body().len() as u64;
     }
-    let mut response = Response::new(Reply::default());
-    response.body_mut().start = body.into();
-    *response.status_mut() = status;
+    let mut response = response.map(ReplyBody::whole);
     let headers = response.headers_mut();
-    headers.insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
-    headers.insert("x-tcsign-error", HeaderValue::from_static(spelling.name));
+    headers.insert("x-tcsign-error", HeaderValue::from_static(kind));
     if error.kind == Kind::Unauthenticated {
         let name = if error.status == StatusCode::UNAUTHORIZED {
             WWW_AUTHENTICATE
@@ -65,51 +54,51 @@ pub(super) fn refuse(
     response
 }
 
-pub(super) fn pass_on(answer: Answer, mut record: Box<Record>) -> Response<Reply> {
-    let Answer {
+pub(super) fn pass_on(reply: PeekedReply, mut record: Box<Record>) -> Response<ReplyBody> {
+    let PeekedReply {
         mut head,
         start,
         failure,
         rest,
-        verdict,
+        reading,
         is_message,
-        ..
-    } = answer;
+    } = reply;
     let mut tail = None;
-    if record.is_audited() {
-        let in_body = || verdict::request_id_at_start(&verdict::plain(&head, &start));
-        record.facts.request_id = verdict::request_id_in_head(&head).or_else(in_body);
+    if record.is_audited()
+        && let Some(api) = record.facts.api
+    {
+        record.facts.request_id = api.request_id(&head.headers, &reply::plain(&head, &start));
         tail = (is_message && record.facts.request_id.is_none()).then(Vec::new);
     }
-    let is_error = verdict.code.is_some() || head.status.as_u16() >= 400;
-    (record.facts.status, record.facts.error_code) = (Some(head.status.as_u16()), verdict.code);
-
-    headers::remove_hop_by_hop(&mut head.headers);
-    head.version = Version::HTTP_11;
+    record.facts.status = Some(head.status.as_u16());
+    if let Reading::Error(error) = reading {
+        record.facts.error_code = Some(error.code);
+    }
+    let is_error = record.facts.error_code.is_some() || head.status.as_u16() >= 400;
     let outcome = if is_error {
         Outcome::TencentError
     } else {
         Outcome::Ok
     };
-    let watch = Some(Watch {
-        record,
-        outcome,
-        tail,
-    });
-    Response::from_parts(
-        head,
-        Reply {
-            start,
-            failure,
-            has_let_hyper_flush: false,
-            rest: Some(rest),
-            watch,
-        },
-    )
+    headers::remove_hop_by_hop(&mut head.headers);
+    head.version = Version::HTTP_11;
+    let body = ReplyBody {
+        start,
+        failure,
+        has_let_hyper_flush: false,
+        rest: Some(rest),
+        watch: Some(Watch {
+            record,
+            outcome,
+            tail,
+        }),
+    };
+    Response::from_parts(head, body)
 }
 
+/// The body that a caller gets: what is in hand, and then what is still to come from Tencent.
 #[derive(Default)]
-pub(crate) struct Reply {
+pub(crate) struct ReplyBody {
     start: Bytes,
     /// To be raised once all before it has gone out.
     failure: Option<SendError>,
@@ -137,7 +126,13 @@ impl Watch {
     }
 }
 
-impl Reply {
+impl ReplyBody {
+    pub(super) fn whole(text: String) -> Self {
+        let mut body = Self::default();
+        body.start = text.into();
+        body
+    }
+
     /// The body of one of our own errors.
     pub fn into_bytes(mut self) -> Bytes {
         std::mem::take(&mut self.start)
@@ -163,7 +158,7 @@ impl Reply {
     }
 }
 
-impl Body for Reply {
+impl Body for ReplyBody {
     type Data = Bytes;
     type Error = SendError;
 
@@ -198,17 +193,11 @@ impl Body for Reply {
     }
 
     fn size_hint(&self) -> SizeHint {
-        let rest = self
-            .rest
-            .as_ref()
-            .map_or(Some(0), |rest| rest.size_hint().exact());
-        rest.map_or_else(SizeHint::new, |rest| {
-            SizeHint::with_exact(rest.saturating_add(self.start.len() as u64))
-        })
+        size_of_both(&self.start, self.rest.as_ref())
     }
 }
 
-impl Drop for Reply {
+impl Drop for ReplyBody {
     fn drop(&mut self) {
         if self.is_end_stream()
             && let Some(Watch {
@@ -218,8 +207,8 @@ impl Drop for Reply {
             }) = &mut self.watch
         {
             record.facts.outcome = *outcome;
-            if let Some(tail) = tail {
-                record.facts.request_id = verdict::request_id_at_end(tail);
+            if let (Some(api), Some(tail)) = (record.facts.api, tail) {
+                record.facts.request_id = api.request_id_at_end(tail);
             }
         }
     }

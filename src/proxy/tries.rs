@@ -6,48 +6,41 @@
 use std::future::poll_fn;
 use std::sync::Arc;
 use std::task::Poll;
-use std::time::Duration;
 
-use bytes::Bytes;
-use hyper::body::Incoming;
-use hyper::{Method, StatusCode};
+use hyper::{Request, StatusCode};
 
-use super::hint::Oversize;
-use super::inbound::{self, Inbound};
-use super::{Answer, Plan, Proxy, Snapshot, hint, offload, redirect};
-use crate::api::verdict::Fault;
+use super::hint::{self, Oversize};
+use super::{Inbound, PeekedReply, Plan, Proxy, Snapshot, inbound, offload, redirect};
 use crate::api::{Key, Signed, Stamp};
 use crate::base::error::{Error, Kind};
 use crate::credential::Choice;
 use crate::telemetry::{Facts, Retry};
 use crate::upstream::{Pool, SendError, Stage, Upload};
 
-/// Each wait is between half of this and all of it: under four seconds in all.
-const THROTTLED_WAITS: [Duration; 3] = [
-    Duration::from_millis(500),
-    Duration::from_secs(1),
-    Duration::from_secs(2),
-];
 const MAX_RECONNECTS: usize = 2;
 
+/// One call's attempts to get an answer from Tencent.
 pub(super) struct Tries<'a> {
-    proxy: &'a Proxy,
-    snapshot: &'a Snapshot,
+    pub proxy: &'a Proxy,
+    pub snapshot: &'a Snapshot,
     pool: &'a Arc<Pool>,
-    plan: Arc<Plan>,
+    pub plan: Arc<Plan>,
+    /// The credential that the next try is signed with.
+    pub choice: Choice,
     /// A body that streams can be sent once only.
-    stream: Option<Incoming>,
-    can_repeat: bool,
-    has_followed_reload: bool,
+    stream: Option<Upload>,
+    pub can_repeat: bool,
+    pub has_followed_reload: bool,
     /// The retries made so far, by cause.
     spent: [usize; Retry::COUNT],
 }
 
 /// What one try was made with.
-struct Try {
-    key: Arc<Key>,
-    clock_offset: i64,
-    oversize: Option<Oversize>,
+pub(super) struct Try {
+    pub key: Arc<Key>,
+    signature: String,
+    pub clock_offset: i64,
+    pub oversize: Option<Oversize>,
 }
 
 impl<'a> Tries<'a> {
@@ -58,180 +51,116 @@ impl<'a> Tries<'a> {
         plan: Arc<Plan>,
         inbound: &mut Inbound,
     ) -> Self {
-        let stream = inbound.stream.take();
+        let streams_body = plan.call.call().api().streams_body();
+        let stream = if streams_body {
+            inbound.take_body()
+        } else {
+            None
+        };
+        let can_repeat = stream.is_none();
+        let choice = plan
+            .route
+            .credentials
+            .choose(can_repeat, &snapshot.network.clock);
         Self {
             proxy,
             snapshot,
             pool,
             plan,
-            can_repeat: stream.is_none(),
+            choice,
             stream,
+            can_repeat,
             has_followed_reload: false,
             spent: Default::default(),
         }
     }
 
-    pub async fn until_answered(mut self, facts: &mut Facts) -> Result<Answer, Error> {
-        let plan = self.plan.clone();
-        let mut choice = plan
-            .route
-            .credentials
-            .choose(self.can_repeat, &self.snapshot.network.clock);
+    pub async fn until_answered(mut self, facts: &mut Facts) -> Result<PeekedReply, Error> {
+        let Snapshot { keyring, network } = self.snapshot;
         loop {
-            let key = self.key(&choice, facts).await?;
-            let clock_offset = self.snapshot.network.clock.offset();
-            let Signed {
-                request, signature, ..
-            } = self.sign(&key).await?;
-            let oversize = Oversize::of(&request, &plan.call);
-            let request = request.map(|held| self.upload(held, facts));
-
+            let (request, tried) = self.prepare(facts).await?;
             facts.tries += 1;
-            let (network, limits) = (&self.snapshot.network, &self.snapshot.keyring.limits);
-            let cause = match self
-                .pool
-                .send(&network.connector, &plan.endpoint, request, limits)
-                .await
-            {
+            let sending = self.pool.send(
+                &network.connector,
+                &self.plan.endpoint,
+                request,
+                &keyring.limits,
+            );
+            let cause = match sending.await {
                 Ok(reply) => {
-                    let mut answer = Answer::peek(plan.call.api(), reply).await;
+                    let mut reply = PeekedReply::peek(self.plan.call.call(), reply).await;
                     let_others_catch_up().await;
-                    let tried = Try {
-                        key,
-                        clock_offset,
-                        oversize,
-                    };
-                    let Some(cause) = self.heal(&answer, &tried, &mut choice).await else {
-                        redirect::scrub(
-                            &mut answer.head.headers,
-                            [Some(&signature), tried.key.token()],
-                        );
-                        hint::add(&mut answer, oversize, facts);
-                        return Ok(answer);
+                    let Some(cause) = self.heal(&reply, &tried).await else {
+                        let secrets = [Some(&*tried.signature), tried.key.token()];
+                        redirect::scrub(&mut reply.head.headers, secrets);
+                        hint::add(&mut reply, tried.oversize, facts);
+                        return Ok(reply);
                     };
                     cause
                 }
                 Err(failure) if self.may_reconnect(&failure) => Retry::Connection,
-                Err(failure) => return Err(failed(&failure, plan.call.only_reads())),
+                Err(failure) => return Err(failed(&failure, self.plan.call.actions().only_reads)),
             };
             self.spent[cause as usize] += 1;
             self.proxy.telemetry.metrics.retried(cause);
         }
     }
 
-    async fn key(&self, choice: &Choice, facts: &mut Facts) -> Result<Arc<Key>, Error> {
-        if self.plan.call.is_keyless() {
-            return Ok(Arc::new(Key::unused()));
-        }
-        facts.credential = Some(choice.credential().name.clone());
-        choice.credential().key(&self.snapshot.network).await
-    }
-
-    async fn sign(&self, key: &Arc<Key>) -> Result<Signed, Error> {
+    /// Signs the call afresh, and gives it its body.
+    async fn prepare(&mut self, facts: &mut Facts) -> Result<(Request<Upload>, Try), Error> {
+        let key = self.key(facts).await?;
+        let clock = &self.snapshot.network.clock;
+        let clock_offset = clock.offset();
         let stamp = Stamp {
-            timestamp: self.snapshot.network.clock.now(),
+            timestamp: clock.now(),
             nonce: self.proxy.nonces.next(),
         };
-        let (plan, key) = (self.plan.clone(), key.clone());
-        offload::by_size(plan.call.footprint(), move || {
-            plan.call.sign(&plan.target(), &key, stamp)
-        })
-        .await
+        let Signed {
+            request, signature, ..
+        } = self.sign(&key, stamp).await?;
+        let oversize = Oversize::of(&request, self.plan.call.call());
+        let request = request.map(|held| match self.stream.take() {
+            Some(stream) => {
+                facts.upload = stream.progress();
+                stream
+            }
+            None => Upload::held(held),
+        });
+        Ok((
+            request,
+            Try {
+                key,
+                signature,
+                clock_offset,
+                oversize,
+            },
+        ))
     }
 
-    fn upload(&mut self, held: Bytes, facts: &mut Facts) -> Upload {
-        let Some(stream) = self.stream.take() else {
-            return Upload::held(held);
-        };
-        let upload = Upload::stream(stream);
-        facts.upload = upload.progress();
-        upload
+    async fn key(&self, facts: &mut Facts) -> Result<Arc<Key>, Error> {
+        if self.plan.call.call().is_keyless() {
+            return Ok(Arc::new(Key::unused()));
+        }
+        let credential = self.choice.credential();
+        facts.credential = Some(credential.name.clone());
+        credential.key(&self.snapshot.network).await
     }
 
-    fn spent(&self, cause: Retry) -> usize {
+    async fn sign(&self, key: &Arc<Key>, stamp: Stamp) -> Result<Signed, Error> {
+        let plan = self.plan.clone();
+        let key = key.clone();
+        let size = plan.call.call().footprint();
+        offload::by_size(size, move || plan.call.sign(&key, stamp)).await
+    }
+
+    pub fn spent(&self, cause: Retry) -> usize {
         self.spent[cause as usize]
     }
 
     fn may_reconnect(&self, failure: &SendError) -> bool {
         let broke_off = failure.stage == Stage::Sent && !failure.timed_out;
-        broke_off
-            && self.can_repeat
-            && self.plan.call.only_reads()
-            && self.spent(Retry::Connection) < MAX_RECONNECTS
-    }
-
-    /// A key may have been added, and the old one disabled, while this call was on its way.
-    fn follow_reload(&mut self, choice: &mut Choice) -> bool {
-        let now = self.proxy.snapshot.load();
-        if std::ptr::eq(&**now, self.snapshot)
-            || std::mem::replace(&mut self.has_followed_reload, true)
-        {
-            return false;
-        }
-        let name = &self.plan.route.credentials.first().name;
-        let chain = now
-            .keyring
-            .routes
-            .iter()
-            .map(|route| &route.credentials)
-            .find(|chain| chain.first().name == *name);
-        let Some(chain) = chain else { return false };
-        *choice = chain.choose(self.can_repeat, &now.network.clock);
-        true
-    }
-
-    /// Learns from the reply, and returns a cause if the call should now be sent again.
-    async fn heal(&mut self, answer: &Answer, tried: &Try, choice: &mut Choice) -> Option<Retry> {
-        let (network, has_key) = (&self.snapshot.network, !self.plan.call.is_keyless());
-        // The refusal of a HEAD has no body, so only its Date can show that the clock was the cause.
-        let is_bare_refusal = answer.head.status == StatusCode::FORBIDDEN
-            && self.plan.call.head().method == Method::HEAD;
-        let cause = match answer
-            .verdict
-            .fault
-            .or(is_bare_refusal.then_some(Fault::Clock))
-        {
-            Some(Fault::Clock) => {
-                let is_confirmed = network
-                    .clock
-                    .learn(&answer.head.headers, tried.clock_offset);
-                (is_confirmed && self.spent(Retry::Clock) == 0).then_some(Retry::Clock)?
-            }
-            Some(Fault::Throttled) if self.can_repeat => {
-                let wait = THROTTLED_WAITS.get(self.spent(Retry::Throttled))?;
-                tokio::time::sleep(wait.mul_f64(0.5 + fastrand::f64() / 2.0)).await;
-                Retry::Throttled
-            }
-            // An oversized call is reported as a bad signature, through no fault of the key.
-            Some(fault @ (Fault::KeyRejected | Fault::TokenRejected))
-                if has_key && tried.oversize.is_none() =>
-            {
-                if self.spent(Retry::Renewal) == 0
-                    && choice.credential().replace(&tried.key, network).await
-                {
-                    Retry::Renewal
-                } else {
-                    let has_another = fault == Fault::KeyRejected
-                        && (choice.fall_back(self.can_repeat, &network.clock)
-                            || self.follow_reload(choice));
-                    has_another.then_some(Retry::Fallback)?
-                }
-            }
-            Some(Fault::KeyRejected | Fault::TokenRejected | Fault::SignatureRejected) => {
-                return None;
-            }
-            Some(Fault::NotAuthorised | Fault::Throttled) | None => {
-                // A bare 403, a gateway's 502 or a body that has not come says nothing about the key.
-                if has_key
-                    && !answer.is_unclear
-                    && (answer.head.status.is_success() || answer.verdict.code.is_some())
-                {
-                    choice.accepted(&network.clock);
-                }
-                return None;
-            }
-        };
-        self.can_repeat.then_some(cause)
+        let is_harmless = self.can_repeat && self.plan.call.actions().only_reads;
+        broke_off && is_harmless && self.spent(Retry::Connection) < MAX_RECONNECTS
     }
 }
 
@@ -250,6 +179,7 @@ async fn let_others_catch_up() {
     .await;
 }
 
+/// What the caller is told of a call that got no reply.
 pub(super) fn failed(failure: &SendError, only_reads: bool) -> Error {
     let error = match failure.stage {
         Stage::Caller => return inbound::broken_body(),

@@ -9,9 +9,9 @@ use hyper::{Request, Response, Uri};
 
 use super::entry::{Tunnel, parse_host};
 use super::inbound::Inbound;
-use super::{Answer, Entry, Proxy, Reply, Snapshot, identify, plan, reply, tries};
-use crate::api::headers;
-use crate::api::refusal::Dialect;
+use super::{Entry, PeekedReply, Proxy, ReplyBody, Snapshot, identify, plan, reply, tries};
+use crate::api::Dialect;
+use crate::api::wire::headers;
 use crate::base::error::{Error, Kind, bad_request};
 use crate::base::socket::Socket;
 use crate::keyring::OtherHosts;
@@ -28,7 +28,7 @@ pub(crate) enum Opened {
 }
 
 impl Proxy {
-    pub async fn connect(&self, head: &Head, entry: &Entry) -> Result<Opened, Response<Reply>> {
+    pub async fn connect(&self, head: &Head, entry: &Entry) -> Result<Opened, Response<ReplyBody>> {
         let snapshot = self.snapshot.load_full();
         let refuse = |error: Error, record| {
             reply::refuse(
@@ -68,15 +68,11 @@ impl Proxy {
         destination: &Destination,
         inbound: &mut Inbound,
         facts: &mut Facts,
-    ) -> Result<Answer, Error> {
-        let head = &inbound.head;
-        let endpoint = self.admit_to_other_host(snapshot, entry, destination, head, facts)?;
-        let mut request = Request::new(
-            inbound
-                .stream
-                .take()
-                .map_or_else(|| Upload::held(Bytes::new()), Upload::stream),
-        );
+    ) -> Result<PeekedReply, Error> {
+        let head = inbound.head.clone();
+        let endpoint = self.admit_to_other_host(snapshot, entry, destination, &head, facts)?;
+        let body = inbound.take_body();
+        let mut request = Request::new(body.unwrap_or_else(|| Upload::held(Bytes::new())));
         facts.upload = request.body().progress();
         *request.method_mut() = head.method.clone();
         *request.uri_mut() = head
@@ -100,7 +96,7 @@ impl Proxy {
             )
             .await;
         reply
-            .map(Answer::unread)
+            .map(PeekedReply::unread)
             .map_err(|failure| tries::failed(&failure, false))
     }
 

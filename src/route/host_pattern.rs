@@ -4,6 +4,7 @@ use std::fmt;
 
 use crate::base::host::{Host, is_label, split_port};
 
+/// The hosts that a route takes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct HostPattern {
     name: String,

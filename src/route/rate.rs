@@ -10,6 +10,7 @@ const MAX_WAIT: Duration = Duration::from_secs(5);
 /// Callers choose the names, so past this many busy actions the rest share one queue.
 const MAX_ACTIONS: usize = 1024;
 
+/// The queue of one route: when each action may next leave.
 pub(crate) struct Rate {
     pub per_second: f64,
     next_turns: Mutex<HashMap<String, Instant>>,
@@ -34,7 +35,10 @@ impl Rate {
             }
         }
         let next = turns.entry(name).or_insert(now);
-        let wait = Some(next.saturating_duration_since(now)).filter(|wait| *wait <= MAX_WAIT)?;
+        let wait = next.saturating_duration_since(now);
+        if wait > MAX_WAIT {
+            return None;
+        }
         *next = now + wait + Duration::from_secs_f64(1.0 / self.per_second);
         Some(wait)
     }

@@ -29,7 +29,7 @@ impl Routes {
         let tagged = self.tags.iter().zip(&self.routes);
         tagged
             .filter(move |(tag, _)| sieve.has(**tag))
-            .filter_map(|(_, route)| route.matches(destination))
+            .filter_map(|(_, route)| Match::of(route, destination))
     }
 }
 

@@ -10,7 +10,7 @@ use bytes::Bytes;
 use hyper::body::{Body, Frame, Incoming, SizeHint};
 
 use super::link::{Link, unwatched};
-use super::pool::Home;
+use super::pool::ReturnAddress;
 use super::{SendError, Stage};
 use crate::base::error::with_causes;
 use crate::base::limits::KIB;
@@ -18,12 +18,14 @@ use crate::base::limits::KIB;
 /// A held body is handed over in pieces of this size, so that a slow network shows as progress.
 const PIECE: usize = 128 * KIB;
 
+/// A request's body: the bytes that are held, and then those that are still to arrive.
 pub(crate) struct Upload {
     held: Bytes,
     stream: Option<Incoming>,
     progress: Option<Arc<Progress>>,
 }
 
+/// How much of an [`Upload`] has gone, for timers and the audit log.
 #[derive(Default)]
 pub(crate) struct Progress {
     bytes: AtomicU64,
@@ -50,11 +52,12 @@ impl Upload {
         }
     }
 
-    pub fn stream(stream: Incoming) -> Self {
+    /// `start` is what has been read of the caller's body, and `rest` is what has not.
+    pub fn stream(start: Bytes, rest: Option<Incoming>) -> Self {
         Self {
-            held: Bytes::new(),
-            progress: (!stream.is_end_stream()).then(Arc::default),
-            stream: Some(stream),
+            held: start,
+            stream: rest,
+            progress: Some(Arc::default()),
         }
     }
 
@@ -72,54 +75,60 @@ impl Body for Upload {
         mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, hyper::Error>>> {
+        let count = self.held.len().min(PIECE);
         let data = match &mut self.stream {
-            // Trailers are not signed, so they are not sent.
-            Some(stream) => ready!(Pin::new(stream).poll_frame(cx))
-                .transpose()?
-                .and_then(|frame| frame.into_data().ok()),
-            None => {
-                let count = self.held.len().min(PIECE);
-                (count > 0).then(|| self.held.split_to(count))
+            _ if count > 0 => Some(self.held.split_to(count)),
+            Some(stream) => {
+                let frame = ready!(Pin::new(stream).poll_frame(cx)).transpose()?;
+                // Trailers are not signed, so they are not sent.
+                frame.and_then(|frame| frame.into_data().ok())
             }
+            None => None,
         };
         if let Some(progress) = &self.progress {
-            progress
-                .bytes
-                .fetch_add(data.as_ref().map_or(0, |data| data.len() as u64), Relaxed);
-            progress
-                .is_finished
-                .store(data.is_none() || self.is_end_stream(), Relaxed);
+            let sent = data.as_ref().map_or(0, Bytes::len);
+            progress.bytes.fetch_add(sent as u64, Relaxed);
+            let is_finished = data.is_none() || self.is_end_stream();
+            progress.is_finished.store(is_finished, Relaxed);
         }
         Poll::Ready(data.map(|data| Ok(Frame::data(data))))
     }
 
     fn is_end_stream(&self) -> bool {
-        self.stream
-            .as_ref()
-            .map_or(self.held.is_empty(), Incoming::is_end_stream)
+        self.held.is_empty() && self.stream.as_ref().is_none_or(Incoming::is_end_stream)
     }
 
     fn size_hint(&self) -> SizeHint {
-        self.stream.as_ref().map_or(
-            SizeHint::with_exact(self.held.len() as u64),
-            Incoming::size_hint,
-        )
+        size_of_both(&self.held, self.stream.as_ref())
+    }
+}
+
+/// The size of a body of which `start` has been read ahead.
+pub(crate) fn size_of_both(start: &[u8], rest: Option<&impl Body>) -> SizeHint {
+    match rest.map_or(Some(0), |rest| rest.size_hint().exact()) {
+        Some(rest) => SizeHint::with_exact(rest.saturating_add(start.len() as u64)),
+        None => SizeHint::new(),
     }
 }
 
 /// A reply's body. Its link returns to the pool if it was read to the end, and closes if not.
 pub(crate) struct Download {
     body: Incoming,
-    lease: Option<(Box<Link>, Home)>,
+    lease: Option<(Box<Link>, ReturnAddress)>,
     idle_timeout: Duration,
     is_waiting: bool,
 }
 
 impl Download {
-    pub(super) fn new(body: Incoming, link: Box<Link>, home: Home, idle_timeout: Duration) -> Self {
+    pub(super) fn new(
+        body: Incoming,
+        link: Box<Link>,
+        return_address: ReturnAddress,
+        idle_timeout: Duration,
+    ) -> Self {
         let mut download = Self {
             body,
-            lease: Some((link, home)),
+            lease: Some((link, return_address)),
             idle_timeout,
             is_waiting: false,
         };
@@ -130,8 +139,8 @@ impl Download {
     }
 
     fn release(&mut self) {
-        if let Some((link, home)) = self.lease.take() {
-            home.put(link);
+        if let Some((link, return_address)) = self.lease.take() {
+            return_address.put(link);
         }
     }
 }

@@ -25,6 +25,7 @@ use crate::base::socket::Socket;
 /// Bounds a reply's head, and what is read ahead of a slow caller.
 const MAX_BUFFER: usize = 256 * KIB;
 
+/// An HTTP/1 connection to a server, which carries one call at a time.
 pub(super) struct Link {
     sender: SendRequest<Upload>,
     /// `None` once it has closed.

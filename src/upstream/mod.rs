@@ -16,7 +16,7 @@ use std::sync::Arc;
 use hyper::Uri;
 
 use crate::base::host::Host;
-pub(crate) use body::{Download, Progress, Upload};
+pub(crate) use body::{Download, Progress, Upload, size_of_both};
 pub(crate) use connector::{Connector, Settings, system_roots};
 pub(crate) use egress::Egress;
 pub(crate) use pool::Pool;
@@ -94,6 +94,7 @@ pub(crate) fn default_port(tls: bool) -> u16 {
     if tls { 443 } else { 80 }
 }
 
+/// Why a request got no whole reply. Its stage says whether it is safe to send again.
 #[derive(Debug)]
 pub(crate) struct SendError {
     pub stage: Stage,
@@ -101,6 +102,7 @@ pub(crate) struct SendError {
     pub cause: String,
 }
 
+/// How far a request had come when it failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Stage {
     /// No byte of the request was written.

@@ -27,7 +27,7 @@ struct Idle {
 }
 
 /// Where a link goes back to when its reply has ended.
-pub(super) struct Home {
+pub(super) struct ReturnAddress {
     pool: Arc<Pool>,
     endpoint: Arc<Endpoint>,
     connector: Arc<Connector>,
@@ -51,14 +51,14 @@ impl Pool {
             };
             match link.exchange(endpoint, request, limits).await {
                 Ok(reply) => {
-                    let home = Home {
+                    let return_address = ReturnAddress {
                         pool: self.clone(),
                         endpoint: endpoint.clone(),
                         connector: connector.clone(),
                     };
-                    return Ok(
-                        reply.map(|body| Download::new(body, link, home, limits.idle_timeout))
-                    );
+                    return Ok(reply.map(|body| {
+                        Download::new(body, link, return_address, limits.idle_timeout)
+                    }));
                 }
                 Err((_, Some(unsent))) if is_reused => request = *unsent,
                 Err((failure, _)) => return Err(failure),
@@ -95,7 +95,7 @@ impl Pool {
     }
 }
 
-impl Home {
+impl ReturnAddress {
     pub fn put(self, mut link: Box<Link>) {
         if !link.is_ready() && !link.is_idle() {
             return;

@@ -131,3 +131,58 @@ fn hop_by_hop_and_forwarding_headers_change_nothing() {
         Some("cvm.tencentcloudapi.com")
     );
 }
+
+#[test]
+fn the_first_route_that_admits_the_caller_wins_whatever_its_api() {
+    let upstream = Upstream::tencent();
+    let moved = upstream.route(
+        "host = \"cvm.api.qcloud.com\"\npath = \"/v2/index.php\"\nclients = [\"app\"]\n\
+         upstream = \"https://cvm.tencentcloudapi.com\"\nversion = \"2017-03-12\"",
+    );
+    let proxy = Proxy::start(&upstream.keyring("", &(client("app", TOKEN) + &moved)));
+    let reaches = |request: &str| {
+        proxy.get(request).assert_ok();
+        upstream.last().header("host").unwrap().to_owned()
+    };
+    assert_eq!(reaches(&format!("{V2}?Action=Run")), "cvm.api.qcloud.com");
+    let with_token = format!("{V2}?Action=Run\nAuthorization: Bearer {TOKEN}");
+    assert_eq!(reaches(&with_token), "cvm.tencentcloudapi.com");
+
+    let query = format!(
+        "Action=Run&Nonce=1&SecretId=app&Timestamp={}",
+        tencent::now()
+    );
+    let signed_with = |key| {
+        let signature = tencent::v1_mac(key, format!("GETlocalhost{V2}?{query}").as_bytes());
+        format!("{V2}?{query}&Signature={}", tencent::encode(signature))
+    };
+    assert_eq!(reaches(&signed_with(TOKEN)), "cvm.tencentcloudapi.com");
+    proxy
+        .get(&signed_with("wrong"))
+        .assert_error(200, "unauthenticated", "is wrong");
+}
+
+#[test]
+fn an_upload_is_whole_after_another_apis_route_has_read_its_start() {
+    let upstream = Upstream::tencent();
+    let routes = upstream.route(
+        "path = \"/x\"\nclients = [\"app\"]\nupstream = \"https://cvm.tencentcloudapi.com\"",
+    ) + &upstream.route(&format!("path = \"/x\"\nupstream = \"https://{BUCKET}\""));
+    let more = format!(
+        "{}{routes}[limits]\nbody = \"100KiB\"",
+        client("app", TOKEN)
+    );
+    let proxy = Proxy::start(&upstream.keyring("", &more));
+    for size in [10, 90_000, 900_000] {
+        let body: String = (0..size)
+            .map(|index| char::from(b'a' + (index % 23) as u8))
+            .collect();
+        proxy.call("PUT /x/key", &body).assert_ok();
+        assert!(upstream.last().text() == body, "{size} bytes");
+        let chunked = format!("{size:x}\r\n{body}\r\n0\r\n\r\n");
+        proxy
+            .call("PUT /x/key\nTransfer-Encoding: chunked", chunked)
+            .assert_ok();
+        assert!(upstream.last().text() == body, "{size} bytes, chunked");
+    }
+}

@@ -5,11 +5,12 @@
 
 use hyper::Method;
 use hyper::header::CONTENT_TYPE;
-use hyper::http::request::Parts as Head;
 
-use super::Call;
-use crate::api::Actions;
+use super::CosCall;
 use crate::base::text::starts_with_ignore_case;
+use crate::policy::Actions;
+
+pub(super) const METHODS: [&str; 6] = ["GET", "HEAD", "PUT", "POST", "DELETE", "OPTIONS"];
 
 /// Parameters of object calls, listings and multipart uploads, and arguments of subresources.
 const PLAIN: &str = "continuation-token delimiter encoding-type fetch-owner id key-marker list-type marker \
@@ -41,50 +42,61 @@ fn selects_operation(method: &Method, name: &[u8], is_bucket: bool) -> bool {
     }
 }
 
-impl Call {
-    pub fn actions(&self, head: &Head, path: &str) -> Actions {
-        let method = &head.method;
-        let mut actions = Vec::new();
+/// Whether a parameter, in lower case, leaves the operation as it is.
+fn is_plain(name: &[u8]) -> bool {
+    let sets_a_reply_header = name.starts_with(b"response-") && name != b"response-control";
+    lists(PLAIN, name) || sets_a_reply_header || name.starts_with(b"x-cos-")
+}
+
+/// `METHOD.word`, for a parameter in lower case. Only its first word is fit for a name.
+fn action_for(method: &Method, name: &[u8]) -> String {
+    let word: String = name
+        .iter()
+        .take(32)
+        .take_while(|byte| byte.is_ascii_alphanumeric() || **byte == b'-')
+        .map(|&byte| char::from(byte))
+        .collect();
+    if method == Method::POST && word == "delete" {
+        return "DELETE".into();
+    }
+    format!("{method}.{word}")
+}
+
+impl CosCall {
+    pub(super) fn actions_at(&self, path: &str) -> Actions {
+        let method = &self.head.method;
+        let mut names = Vec::new();
         let mut is_other_operation = false;
-        for (name, _) in self.parameters() {
+        for (name, _) in self.arguments() {
             let lower = name.trim_ascii().to_ascii_lowercase();
-            let sets_a_reply_header =
-                lower.starts_with(b"response-") && lower != b"response-control";
-            if lists(PLAIN, &lower) || sets_a_reply_header || lower.starts_with(b"x-cos-") {
-                continue;
+            if !is_plain(&lower) {
+                is_other_operation |= selects_operation(method, name, path == "/");
+                names.push(action_for(method, &lower));
             }
-            let word = lower
-                .iter()
-                .take(32)
-                .take_while(|byte| byte.is_ascii_alphanumeric() || **byte == b'-');
-            let word: String = word.map(|&byte| char::from(byte)).collect();
-            is_other_operation |= selects_operation(method, name, path == "/");
-            actions.push(if method == Method::POST && word == "delete" {
-                "DELETE".into()
-            } else {
-                format!("{method}.{word}")
-            });
         }
         if !is_other_operation {
-            actions.insert(0, method.to_string());
+            names.insert(0, method.to_string());
         }
-        // A form upload carries its ACL in the body, where we do not look.
-        let is_form_upload = method == Method::POST
-            && head
-                .headers
-                .get(CONTENT_TYPE)
-                .is_some_and(|given| starts_with_ignore_case(given, "multipart/"));
-        if is_form_upload
-            || self
-                .options(head)
-                .any(|(name, _)| name == b"acl" || name.starts_with(b"grant-"))
-        {
-            actions.push("PUT.acl".into());
+        if self.may_set_acl() {
+            names.push("PUT.acl".into());
         }
-        let mut actions = actions.into_iter();
+        let mut names = names.into_iter();
         Actions {
-            main: actions.next().unwrap_or_default().into(),
-            further: actions.collect(),
+            main: names.next().unwrap_or_default().into(),
+            further: names.collect(),
+            only_reads: matches!(*method, Method::GET | Method::HEAD),
         }
+    }
+
+    fn may_set_acl(&self) -> bool {
+        // A form upload carries its ACL in the body, where we do not look.
+        let content_type = self.head.headers.get(CONTENT_TYPE);
+        let is_form =
+            content_type.is_some_and(|given| starts_with_ignore_case(given, "multipart/"));
+        let is_form_upload = is_form && self.head.method == Method::POST;
+        is_form_upload
+            || self
+                .options()
+                .any(|(name, _)| name == b"acl" || name.starts_with(b"grant-"))
     }
 }

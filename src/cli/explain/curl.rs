@@ -10,7 +10,7 @@ use hyper::http::request::Parts as Head;
 use hyper::{HeaderMap, Method, Uri};
 use percent_encoding::percent_decode_str;
 
-use crate::api::headers::FORM;
+use crate::api::wire::headers::FORM;
 use crate::base::diagnostic::Diagnostic;
 use crate::base::limits::Limits;
 use crate::sign::encoded;

@@ -20,6 +20,7 @@ use report::Report;
     after_help = "Examples:\n  tcsign explain 'https://cvm.api.qcloud.com/v2/index.php?Action=DescribeInstances&Region=gz'\n  \
     tcsign explain -d '{\"Limit\":1}' 'localhost:8787/cvm.tencentcloudapi.com/?Action=DescribeInstances&Version=2017-03-12'"
 )]
+/// The flags of `tcsign explain`.
 pub(super) struct Args {
     #[command(flatten)]
     request: curl::Request,
@@ -58,10 +59,7 @@ pub(super) fn run(args: &Args, loader: &Loader) -> Outcome {
         timestamp: args.timestamp.unwrap_or_else(local_now),
         nonce: args.nonce.unwrap_or_else(|| Nonces::default().next()),
     };
-    let signed = plan
-        .call
-        .sign(&plan.target(), &key, stamp)
-        .map_err(refused)?;
+    let signed = plan.call.sign(&key, stamp).map_err(refused)?;
 
     let report = Report::new(&plan, &signed, key.token(), is_stand_in);
     print(if args.json {

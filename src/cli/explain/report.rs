@@ -6,13 +6,17 @@ use std::fmt;
 use hyper::Method;
 use serde::Serialize;
 
-use crate::api::{Scheme, Signed, form, headers};
+use crate::api::Signed;
+use crate::api::wire::{form, headers};
 use crate::proxy::Plan;
 use crate::sign::encoded;
 
 const MASK: &str = "***";
+const STAND_IN: &str =
+    "This credential's key is not at hand without the network, so a throwaway key stands in.";
 const MAX_BODY_SHOWN: usize = 4096;
 
+/// What `explain` prints, as text or as JSON.
 #[derive(Serialize)]
 pub(super) struct Report {
     route: String,
@@ -43,9 +47,10 @@ impl Report {
                 text.replace(&spelling, MASK)
             })
         };
-        let (call, request, target) = (&plan.call, &signed.request, plan.target());
+        let call = plan.call.call();
+        let request = &signed.request;
         let sent = match request.method() {
-            _ if call.scheme() != Scheme::V1 => &[][..],
+            _ if !call.is_all_parameters() => &[][..],
             &Method::GET => request.uri().query().unwrap_or_default().as_bytes(),
             _ if headers::is_form(request.headers()) => request.body(),
             _ => &[],
@@ -57,11 +62,12 @@ impl Report {
         });
         Self {
             route: plan.route.name.to_string(),
-            credential: (!call.is_keyless()).then(|| plan.route.credentials.first().name.to_string()),
+            credential: (!call.is_keyless())
+                .then(|| plan.route.credentials.first().name.to_string()),
             api: call.api().name(),
-            scheme: call.scheme().name(),
-            service: target.service.to_owned(),
-            action: plan.actions.main.to_string(),
+            scheme: call.scheme(),
+            service: plan.call.service().to_owned(),
+            action: plan.call.actions().main.to_string(),
             parameters: parameters
                 .iter()
                 .filter(|(name, _)| *name != b"Signature")
@@ -74,13 +80,16 @@ impl Report {
             url: format!(
                 "{}://{}{}",
                 plan.endpoint.scheme(),
-                target.authority,
+                plan.endpoint.authority,
                 show(request.uri().to_string().as_bytes())
             ),
-            headers: request.headers().iter().map(|(name, value)| (name.to_string(), show(value.as_bytes()))).collect(),
+            headers: request
+                .headers()
+                .iter()
+                .map(|(name, value)| (name.to_string(), show(value.as_bytes())))
+                .collect(),
             body,
-            note: (is_stand_in && !call.is_keyless())
-                .then_some("This credential's key is not at hand without the network, so a throwaway key stands in."),
+            note: (is_stand_in && !call.is_keyless()).then_some(STAND_IN),
         }
     }
 }

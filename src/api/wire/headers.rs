@@ -3,14 +3,15 @@
 use hyper::HeaderMap;
 use hyper::header::{self, HeaderName, HeaderValue};
 
+use super::form::Pair;
 use crate::base::error::{Error, bad_request};
 use crate::base::text::starts_with_ignore_case;
 
 pub(crate) const FORM: &str = "application/x-www-form-urlencoded";
 pub(crate) const JSON: &str = "application/json";
-pub(super) const TC_ACTION: HeaderName = HeaderName::from_static("x-tc-action");
-pub(super) const TC_VERSION: HeaderName = HeaderName::from_static("x-tc-version");
-pub(super) const TC_REGION: HeaderName = HeaderName::from_static("x-tc-region");
+pub(crate) const TC_ACTION: HeaderName = HeaderName::from_static("x-tc-action");
+pub(crate) const TC_VERSION: HeaderName = HeaderName::from_static("x-tc-version");
+pub(crate) const TC_REGION: HeaderName = HeaderName::from_static("x-tc-region");
 
 fn is_hop_by_hop(name: &str) -> bool {
     matches!(
@@ -44,7 +45,7 @@ fn is_forwarded(name: &str) -> bool {
 }
 
 /// Whether a JSON API call's header is one that we read, and so write ourselves.
-pub(super) fn is_rewritten(name: &str) -> bool {
+pub(crate) fn is_rewritten(name: &str) -> bool {
     matches!(
         name,
         "content-type" | "x-tc-action" | "x-tc-version" | "x-tc-region"
@@ -52,7 +53,7 @@ pub(super) fn is_rewritten(name: &str) -> bool {
 }
 
 /// The caller's headers that go on to Tencent and that `keep` accepts, after a `Host` of ours.
-pub(super) fn forwarded(
+pub(crate) fn forwarded(
     from: &HeaderMap,
     host: &str,
     keep: impl Fn(&str) -> bool,
@@ -110,7 +111,7 @@ pub(crate) fn remove_hop_by_hop(headers: &mut HeaderMap) {
 }
 
 /// Refuses headers that could make Tencent read another call than we did.
-pub(super) fn refuse_ambiguity(headers: &HeaderMap) -> Result<(), Error> {
+pub(crate) fn refuse_ambiguity(headers: &HeaderMap) -> Result<(), Error> {
     let has_repeats = headers.len() > headers.keys_len();
     for (name, value) in headers {
         let name = name.as_str();
@@ -143,12 +144,18 @@ pub(crate) fn value(text: impl Into<String>) -> Result<HeaderValue, Error> {
         .map_err(|_| bad_request("a value cannot be sent in a header", "use plain ASCII"))
 }
 
-pub(super) fn given_twice(name: &str) -> Error {
+pub(crate) fn given_twice(name: &str) -> Error {
     bad_request(format!("the header {name} is given twice"), "send it once")
 }
 
 pub(crate) fn text(headers: &HeaderMap, name: impl header::AsHeaderName) -> Option<&str> {
     headers.get(name).and_then(|value| value.to_str().ok())
+}
+
+pub(crate) fn pairs(headers: &HeaderMap) -> impl Iterator<Item = Pair<'_>> {
+    headers
+        .iter()
+        .map(|(name, value)| (name.as_str().as_bytes(), value.as_bytes()))
 }
 
 /// Whether the Content-Type, less its parameters, is `media_type`.

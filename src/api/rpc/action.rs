@@ -1,26 +1,14 @@
-//! What a call does, and finding the one action of a JSON API call.
+//! Finding the one action that a call names.
 
 use std::sync::Arc;
 
 use crate::base::error::{Error, bad_request};
 use crate::base::text::{quote, starts_with_ignore_case};
-
-pub(crate) struct Actions {
-    /// The one that Tencent will run.
-    pub main: Arc<str>,
-    /// What a COS call does besides, such as setting an ACL. Policy must allow these too.
-    pub further: Vec<String>,
-}
-
-impl Actions {
-    pub fn all(&self) -> impl Iterator<Item = &str> {
-        std::iter::once(&*self.main).chain(self.further.iter().map(String::as_str))
-    }
-}
+use crate::policy::Actions;
 
 /// Whether some server could take this name for `Action`. PHP, which serves API 2.0, trims names,
 /// ends them at a NUL, and reads `Action[]` as an array called `Action`.
-pub(super) fn is_action_name(name: &[u8]) -> bool {
+pub(crate) fn is_action_name(name: &[u8]) -> bool {
     let is_padding = |byte: &u8| !byte.is_ascii_graphic();
     let name = &name[name.iter().take_while(|byte| is_padding(byte)).count()..];
     starts_with_ignore_case(name, "action")
@@ -32,9 +20,9 @@ pub(super) fn is_action_name(name: &[u8]) -> bool {
 
 /// Collects the places in which a call names its action, and insists that they agree.
 #[derive(Default)]
-pub(super) struct Action(Option<Arc<str>>);
+pub(crate) struct ActionFinder(Option<Arc<str>>);
 
-impl Action {
+impl ActionFinder {
     pub fn found(&mut self, value: &[u8]) -> Result<(), Error> {
         let is_word =
             (1..=128).contains(&value.len()) && value.iter().all(u8::is_ascii_alphanumeric);
@@ -73,6 +61,15 @@ impl Action {
                 "add one, as in ?Action=DescribeInstances",
             )
         })
+    }
+}
+
+/// What the action called `name` does.
+pub(crate) fn actions(name: &Arc<str>) -> Actions {
+    Actions {
+        main: name.clone(),
+        further: Vec::new(),
+        only_reads: name.starts_with("Describe"),
     }
 }
 

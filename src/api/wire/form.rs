@@ -1,10 +1,13 @@
 //! Queries, forms and paths. Values are bytes: a lossy UTF-8 decode would corrupt GBK silently.
 
+use std::cmp::Ordering;
+
 use percent_encoding::{percent_decode, percent_encode_byte};
 
 use crate::base::error::{Error, Kind, bad_request};
 use crate::base::text::quote;
 
+/// A parameter's or header's name and value.
 pub(crate) type Pair<'a> = (&'a [u8], &'a [u8]);
 
 /// Decoded parameters, in one buffer so that a call costs two allocations however many it has.
@@ -75,10 +78,7 @@ impl Parameters {
     }
 
     /// Sorts by name, and refuses two names that are equal in that order.
-    pub fn sort_unique(
-        &mut self,
-        order: impl Fn(&[u8], &[u8]) -> std::cmp::Ordering,
-    ) -> Result<(), Error> {
+    pub fn sort_unique(&mut self, order: impl Fn(&[u8], &[u8]) -> Ordering) -> Result<(), Error> {
         let name = |span: &[usize; 3]| &self.bytes[span[0]..span[1]];
         self.spans.sort_unstable_by(|a, b| order(name(a), name(b)));
         match self
@@ -96,21 +96,21 @@ impl Parameters {
     }
 }
 
-pub(super) fn too_many(limit: usize) -> Error {
+pub(crate) fn too_many(limit: usize) -> Error {
     Kind::TooLarge.because(
         format!("the call has over {limit} parameters"),
         "send fewer, or raise limits.parameters",
     )
 }
 
-pub(super) fn given_twice(name: &[u8]) -> Error {
+pub(crate) fn given_twice(name: &[u8]) -> Error {
     bad_request(
         format!("the parameter {} is given twice", quote(name)),
         "send it once",
     )
 }
 
-pub(super) fn two_values(name: &str) -> Error {
+pub(crate) fn two_values(name: &str) -> Error {
     bad_request(format!("the call gives two values for {name}"), "send one")
 }
 
@@ -125,6 +125,18 @@ pub(crate) fn raw_pairs(form: &[u8]) -> impl Iterator<Item = Pair<'_>> {
         Some(equals) => (&piece[..equals], &piece[equals + 1..]),
         None => (piece, &[][..]),
     })
+}
+
+/// The value of `name` in a query or form, still encoded.
+pub(crate) fn raw_value<'a>(form: &'a [u8], name: &str) -> Option<&'a [u8]> {
+    let (_, value) = raw_pairs(form).find(|pair| pair.0 == name.as_bytes())?;
+    Some(value)
+}
+
+pub(crate) fn order_ignoring_case(a: &[u8], b: &[u8]) -> Ordering {
+    a.iter()
+        .map(u8::to_ascii_lowercase)
+        .cmp(b.iter().map(u8::to_ascii_lowercase))
 }
 
 /// `+` is a space, and a `%` that starts no escape stays.
@@ -176,7 +188,7 @@ fn is_harmless(byte: u8) -> bool {
 }
 
 /// The pieces of `query` whose decoded name `keep` accepts, in their order and spelling.
-pub(super) fn filtered_query(query: &str, plus: &str, keep: impl Fn(&[u8]) -> bool) -> String {
+pub(crate) fn filtered_query(query: &str, plus: &str, keep: impl Fn(&[u8]) -> bool) -> String {
     let mut out = String::with_capacity(query.len());
     let mut name = Vec::new();
     for (piece, pair) in pieces(query.as_bytes()).zip(raw_pairs(query.as_bytes())) {
@@ -192,30 +204,6 @@ pub(super) fn filtered_query(query: &str, plus: &str, keep: impl Fn(&[u8]) -> bo
     out
 }
 
-/// `text`, then what it becomes each time that it is percent-decoded, until nothing changes.
-pub(crate) fn decodings(text: &[u8]) -> impl Iterator<Item = Vec<u8>> {
-    let decode = |text: &Vec<u8>| {
-        Some(percent_decode(text).collect::<Vec<u8>>()).filter(|next| next != text)
-    };
-    std::iter::successors(Some(text.to_vec()), decode).take(MAX_DECODINGS)
-}
-
-const MAX_DECODINGS: usize = 8;
-
-/// Whether a path has a `..` segment, however it is encoded.
-pub(crate) fn climbs(path: &str) -> bool {
-    let has_parent = |path: &[u8]| {
-        path.split(|byte| matches!(byte, b'/' | b'\\' | b';' | 0))
-            .any(|segment| segment == b"..")
-    };
-    if !path.contains('%') {
-        return has_parent(path.as_bytes());
-    }
-    decodings(path.as_bytes())
-        .enumerate()
-        .any(|(depth, path)| has_parent(&path) || depth + 1 == MAX_DECODINGS)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -225,23 +213,5 @@ mod tests {
         let mut out = String::new();
         push_respelled(&mut out, "/a+b%2fc%zz;主%".as_bytes(), "%2B");
         assert_eq!(out, "/a%2Bb%2fc%25zz%3B%E4%B8%BB%25");
-    }
-
-    #[test]
-    fn a_parent_segment_is_found_in_any_encoding() {
-        for path in [
-            "/..",
-            "/a/../b",
-            "/%2e%2E/b",
-            "/a%2f..%2fb",
-            "/%252e%252e/b",
-            "/a/..%5cb",
-            "/..%3B/b",
-        ] {
-            assert!(climbs(path), "{path}");
-        }
-        for path in ["/a..b", "/.../b", "/./b", "/100%25"] {
-            assert!(!climbs(path), "{path}");
-        }
     }
 }

@@ -8,7 +8,7 @@ use memchr::memchr2;
 
 /// Each member's name, and the text from its value on. A value is walked only to reach the next
 /// member, so a look at the start of a large one costs nothing.
-pub(super) fn members(object: &[u8]) -> impl Iterator<Item = (Cow<'_, [u8]>, &[u8])> {
+pub(crate) fn members(object: &[u8]) -> impl Iterator<Item = (Cow<'_, [u8]>, &[u8])> {
     let mut value: Option<&[u8]> = None;
     std::iter::from_fn(move || {
         let member = match value {
@@ -27,14 +27,14 @@ pub(super) fn members(object: &[u8]) -> impl Iterator<Item = (Cow<'_, [u8]>, &[u
     })
 }
 
-pub(super) fn member<'a>(object: &'a [u8], wanted: &str) -> Option<&'a [u8]> {
+pub(crate) fn member<'a>(object: &'a [u8], wanted: &str) -> Option<&'a [u8]> {
     members(object)
         .find(|(name, _)| **name == *wanted.as_bytes())
         .map(|(_, value)| value)
 }
 
 /// What follows the opening brace, if the text starts as an object does.
-pub(super) fn opened(text: &[u8]) -> Option<&[u8]> {
+pub(crate) fn opened(text: &[u8]) -> Option<&[u8]> {
     text.strip_prefix(b"\xEF\xBB\xBF")
         .unwrap_or(text)
         .trim_ascii_start()
@@ -42,7 +42,7 @@ pub(super) fn opened(text: &[u8]) -> Option<&[u8]> {
 }
 
 /// The value that starts `rest`: a string's content, or anything else as it is written, as far as it goes.
-pub(super) fn text(rest: &[u8]) -> Cow<'_, [u8]> {
+pub(crate) fn text(rest: &[u8]) -> Cow<'_, [u8]> {
     unquoted(rest[..value_length(rest)].trim_ascii_end())
 }
 
@@ -56,8 +56,9 @@ fn unquoted(value: &[u8]) -> Cow<'_, [u8]> {
 }
 
 /// The length of the string that starts `text`, with its quotes.
-pub(super) fn string_length(text: &[u8]) -> Option<usize> {
-    let (inner, mut at) = (text.strip_prefix(b"\"")?, 0);
+pub(crate) fn string_length(text: &[u8]) -> Option<usize> {
+    let inner = text.strip_prefix(b"\"")?;
+    let mut at = 0;
     loop {
         at += memchr2(b'"', b'\\', inner.get(at..)?)?;
         if inner[at] == b'"' {
@@ -68,7 +69,8 @@ pub(super) fn string_length(text: &[u8]) -> Option<usize> {
 }
 
 fn value_length(text: &[u8]) -> usize {
-    let (mut at, mut depth) = (0, 0_usize);
+    let mut at = 0;
+    let mut depth = 0_usize;
     while let Some(byte) = text.get(at) {
         match byte {
             b'"' => at += string_length(&text[at..]).unwrap_or(text.len() - at) - 1,

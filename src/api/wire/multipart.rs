@@ -9,16 +9,37 @@ use super::form::{Pair, too_many};
 use super::headers;
 use crate::base::error::{Error, bad_request};
 
-pub(super) const MEDIA_TYPE: &str = "multipart/form-data";
+pub(crate) const MEDIA_TYPE: &str = "multipart/form-data";
 
-pub(super) struct Part {
+/// One field or file of a body.
+pub(crate) struct Part {
     pub name: Bytes,
     pub file_name: Option<Bytes>,
     content_type: Option<Bytes>,
     pub content: Bytes,
 }
 
-pub(super) fn read(
+impl Part {
+    /// What follows the name in the head of a file's part.
+    fn file_headers(&self) -> Vec<u8> {
+        let mut text = b"; filename=\"".to_vec();
+        for &byte in self.file_name.iter().flatten() {
+            text.push(if matches!(byte, b'"' | b'\\') {
+                b'_'
+            } else {
+                byte
+            });
+        }
+        text.push(b'"');
+        if let Some(content_type) = &self.content_type {
+            text.extend_from_slice(b"\r\nContent-Type: ");
+            text.extend_from_slice(content_type);
+        }
+        text
+    }
+}
+
+pub(crate) fn read(
     headers: &HeaderMap,
     body: &Bytes,
     max_parts: usize,
@@ -108,10 +129,8 @@ fn attributes(header: &[u8]) -> Option<Vec<Pair<'_>>> {
             break;
         }
         let equals = memchr::memchr(b'=', rest)?;
-        let (name, after) = (
-            rest[..equals].trim_ascii_end(),
-            rest[equals + 1..].trim_ascii_start(),
-        );
+        let name = rest[..equals].trim_ascii_end();
+        let after = rest[equals + 1..].trim_ascii_start();
         let length = match after.first() {
             Some(b'"') => super::json::string_length(after)?,
             _ => memchr::memchr(b';', after).unwrap_or(after.len()),
@@ -160,7 +179,7 @@ fn malformed(why: &str) -> Error {
 }
 
 /// Writes a new body, under a random boundary of ours. Returns it after its Content-Type.
-pub(super) fn write<'a>(
+pub(crate) fn write<'a>(
     fields: impl Iterator<Item = Pair<'a>>,
     files: &[Part],
 ) -> Result<(String, Bytes), Error> {
@@ -202,23 +221,7 @@ pub(super) fn write<'a>(
         put(name, b"", value)?;
     }
     for file in files {
-        let file_name = file.file_name.iter().flatten().map(|&byte| {
-            if byte == b'"' || byte == b'\\' {
-                b'_'
-            } else {
-                byte
-            }
-        });
-        let mut more_headers: Vec<u8> = b"; filename=\""
-            .iter()
-            .copied()
-            .chain(file_name)
-            .chain(*b"\"")
-            .collect();
-        if let Some(content_type) = &file.content_type {
-            more_headers.extend(b"\r\nContent-Type: ".iter().chain(content_type));
-        }
-        put(&file.name, &more_headers, &file.content)?;
+        put(&file.name, &file.file_headers(), &file.content)?;
     }
     body.extend_from_slice(format!("--{boundary}--\r\n").as_bytes());
     Ok((format!("{MEDIA_TYPE}; boundary={boundary}"), body.into()))

@@ -1,0 +1,71 @@
+//! The one way from a call to its signature, which leads through policy.
+//!
+//! Nothing outside `api` can reach a format's signer but [`Authorised::sign`], and only
+//! [`RoutedCall::authorise`] makes an [`Authorised`].
+
+use std::ops::Deref;
+use std::sync::Arc;
+
+use super::{Call, Key, Signed, Stamp, Target};
+use crate::base::error::Error;
+use crate::policy::{Actions, Policy};
+
+/// A call, where it would go, and what it would do there.
+pub(crate) struct RoutedCall {
+    call: Arc<Call>,
+    target: Target,
+    actions: Actions,
+}
+
+/// A call that a policy allows. Only this can be signed.
+pub(crate) struct Authorised(RoutedCall);
+
+impl RoutedCall {
+    pub fn new(call: Arc<Call>, target: Target) -> Self {
+        let actions = call.format.actions(&target);
+        Self {
+            call,
+            target,
+            actions,
+        }
+    }
+
+    pub fn call(&self) -> &Call {
+        &self.call
+    }
+
+    pub fn actions(&self) -> &Actions {
+        &self.actions
+    }
+
+    pub fn service(&self) -> &str {
+        self.call.api().service(&self.target.host)
+    }
+
+    pub fn region(&self) -> Option<&str> {
+        self.call.format.region(&self.target)
+    }
+
+    pub fn authorise(self, policy: &Policy) -> Result<Authorised, Error> {
+        for action in self.actions.all() {
+            policy.check(self.service(), action, self.call.is_keyless())?;
+        }
+        self.call.format.check_target(&self.target)?;
+        Ok(Authorised(self))
+    }
+}
+
+impl Authorised {
+    /// Writes the call for its target, with `key` in place of the caller's credential.
+    pub fn sign(&self, key: &Key, stamp: Stamp) -> Result<Signed, Error> {
+        self.call.format.sign(&self.target, key, stamp)
+    }
+}
+
+impl Deref for Authorised {
+    type Target = RoutedCall;
+
+    fn deref(&self) -> &RoutedCall {
+        &self.0
+    }
+}

@@ -1,0 +1,203 @@
+//! A call to COS, and its signature.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use hyper::header::{AUTHORIZATION, CONTENT_LENGTH, HeaderName, TRANSFER_ENCODING};
+use hyper::http::request::Parts as Head;
+use hyper::{HeaderMap, Method, StatusCode};
+
+use super::hosts;
+use crate::api::call::Format;
+use crate::api::claim::Claim;
+use crate::api::wire::form::{self, Pair, Parameters};
+use crate::api::wire::headers;
+use crate::api::wire::path::decoded_path;
+use crate::api::{Key, Signed, Stamp, Target, target};
+use crate::base::error::{Error, bad_request};
+use crate::base::text::starts_with_ignore_case;
+use crate::policy::Actions;
+use crate::sign::cos::{HttpString, KeyTime, StringToSign};
+
+const SECURITY_TOKEN: HeaderName = HeaderName::from_static("x-cos-security-token");
+
+/// A signature starts a little early, for clocks that differ, and outlasts a slow upload's head.
+const BACKDATE_SECONDS: i64 = 60;
+const VALID_SECONDS: i64 = 3600;
+
+/// A call to COS, of which only the head is read.
+pub(super) struct CosCall {
+    pub(super) head: Arc<Head>,
+    /// All that the caller sent, its presigned credentials too.
+    pub(super) parameters: Parameters,
+    /// The query that goes on.
+    query: String,
+}
+
+/// Whether this parameter belongs to a presigned URL.
+fn is_credential(name: &[u8]) -> bool {
+    matches!(
+        name.to_ascii_lowercase().as_slice(),
+        b"sign" | b"x-cos-security-token" | b"x-ci-security-token"
+    ) || starts_with_ignore_case(name, "q-")
+}
+
+/// The headers that Tencent's SDKs sign.
+fn is_signed(name: &str) -> bool {
+    let content = name.strip_prefix("content-");
+    matches!(
+        content,
+        Some("disposition" | "encoding" | "length" | "md5" | "type")
+    ) || matches!(
+        name,
+        "host" | "cache-control" | "expires" | "range" | "pic-operations"
+    ) || matches!(
+        name,
+        "if-match" | "if-modified-since" | "if-none-match" | "if-unmodified-since"
+    ) || name.starts_with("x-cos-")
+        || name.starts_with("x-ci-")
+}
+
+impl CosCall {
+    pub fn read(head: Arc<Head>, max_parameters: usize) -> Result<Self, Error> {
+        headers::refuse_ambiguity(&head.headers)?;
+        let query = head.uri.query().unwrap_or_default();
+        let mut parameters = Parameters::from_form(query.as_bytes(), max_parameters)?;
+        parameters.sort_unique(form::order_ignoring_case)?;
+        check_method(&head.method)?;
+        refuse_repeats(&head.headers)?;
+        let query = form::filtered_query(query, "%20", |name| !is_credential(name));
+        Ok(Self {
+            head,
+            parameters,
+            query,
+        })
+    }
+
+    /// The parameters that go on.
+    pub(super) fn arguments(&self) -> impl Iterator<Item = Pair<'_>> {
+        self.parameters
+            .iter()
+            .filter(|(name, _)| !is_credential(name))
+    }
+
+    /// What the call asks for in `x-cos-*` headers, less that prefix. COS also takes these in the
+    /// query, and under Amazon's prefix.
+    pub(super) fn options(&self) -> impl Iterator<Item = (Vec<u8>, &[u8])> {
+        let headers = headers::pairs(&self.head.headers);
+        headers.chain(self.arguments()).filter_map(|(name, value)| {
+            let name = name.trim_ascii().to_ascii_lowercase();
+            let option = name
+                .strip_prefix(b"x-cos-")
+                .or_else(|| name.strip_prefix(b"x-amz-"))?;
+            Some((option.to_vec(), value))
+        })
+    }
+
+    /// The headers that go on, before they are signed.
+    fn outgoing_headers(&self, target: &Target, key: &Key) -> Result<HeaderMap, Error> {
+        let sent = &self.head.headers;
+        let mut headers = headers::forwarded(sent, &target.authority, |_| true)?;
+        // The body passes through as it is, so its framing does too.
+        if let Some(encoding) = sent.get(TRANSFER_ENCODING) {
+            headers.insert(TRANSFER_ENCODING, encoding.clone());
+        } else if let Some(length) = sent.get(CONTENT_LENGTH) {
+            headers.insert(CONTENT_LENGTH, length.clone());
+        }
+        if let Some(token) = key.token() {
+            headers.insert(SECURITY_TOKEN, headers::value(token)?);
+        }
+        Ok(headers)
+    }
+}
+
+impl Format for CosCall {
+    fn scheme(&self) -> &'static str {
+        "cos"
+    }
+
+    fn is_keyless(&self) -> bool {
+        false
+    }
+
+    fn is_all_parameters(&self) -> bool {
+        false
+    }
+
+    fn parameters(&self) -> Vec<Pair<'_>> {
+        self.arguments().collect()
+    }
+
+    fn claim(&self) -> Option<Claim<'_>> {
+        self.read_claim()
+    }
+
+    fn actions(&self, target: &Target) -> Actions {
+        self.actions_at(&target.path)
+    }
+
+    fn region<'a>(&'a self, target: &'a Target) -> Option<&'a str> {
+        hosts::region(&target.authority)
+    }
+
+    fn check_target(&self, target: &Target) -> Result<(), Error> {
+        self.confine(target)
+    }
+
+    fn footprint(&self) -> usize {
+        0
+    }
+
+    fn size_limit(&self) -> Option<usize> {
+        None
+    }
+
+    /// An object may hold anything, but it never comes with an error's status.
+    fn expects_message(&self, status: StatusCode) -> bool {
+        status.as_u16() >= 400
+    }
+
+    fn sign(&self, target: &Target, key: &Key, stamp: Stamp) -> Result<Signed, Error> {
+        let method = &self.head.method;
+        let mut headers = self.outgoing_headers(target, key)?;
+        let signed_headers = headers.iter().filter(|(name, _)| is_signed(name.as_str()));
+        let path = decoded_path(&target.path);
+        let canonical = HttpString::new(method.as_str(), path, self.arguments(), signed_headers);
+        let key_time = KeyTime {
+            start: stamp.timestamp.saturating_sub(BACKDATE_SECONDS),
+            end: stamp.timestamp.saturating_add(VALID_SECONDS),
+        };
+        let text = StringToSign::new(&canonical, key_time);
+        let signature = text.sign(&key.secret);
+        let authorization = text.authorization(&key.id, &signature);
+        headers.insert(AUTHORIZATION, headers::value(authorization)?);
+
+        Ok(Signed {
+            request: target::request(method, target.path_with(&self.query), headers, Bytes::new())?,
+            canonical_request: Some(canonical.as_bytes().into()),
+            string_to_sign: text.as_str().into(),
+            signature,
+        })
+    }
+}
+
+/// The method becomes the name of an action.
+fn check_method(method: &Method) -> Result<(), Error> {
+    let name = method.as_str();
+    if name.len() > 16 || !name.bytes().all(|byte| byte.is_ascii_uppercase()) {
+        return Err(bad_request(
+            "the method must be an upper-case word",
+            "send one such as GET or PUT",
+        ));
+    }
+    Ok(())
+}
+
+fn refuse_repeats(headers: &HeaderMap) -> Result<(), Error> {
+    for name in headers.keys().filter(|name| is_signed(name.as_str())) {
+        if headers.get_all(name).iter().count() > 1 {
+            return Err(headers::given_twice(name.as_str()));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,77 @@
+//! The COS signature that a caller made itself, in its header or a presigned query.
+
+use std::collections::HashSet;
+
+use hyper::header::{AUTHORIZATION, HOST, HeaderValue};
+
+use super::CosCall;
+use crate::api::claim::{self, Claim};
+use crate::api::wire::form;
+use crate::api::wire::path::decoded_path;
+use crate::sign::SecretKey;
+use crate::sign::cos::{HttpString, KeyTime, StringToSign, listed_name};
+
+impl CosCall {
+    pub(super) fn read_claim(&self) -> Option<Claim<'_>> {
+        let key_time = self.signature_field("q-sign-time").and_then(parse_period);
+        Some(Claim {
+            secret_id: self.signature_field("q-ak")?,
+            nonce: None,
+            head: &self.head,
+            signature: self.signature_field("q-signature").unwrap_or_default(),
+            valid: key_time.map(|time| time.start..=time.end),
+            sign_again: Box::new(move |key, host| {
+                Vec::from_iter(key_time.map(|time| self.sign_as_caller(key, host, time)))
+            }),
+        })
+    }
+
+    /// The fields are packed into the header or the parameter `sign`, or are parameters themselves.
+    fn signature_field(&self, name: &str) -> Option<&[u8]> {
+        let header = self
+            .head
+            .headers
+            .get(AUTHORIZATION)
+            .map(HeaderValue::as_bytes);
+        let header = header.filter(|value| value.starts_with(b"q-"));
+        match header.or_else(|| self.parameters.get("sign")) {
+            Some(packed) => form::raw_value(packed, name),
+            None => self.parameters.get(name),
+        }
+    }
+
+    fn sign_as_caller(&self, key: &SecretKey, host: &str, key_time: KeyTime) -> String {
+        let parameter_list = self.listed("q-url-param-list");
+        let parameters = self
+            .parameters
+            .iter()
+            .filter(|(name, _)| parameter_list.contains(listed_name(name).as_bytes()));
+
+        let header_list = self.listed("q-header-list");
+        let headers = self
+            .head
+            .headers
+            .iter()
+            .filter(|(name, _)| *name != HOST)
+            .map(|(name, value)| (name.as_str(), value.as_bytes()))
+            .chain([("host", host.as_bytes())])
+            .filter(|(name, _)| header_list.contains(listed_name(name.as_bytes()).as_bytes()));
+
+        let path = decoded_path(self.head.uri.path());
+        let request = HttpString::new(self.head.method.as_str(), path, parameters, headers);
+        StringToSign::new(&request, key_time).sign(key)
+    }
+
+    fn listed(&self, field: &str) -> HashSet<&[u8]> {
+        let names = self.signature_field(field).unwrap_or_default();
+        names.split(|&byte| byte == b';').collect()
+    }
+}
+
+fn parse_period(period: &[u8]) -> Option<KeyTime> {
+    let mut ends = period.split(|&byte| byte == b';');
+    Some(KeyTime {
+        start: claim::number(ends.next()?)?,
+        end: claim::number(ends.next()?)?,
+    })
+}

@@ -1,0 +1,49 @@
+//! What API 2.0 and API 3.0 share: one named action in each call, signature v1, and JSON replies.
+
+pub(super) mod action;
+mod errors;
+mod request_id;
+mod v1;
+mod v1_parts;
+
+use hyper::Method;
+use hyper::http::request::Parts as Head;
+
+use super::Target;
+use super::wire::{headers, path};
+use crate::base::error::{Error, Kind, bad_request};
+use crate::base::limits::KIB;
+pub(super) use errors::{read_error, reply_kind};
+pub(super) use request_id::{request_id, request_id_at_end};
+pub(super) use v1::V1Call;
+pub(super) use v1_parts::is_credential as is_v1_credential;
+
+/// The longest query that Tencent takes.
+pub(super) const MAX_GET: usize = 32 * KIB;
+
+pub(super) fn check_head(head: &Head, body: &[u8]) -> Result<(), Error> {
+    headers::refuse_ambiguity(&head.headers)?;
+    match head.method {
+        Method::POST => Ok(()),
+        Method::GET if body.is_empty() => Ok(()),
+        Method::GET => Err(bad_request("a GET cannot have a body", "use POST")),
+        _ => Err(bad_request(
+            "Tencent's API takes only GET and POST",
+            "send one of those",
+        )),
+    }
+}
+
+/// `lacks_version` is whether the call needs a Version and gives none.
+pub(super) fn check_target(target: &Target, lacks_version: bool) -> Result<(), Error> {
+    if path::climbs(&target.path) {
+        return Err(Kind::Forbidden.because("the path contains \"..\"", "send the API's own path"));
+    }
+    if lacks_version && target.defaults.version.is_none() {
+        return Err(bad_request(
+            "API 3.0 needs a Version",
+            "send Version or X-TC-Version, or set `version` on the route",
+        ));
+    }
+    Ok(())
+}

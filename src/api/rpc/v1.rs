@@ -1,0 +1,289 @@
+//! Calls made of plain parameters, in a query, a form or a multipart body.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use hyper::header::{CONTENT_TYPE, HeaderValue};
+use hyper::http::request::Parts as Head;
+use hyper::{Method, StatusCode};
+
+use super::action::{self, ActionFinder};
+use super::v1_parts::{check_file_names, is_credential, lift_headers, read_body};
+use crate::api::call::Format;
+use crate::api::claim::{self, Claim};
+use crate::api::wire::form::{Pair, Parameters};
+use crate::api::wire::headers;
+use crate::api::wire::multipart::{self, Part};
+use crate::api::{Key, Signed, Stamp, Target, target};
+use crate::base::error::{Error, bad_request};
+use crate::base::limits::MIB;
+use crate::policy::Actions;
+use crate::sign::v1::{Algorithm, StringToSign, order};
+use crate::sign::{SecretKey, push_encoded};
+
+/// A call under signature v1.
+pub(crate) struct V1Call {
+    head: Arc<Head>,
+    action: Arc<str>,
+    /// API 3.0 needs one, and API 2.0 has none.
+    pub needs_version: bool,
+    /// All that the caller sent, in signing order.
+    parameters: Parameters,
+    /// The unsigned parts of a multipart body; `None` for a query or form.
+    files: Option<Vec<Part>>,
+    algorithm: Option<Algorithm>,
+    /// The parameters that came as headers, and so are no part of the caller's own signature.
+    lifted: Vec<&'static [u8]>,
+}
+
+impl V1Call {
+    pub fn read(head: Arc<Head>, body: &Bytes, max_parameters: usize) -> Result<Self, Error> {
+        let query = head.uri.query().unwrap_or_default();
+        let mut parameters = Parameters::from_form(query.as_bytes(), max_parameters)?;
+        let files = if body.is_empty() {
+            None
+        } else {
+            read_body(&head, body, &mut parameters, max_parameters)?
+        };
+        let lifted = lift_headers(&head, &mut parameters)?;
+        parameters.sort_unique(order)?;
+
+        let mut action = ActionFinder::default();
+        parameters
+            .iter()
+            .try_for_each(|(name, value)| action.inspect(name, value))?;
+        let action = action.finish()?;
+        if head
+            .headers
+            .get(headers::TC_ACTION)
+            .is_some_and(|header| *header != *action)
+        {
+            return Err(bad_request(
+                "the Action parameter and X-TC-Action disagree",
+                "send one",
+            ));
+        }
+        if let Some(files) = &files {
+            check_file_names(files, &parameters)?;
+        }
+        let unknown = || {
+            bad_request(
+                "SignatureMethod must be HmacSHA1 or HmacSHA256",
+                "send one of those, or leave it out",
+            )
+        };
+        let algorithm = parameters
+            .get("SignatureMethod")
+            .map(|name| Algorithm::from_name(name).ok_or_else(unknown));
+        Ok(Self {
+            head,
+            action,
+            needs_version: false,
+            algorithm: algorithm.transpose()?,
+            parameters,
+            files,
+            lifted,
+        })
+    }
+
+    fn has(&self, name: &str) -> bool {
+        self.parameters
+            .get(name)
+            .is_some_and(|value| !value.is_empty())
+    }
+
+    /// The signatures that `key` would have made, in each order that SDKs sort in.
+    fn sign_as_caller(&self, key: &SecretKey, host: &str) -> Vec<String> {
+        let sign = |pairs: &[Pair<'_>]| {
+            let method = self.head.method.as_str();
+            let text = StringToSign::from_sorted(method, host, self.head.uri.path(), pairs);
+            text.sign(key, self.algorithm.unwrap_or_default())
+        };
+        let was_signed =
+            |(name, _): &Pair<'_>| *name != b"Signature" && !self.lifted.contains(name);
+        let mut pairs: Vec<Pair<'_>> = self.parameters.iter().filter(was_signed).collect();
+        let documented = sign(&pairs);
+        // The PHP and CMQ SDKs sort before they turn `_` into `.`.
+        pairs.sort_unstable();
+        vec![documented, sign(&pairs)]
+    }
+
+    /// The caller's parameters and `ours`, which are sorted too and take the place of their namesakes.
+    fn merged_with<'a>(&'a self, ours: impl Iterator<Item = Pair<'a>>) -> Vec<Pair<'a>> {
+        let mut merged = Vec::with_capacity(self.parameters.iter().len() + 7);
+        let mut theirs = self
+            .parameters
+            .iter()
+            .filter(|(name, _)| !is_credential(name))
+            .peekable();
+        for pair in ours {
+            merged.extend(std::iter::from_fn(|| {
+                theirs.next_if(|(name, _)| order(name, pair.0).is_lt())
+            }));
+            theirs.next_if(|(name, _)| *name == pair.0);
+            merged.push(pair);
+        }
+        merged.extend(theirs);
+        merged
+    }
+
+    /// Writes `pairs` where the caller had its own. `room` is about their encoded size.
+    fn write<'a>(
+        &self,
+        target: &Target,
+        pairs: impl Iterator<Item = Pair<'a>>,
+        room: usize,
+    ) -> Result<hyper::Request<Bytes>, Error> {
+        let head = &self.head;
+        let keep = |name: &str| !headers::is_rewritten(name) && name != "content-md5";
+        let mut headers = headers::forwarded(&head.headers, &target.authority, keep)?;
+        if head.method == Method::GET {
+            let uri = encode(&[&target.path, "?"], pairs, room);
+            return target::request(&head.method, uri, headers, Bytes::new());
+        }
+        let (content_type, body) = match &self.files {
+            Some(files) => {
+                let (content_type, body) = multipart::write(pairs, files)?;
+                (headers::value(content_type)?, body)
+            }
+            None => (self.form_type(), encode(&[], pairs, room)),
+        };
+        headers.insert(CONTENT_TYPE, content_type);
+        target::request(&head.method, target.path_with(""), headers, body)
+    }
+
+    /// The caller's own Content-Type may name the charset of its values.
+    fn form_type(&self) -> HeaderValue {
+        match self.head.headers.get(CONTENT_TYPE) {
+            Some(given) if headers::has_type(&self.head.headers, headers::FORM) => given.clone(),
+            _ => HeaderValue::from_static(headers::FORM),
+        }
+    }
+}
+
+impl Format for V1Call {
+    fn scheme(&self) -> &'static str {
+        "v1"
+    }
+
+    fn is_keyless(&self) -> bool {
+        false
+    }
+
+    fn is_all_parameters(&self) -> bool {
+        true
+    }
+
+    fn parameters(&self) -> Vec<Pair<'_>> {
+        self.parameters
+            .iter()
+            .filter(|(name, _)| !matches!(*name, b"Token" | b"Signature"))
+            .collect()
+    }
+
+    fn claim(&self) -> Option<Claim<'_>> {
+        let timestamp = self.parameters.get("Timestamp").and_then(claim::number);
+        Some(Claim {
+            secret_id: self.parameters.get("SecretId")?,
+            nonce: self.parameters.get("Nonce"),
+            head: &self.head,
+            signature: self.parameters.get("Signature").unwrap_or_default(),
+            valid: timestamp.map(claim::window),
+            sign_again: Box::new(|key, host| self.sign_as_caller(key, host)),
+        })
+    }
+
+    fn actions(&self, _: &Target) -> Actions {
+        action::actions(&self.action)
+    }
+
+    fn region<'a>(&'a self, target: &'a Target) -> Option<&'a str> {
+        let given = self
+            .parameters
+            .get("Region")
+            .and_then(|region| str::from_utf8(region).ok());
+        given
+            .filter(|region| !region.is_empty())
+            .or(target.defaults.region.as_deref())
+    }
+
+    fn check_target(&self, target: &Target) -> Result<(), Error> {
+        super::check_target(target, self.needs_version && !self.has("Version"))
+    }
+
+    fn footprint(&self) -> usize {
+        let files = self.files.iter().flatten();
+        let file_bytes: usize = files
+            .map(|file| file.content.len() + size_of::<Part>())
+            .sum();
+        // The decoded parameters, and their encoding at its worst.
+        4 * self.parameters.memory() + file_bytes
+    }
+
+    fn size_limit(&self) -> Option<usize> {
+        Some(if self.head.method == Method::GET {
+            super::MAX_GET
+        } else {
+            MIB
+        })
+    }
+
+    fn expects_message(&self, _: StatusCode) -> bool {
+        true
+    }
+
+    fn sign(&self, target: &Target, key: &Key, stamp: Stamp) -> Result<Signed, Error> {
+        let mut timestamp = itoa::Buffer::new();
+        let mut nonce = itoa::Buffer::new();
+        let defaults = &target.defaults;
+        let ours = [
+            ("Nonce", Some(nonce.format(stamp.nonce))),
+            (
+                "Region",
+                defaults.region.as_deref().filter(|_| !self.has("Region")),
+            ),
+            ("SecretId", Some(key.id.as_str())),
+            ("SignatureMethod", defaults.algorithm.map(Algorithm::name)),
+            ("Timestamp", Some(timestamp.format(stamp.timestamp))),
+            ("Token", key.token()),
+            (
+                "Version",
+                defaults.version.as_deref().filter(|_| !self.has("Version")),
+            ),
+        ];
+        let ours = ours
+            .iter()
+            .filter_map(|&(name, value)| Some((name.as_bytes(), value?.as_bytes())));
+        let pairs = self.merged_with(ours);
+
+        let method = self.head.method.as_str();
+        let text = StringToSign::from_sorted(method, &target.authority, &target.path, &pairs);
+        let algorithm = defaults.algorithm.or(self.algorithm).unwrap_or_default();
+        let signature = text.sign(&key.secret, algorithm);
+
+        let pairs = pairs
+            .into_iter()
+            .chain([(&b"Signature"[..], signature.as_bytes())]);
+        Ok(Signed {
+            request: self.write(target, pairs, text.as_bytes().len() + 128)?,
+            canonical_request: None,
+            string_to_sign: text.into_bytes(),
+            signature,
+        })
+    }
+}
+
+fn encode<'a>(start: &[&str], pairs: impl Iterator<Item = Pair<'a>>, room: usize) -> Bytes {
+    let mut out = Vec::with_capacity(room);
+    start
+        .iter()
+        .for_each(|part| out.extend_from_slice(part.as_bytes()));
+    for (name, value) in pairs {
+        push_encoded(&mut out, name);
+        out.push(b'=');
+        push_encoded(&mut out, value);
+        out.push(b'&');
+    }
+    out.pop();
+    out.into()
+}

@@ -1,0 +1,106 @@
+//! What goes into a signature besides the call and the key, and what comes out.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use hyper::{HeaderMap, Method, Request, StatusCode, Uri};
+
+use crate::base::error::{Error, Kind};
+use crate::base::host::Host;
+use crate::sign::v1::Algorithm;
+
+/// What a route fills in or fixes.
+#[derive(Debug, Default)]
+pub(crate) struct Defaults {
+    pub region: Option<String>,
+    pub version: Option<String>,
+    pub algorithm: Option<Algorithm>,
+}
+
+/// Where a call goes.
+pub(crate) struct Target {
+    pub host: Host,
+    /// The host, as it is signed and sent.
+    pub authority: Arc<str>,
+    /// The whole path, percent-encoded.
+    pub path: String,
+    /// How much of `path` the route fixed.
+    pub base_length: usize,
+    pub defaults: Arc<Defaults>,
+}
+
+impl Target {
+    /// A target that keeps its caller under no path.
+    pub fn new(host: Host, path: &str, defaults: Defaults) -> Self {
+        Self {
+            authority: host.authority(),
+            host,
+            path: path.to_owned(),
+            base_length: 0,
+            defaults: Arc::new(defaults),
+        }
+    }
+
+    /// The start of the path, which the caller must stay under.
+    pub(super) fn base(&self) -> &str {
+        self.path.get(..self.base_length).unwrap_or(&self.path)
+    }
+
+    pub(super) fn path_with(&self, query: &str) -> Bytes {
+        match (self.path.as_str(), query) {
+            ("/", "") => Bytes::from_static(b"/"),
+            (path, "") => path.to_owned().into(),
+            (path, _) => [path, "?", query].concat().into(),
+        }
+    }
+}
+
+/// What makes one signature differ from the next.
+#[derive(Clone, Copy)]
+pub(crate) struct Stamp {
+    pub timestamp: i64,
+    pub nonce: u32,
+}
+
+/// A request that is ready to send, and the steps of its signature.
+pub(crate) struct Signed {
+    /// A body that streams is empty here, and joins later.
+    pub request: Request<Bytes>,
+    pub canonical_request: Option<Vec<u8>>,
+    pub string_to_sign: Vec<u8>,
+    pub signature: String,
+}
+
+impl Signed {
+    /// For a call that goes on with no signature of ours.
+    pub(super) fn without_signature(request: Request<Bytes>) -> Self {
+        Self {
+            request,
+            canonical_request: None,
+            string_to_sign: Vec::new(),
+            signature: String::new(),
+        }
+    }
+}
+
+/// Puts a request together. Every byte of `uri` has been escaped, so only its length can be wrong.
+pub(super) fn request(
+    method: &Method,
+    uri: Bytes,
+    headers: HeaderMap,
+    body: Bytes,
+) -> Result<Request<Bytes>, Error> {
+    let size = uri.len();
+    let mut request = Request::new(body);
+    *request.method_mut() = method.clone();
+    *request.headers_mut() = headers;
+    *request.uri_mut() = Uri::from_maybe_shared(uri).map_err(|_| url_too_long(size))?;
+    Ok(request)
+}
+
+fn url_too_long(size: usize) -> Error {
+    let cause = format!("the signed URL would be {size} bytes, and Tencent takes 32 KB in a GET");
+    Kind::TooLarge
+        .because(cause, "use POST")
+        .with_status(StatusCode::URI_TOO_LONG)
+}

@@ -1,0 +1,97 @@
+//! One rule of an `allow` or `deny` list.
+
+use std::fmt;
+
+/// `Action` or `service:Action`, with `*`, in any case.
+#[derive(Clone, Debug)]
+pub(crate) struct Pattern {
+    service: Option<String>,
+    action: String,
+}
+
+impl Pattern {
+    pub fn parse(text: &str) -> Option<Self> {
+        let (service, action) = match text.split_once(':') {
+            Some((service, action)) => (Some(service), action),
+            None => (None, text),
+        };
+        let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"*-_.".contains(&byte);
+        let is_glob = |part: &str| !part.is_empty() && part.bytes().all(is_allowed);
+        (service.is_none_or(is_glob) && is_glob(action)).then(|| Self {
+            service: service.map(str::to_owned),
+            action: action.to_owned(),
+        })
+    }
+
+    pub fn service(&self) -> Option<&str> {
+        self.service.as_deref()
+    }
+
+    /// Whether it can match `word`, or `word.anything`.
+    pub fn may_start_with(&self, word: &str) -> bool {
+        let start = self.action.split('.').next().unwrap_or_default();
+        let before_star = start.split_once('*').map(|(before, _)| before);
+        glob(start, word) || before_star.is_some_and(|before| before.eq_ignore_ascii_case(word))
+    }
+
+    /// An action that this matches.
+    pub fn example(&self) -> String {
+        self.action.replace('*', "Instances")
+    }
+
+    /// Whether it names one action, and not a family.
+    pub(super) fn is_exact(&self) -> bool {
+        !self.action.contains('*')
+    }
+
+    pub(super) fn matches(&self, service: &str, action: &str) -> bool {
+        let fits_service = self.service().is_none_or(|pattern| glob(pattern, service));
+        fits_service && glob(&self.action, action)
+    }
+}
+
+impl fmt::Display for Pattern {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(service) = &self.service {
+            write!(f, "{service}:")?;
+        }
+        f.write_str(&self.action)
+    }
+}
+
+fn glob(pattern: &str, text: &str) -> bool {
+    let mut pieces = pattern.as_bytes().split(|&byte| byte == b'*');
+    let (first, mut rest) = (pieces.next().unwrap_or_default(), text.as_bytes());
+    let Some(last) = pieces.next_back() else {
+        return rest.eq_ignore_ascii_case(first);
+    };
+    match rest.split_at_checked(first.len()) {
+        Some((start, after)) if start.eq_ignore_ascii_case(first) => rest = after,
+        _ => return false,
+    }
+    for piece in pieces.filter(|piece| !piece.is_empty()) {
+        let Some(at) = rest
+            .windows(piece.len())
+            .position(|window| window.eq_ignore_ascii_case(piece))
+        else {
+            return false;
+        };
+        rest = &rest[at + piece.len()..];
+    }
+    rest.len()
+        .checked_sub(last.len())
+        .is_some_and(|at| rest[at..].eq_ignore_ascii_case(last))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn globs_ignore_case_and_never_overlap_their_pieces() {
+        assert!(
+            glob("describe*", "DescribeZones") && glob("*Inst*s", "RunInstances") && glob("*", "")
+        );
+        assert!(!glob("Describe", "DescribeZones") && !glob("ab*ba", "aba") && !glob("*a*a", "a"));
+    }
+}

@@ -1,0 +1,104 @@
+//! Learning from Tencent's refusals, and mending the ones that another try can mend.
+
+use std::time::Duration;
+
+use hyper::{Method, StatusCode};
+
+use super::PeekedReply;
+use super::tries::{Tries, Try};
+use crate::api::reply::{Reading, Reason};
+use crate::telemetry::Retry;
+
+/// Each wait is between half of this and all of it: under four seconds in all.
+const THROTTLED_WAITS: [Duration; 3] = [
+    Duration::from_millis(500),
+    Duration::from_secs(1),
+    Duration::from_secs(2),
+];
+
+impl Tries<'_> {
+    /// Returns a cause if the call should now be sent again.
+    pub(super) async fn heal(&mut self, reply: &PeekedReply, tried: &Try) -> Option<Retry> {
+        let cause = match self.reason(reply) {
+            Some(Reason::Clock) => self.learn_time(reply, tried)?,
+            Some(Reason::Throttled) if self.can_repeat => Box::pin(self.back_off()).await?,
+            Some(reason @ (Reason::KeyRejected | Reason::TokenRejected)) => {
+                Box::pin(self.change_key(reason, tried)).await?
+            }
+            Some(Reason::SignatureRejected) => return None,
+            Some(Reason::NotAuthorised | Reason::Throttled) | None => {
+                self.note_acceptance(reply);
+                return None;
+            }
+        };
+        self.can_repeat.then_some(cause)
+    }
+
+    fn reason(&self, reply: &PeekedReply) -> Option<Reason> {
+        // The refusal of a HEAD has no body, so only its Date can show that the clock was the cause.
+        let is_head = self.plan.call.call().head().method == Method::HEAD;
+        if is_head && reply.head.status == StatusCode::FORBIDDEN {
+            return Some(Reason::Clock);
+        }
+        reply.reading.error()?.reason
+    }
+
+    fn learn_time(&self, reply: &PeekedReply, tried: &Try) -> Option<Retry> {
+        let clock = &self.snapshot.network.clock;
+        let is_confirmed = clock.learn(&reply.head.headers, tried.clock_offset);
+        (is_confirmed && self.spent(Retry::Clock) == 0).then_some(Retry::Clock)
+    }
+
+    async fn back_off(&self) -> Option<Retry> {
+        let wait = THROTTLED_WAITS.get(self.spent(Retry::Throttled))?;
+        tokio::time::sleep(wait.mul_f64(0.5 + fastrand::f64() / 2.0)).await;
+        Some(Retry::Throttled)
+    }
+
+    /// Renews the rejected key if it can be, or else moves on to another credential.
+    async fn change_key(&mut self, reason: Reason, tried: &Try) -> Option<Retry> {
+        // An oversized call is reported as a bad signature, through no fault of the key.
+        if self.plan.call.call().is_keyless() || tried.oversize.is_some() {
+            return None;
+        }
+        let network = &self.snapshot.network;
+        let credential = self.choice.credential();
+        if self.spent(Retry::Renewal) == 0 && credential.replace(&tried.key, network).await {
+            return Some(Retry::Renewal);
+        }
+        if reason == Reason::TokenRejected {
+            return None;
+        }
+        let has_another =
+            self.choice.fall_back(self.can_repeat, &network.clock) || self.follow_reload();
+        has_another.then_some(Retry::Fallback)
+    }
+
+    /// A key may have been added, and the old one disabled, while this call was on its way.
+    fn follow_reload(&mut self) -> bool {
+        let now = self.proxy.snapshot.load();
+        if self.has_followed_reload || std::ptr::eq(&**now, self.snapshot) {
+            return false;
+        }
+        self.has_followed_reload = true;
+        let name = &self.plan.route.credentials.first().name;
+        let mut chains = now.keyring.routes.iter().map(|route| &route.credentials);
+        let Some(chain) = chains.find(|chain| chain.first().name == *name) else {
+            return false;
+        };
+        self.choice = chain.choose(self.can_repeat, &now.network.clock);
+        true
+    }
+
+    /// A bare 403, a gateway's 502 or a body that has not come says nothing about the key.
+    fn note_acceptance(&self, reply: &PeekedReply) {
+        let is_accepted = match reply.reading {
+            Reading::NoError => reply.head.status.is_success(),
+            Reading::Error(_) => true,
+            Reading::Unfinished => false,
+        };
+        if is_accepted && !self.plan.call.call().is_keyless() {
+            self.choice.accepted(&self.snapshot.network.clock);
+        }
+    }
+}
