@@ -32,6 +32,22 @@ pub(crate) fn is_blank(c: char) -> bool {
     c.is_whitespace() || matches!(c, '\u{200B}'..='\u{200F}' | '\u{2060}' | '\u{FEFF}')
 }
 
+/// Names a character that a chat, a web page or an input method puts where ASCII was meant.
+pub(crate) fn lookalike(c: char) -> Option<&'static str> {
+    match c {
+        '\u{2018}'..='\u{201F}' => Some("a curly quote"),
+        '\u{FF01}'..='\u{FF5E}' => Some("a full-width character"),
+        _ if is_blank(c) && !c.is_ascii() => Some("a no-break or invisible space"),
+        _ => None,
+    }
+}
+
+/// What pasting has left in `line`, which did not parse.
+pub(crate) fn pasting_flaw(line: &str) -> Option<&'static str> {
+    let fence = line.starts_with("```").then_some("a Markdown fence");
+    fence.or_else(|| line.chars().find_map(lookalike))
+}
+
 /// Drops the blanks around `text`, and a pair of quotes such as `docker --env-file` leaves on.
 pub(crate) fn unquoted(text: &str) -> &str {
     let text = text.trim_matches(is_blank);

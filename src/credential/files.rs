@@ -145,8 +145,15 @@ fn json(text: &str) -> Result<Value, Diagnostic> {
     let plain = Zeroizing::new(text.replace(|c: char| is_blank(c) && !c.is_ascii(), " "));
     let parsed = serde_json::from_str(&text).or_else(|_| serde_json::from_str(&plain));
     parsed.map_err(|error| {
+        let line = plain.lines().nth(error.line().saturating_sub(1));
+        let flaw = text::pasting_flaw(line.unwrap_or_default());
+        let cause = match flaw {
+            _ if plain.trim().is_empty() => "it is empty".into(),
+            Some(flaw) => format!("line {} is not valid JSON: it holds {flaw}", error.line()),
+            None => format!("line {} is not valid JSON", error.line()),
+        };
         Diagnostic::new(
-            format!("line {} is not valid JSON", error.line()),
+            cause,
             "use straight double quotes, no comments, and no comma before a closing bracket",
         )
     })

@@ -5,7 +5,7 @@
 
 use crate::api::{Key, Secret};
 use crate::base::diagnostic::Diagnostic;
-use crate::base::text::{is_blank, unquoted};
+use crate::base::text::{is_blank, lookalike, unquoted};
 
 /// How ids start on Tencent's mainland site, and on its international one.
 const ID_PREFIXES: [&str; 2] = ["AKID", "IKID"];
@@ -105,12 +105,13 @@ pub(crate) fn one_word(name: &str, text: &str) -> Result<Secret, Diagnostic> {
     let text = text.trim_matches(is_blank);
     Secret::parse(text).ok_or_else(|| {
         let flaw = match text.chars().find(|c| !c.is_ascii_graphic()) {
-            None => "is empty",
-            Some(_) if text.contains(['\n', '\r']) => "has more than one line",
-            Some(' ' | '\t') => "holds a space",
-            Some(c) if is_blank(c) => "holds a no-break or invisible space",
-            Some('\u{2018}'..='\u{201F}') => "holds a curly quote",
-            Some(_) => "holds a character that is not visible ASCII",
+            None => "is empty".into(),
+            Some(_) if text.contains(['\n', '\r']) => "has more than one line".into(),
+            Some(' ' | '\t') => "holds a space".into(),
+            Some(c) => {
+                let what = lookalike(c).unwrap_or("a character that is not visible ASCII");
+                format!("holds {what}")
+            }
         };
         Diagnostic::new(format!("{name} {flaw}"), "give it again, with nothing else")
     })

@@ -209,3 +209,29 @@ fn a_fallback_serves_while_the_first_key_is_expired_or_unreadable() {
         assert_eq!((token.as_deref(), in_use()), (Some("new"), Some(0.0)));
     }
 }
+
+#[test]
+fn what_pasting_leaves_in_the_syntax_is_named() {
+    for (text, says) in [
+        ("secret_id\u{A0}= 'a'", "no-break"),
+        ("secret_id =\u{A0}'a'", "no-break"),
+        ("secret_id = 'a'\u{A0}", "no-break"),
+        ("\u{3000}secret_id = 'a'", "invisible space"),
+        ("\u{A0}", "no-break"),
+        ("secret_id = “a”", "curly quote"),
+        ("secret_id ＝ 'a'", "full-width"),
+        ("```toml", "Markdown fence"),
+        ("secret_id = a # “prod”", "needs quotes"),
+    ] {
+        let error = Home::new(format!("[credentials.default]\n{text}\n{ROUTE}")).failure(EXPLAIN);
+        assert!(error.contains(says) && error.contains(":2:"), "{error}");
+    }
+    for (text, says) in [
+        ("{“secretId”: 1}", "curly quote"),
+        ("```json\n{}\n```", "Markdown fence"),
+        ("\n", "is empty"),
+    ] {
+        let error = with_file("tccli", text).failure(EXPLAIN);
+        assert!(error.contains(says), "{error}");
+    }
+}
