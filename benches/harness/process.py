@@ -43,6 +43,15 @@ class Server:
     def descriptors(self) -> int:
         return len(os.listdir(f"/proc/{self.pid}/fd"))
 
+    def sleeps(self) -> dict[str, int]:
+        """How often each thread has gone to sleep, and so has woken."""
+        counts = {}
+        for thread in Path(f"/proc/{self.pid}/task").iterdir():
+            status = (thread / "status").read_text()
+            count = status.partition("\nvoluntary_ctxt_switches:")[2].split()[0]
+            counts[thread.name] = int(count)
+        return counts
+
     def _status_mib(self, field: str) -> float:
         status = Path(f"/proc/{self.pid}/status").read_text()
         _, found, rest = status.partition(f"{field}:")

@@ -6,6 +6,7 @@ mod example;
 mod explain;
 mod health;
 mod init;
+mod policy;
 mod process;
 mod run;
 mod serve;
@@ -70,6 +71,8 @@ enum Command {
     Check,
     /// Show, without sending, how a request is routed and signed
     Explain(explain::Args),
+    /// Print the `allow` list that the calls in audit logs need
+    Policy(policy::Args),
     /// Write a commented starter keyring
     Init,
     /// Print the local CA's certificate, creating the CA if there is none
@@ -99,6 +102,7 @@ pub fn main() -> ExitCode {
         Command::Run(args) => run::run(args, loader),
         Command::Check => check::run(&loader),
         Command::Explain(args) => explain::run(&args, &loader),
+        Command::Policy(args) => policy::run(args, &loader),
         Command::Init => init::run(cli.config, &loader.env),
         Command::Ca(args) => ca::run(&args, &loader),
         Command::Health(args) => health::run(args, &loader),

@@ -14,6 +14,7 @@ mod healing;
 mod key_commands;
 mod key_slips;
 mod keyring;
+mod learning;
 mod limits;
 mod listen;
 mod policy;

@@ -1,0 +1,123 @@
+//! What the calls in a log need from a policy.
+//!
+//! Callers chose the names in a log, so no name may ever allow more than its own action.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::Deserialize;
+
+use super::counted;
+use crate::base::limits::MIB;
+use crate::policy::Pattern;
+
+/// Several times what all of Tencent's actions together take.
+const MAX_MEMORY: usize = 16 * MIB;
+/// About what keeping a name, and a route, takes beyond its text.
+const NAME_OVERHEAD: usize = 64;
+const ROUTE_OVERHEAD: usize = 512;
+
+/// For each route, the `service:Action` of each call that it allowed.
+#[derive(Default)]
+pub(super) struct Needs {
+    pub routes: BTreeMap<String, BTreeSet<String>>,
+    memory: usize,
+    /// How often a name found no room.
+    overflow: u64,
+}
+
+/// The fields of an audit line that matter here.
+#[derive(Deserialize)]
+struct Line {
+    decision: Decision,
+    route: Option<String>,
+    service: Option<String>,
+    action: Option<String>,
+    #[serde(default)]
+    further_actions: Vec<String>,
+}
+
+#[derive(Deserialize, PartialEq)]
+#[serde(rename_all = "lowercase")]
+enum Decision {
+    Allowed,
+    Refused,
+    Tunnelled,
+}
+
+impl Needs {
+    /// Returns whether it was an audit line.
+    pub fn add_line(&mut self, line: &[u8]) -> bool {
+        let Ok(line) = serde_json::from_slice::<Line>(line) else {
+            return false;
+        };
+        if line.decision != Decision::Allowed {
+            return true;
+        }
+        let (Some(route), Some(service), Some(main)) = (line.route, line.service, line.action)
+        else {
+            return false;
+        };
+        self.add(&route, format!("{service}:{main}"));
+        for action in line.further_actions {
+            self.add(&route, format!("{service}:{action}"));
+        }
+        true
+    }
+
+    fn add(&mut self, route: &str, name: String) {
+        let size = match self.routes.get(route) {
+            Some(names) if names.contains(&name) => return,
+            Some(_) => NAME_OVERHEAD + name.len(),
+            None => NAME_OVERHEAD + name.len() + ROUTE_OVERHEAD + route.len(),
+        };
+        if self.memory + size > MAX_MEMORY {
+            self.overflow += 1;
+            return;
+        }
+        self.memory += size;
+        self.routes.entry(route.into()).or_default().insert(name);
+    }
+
+    /// What the lists leave out.
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        if self.routes.is_empty() {
+            warnings.push("no allowed call was found, so there is no list to print".into());
+        }
+        let names = self.routes.values().flatten();
+        let unfit = names.filter(|name| !is_exact_rule(name)).count() as u64;
+        if unfit > 0 {
+            let actions = counted(unfit, "action", "actions");
+            warnings.push(format!("left out {actions} that no rule can name exactly"));
+        }
+        if self.overflow > 0 {
+            let calls = counted(self.overflow, "call", "calls");
+            warnings.push(format!("left out {calls}: there are too many names"));
+        }
+        warnings
+    }
+}
+
+/// Whether `allow` would take `name` for that one action.
+pub(super) fn is_exact_rule(name: &str) -> bool {
+    !name.contains('*') && Pattern::parse(name).is_some()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn endless_names_stop_at_the_bound_and_are_reported() {
+        let mut needs = Needs::default();
+        let long = "A".repeat(MIB);
+        for number in 0..20 {
+            needs.add("route", format!("cvm:{long}{number}"));
+        }
+        assert_eq!(needs.routes["route"].len(), 15);
+        assert_eq!(
+            needs.warnings(),
+            ["left out 5 calls: there are too many names"]
+        );
+    }
+}
