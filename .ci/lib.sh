@@ -47,6 +47,14 @@ need_python_tools() {
     PATH=$venv/bin:$PATH
 }
 
+# need_node MAJOR: installs that release of Node from conda-forge, in target/tools/nodeMAJOR.
+need_node() {
+    local prefix=$ROOT/target/tools/node$1
+    [[ -x $prefix/bin/node ]] && return
+    command -v micromamba >/dev/null || fail "install micromamba, or put Node $1 in $prefix"
+    micromamba create --quiet --yes --prefix "$prefix" --channel conda-forge "nodejs=$1"
+}
+
 # await_proxy PID LOG: waits until a proxy has logged its addresses, and sets $proxy and $admin to their URLs.
 await_proxy() {
     local deadline=$((SECONDS + 30))

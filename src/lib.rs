@@ -11,6 +11,8 @@ mod fuzz;
 
 mod cli;
 
+mod run;
+
 mod service;
 
 mod listen;

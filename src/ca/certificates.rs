@@ -70,6 +70,17 @@ impl Certificates {
         }
     }
 
+    /// What to tell the user of a caller that rejects our certificates.
+    pub fn how_to_trust(&self) -> &'static str {
+        match self.storage {
+            Storage::Memory => {
+                "if the command has roots of its own, have it trust the file that `tcsign run` \
+                 names in $SSL_CERT_FILE"
+            }
+            Storage::StateDir(_) => "does it trust the certificate that `tcsign ca` prints?",
+        }
+    }
+
     pub fn cached(&self, name: &str) -> Option<Arc<ServerConfig>> {
         let issued = self.issued.lock();
         issued

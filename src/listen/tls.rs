@@ -29,8 +29,9 @@ impl Shared {
             io::Error::other(error)
         })?;
         let stream = hello.into_stream(config).await.inspect_err(|error| {
+            let remedy = self.certificates.how_to_trust();
             tracing::warn!(
-                "a caller gave up on TLS for {}: {error}; does it trust the certificate that `tcsign ca` prints?",
+                "a caller gave up on TLS for {}: {error}; {remedy}",
                 host.name()
             );
         })?;

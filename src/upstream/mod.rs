@@ -17,7 +17,7 @@ use hyper::Uri;
 
 use crate::base::host::Host;
 pub(crate) use body::{Download, Progress, Upload, size_of_both};
-pub(crate) use connector::{Connector, Settings, system_roots};
+pub(crate) use connector::{Connector, Settings};
 pub(crate) use egress::Egress;
 pub(crate) use pool::Pool;
 

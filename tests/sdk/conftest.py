@@ -31,6 +31,8 @@ def home(tmp_path, monkeypatch):
     for name in ("HOME", "XDG_CONFIG_HOME", "XDG_STATE_HOME", "TMPDIR"):
         monkeypatch.setenv(name, str(tmp_path))
     monkeypatch.setenv("PYTHONUTF8", "1")
+    # A client that went round the proxy would find no address: glibc then asks no server.
+    monkeypatch.setenv("RES_OPTIONS", "attempts:0")
     # The CMQ SDK writes its log into the working directory.
     monkeypatch.chdir(tmp_path)
     return tmp_path

@@ -126,12 +126,7 @@ def test_a_wrong_key_fails_at_the_upstream(serve, sign):
     assert raised.value.requestId == REQUEST_ID
 
 
-@pytest.mark.parametrize("setting", ["http", "certification"])
+@pytest.mark.parametrize("setting", ["default", "http", "certification"])
 def test_under_run(keyring, upstream, setting):
     assert reply(run(keyring(), *PROGRAM, setting))["RequestId"] == REQUEST_ID
     assert upstream.only_call().key == keys.REAL
-
-
-def test_the_sdk_ignores_ca_variables(keyring, upstream):
-    assert "CERTIFICATE_VERIFY_FAILED" in run(keyring(), *PROGRAM, "default").stderr
-    assert upstream.received == []

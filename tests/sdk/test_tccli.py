@@ -5,7 +5,7 @@ import json
 from harness import keys
 from harness.apis import REQUEST_ID
 from harness.clients import AWKWARD, REGION, reply, tccli
-from harness.process import run
+from harness.process import REQUIRE_PROXY, TCSIGN, execute, run
 
 DESCRIBE = ("tccli", "cvm", "DescribeInstances", "--region", REGION)
 
@@ -32,6 +32,12 @@ def test_under_run_with_a_plain_http_endpoint(keyring, upstream):
     assert upstream.only_call().request.host == "cvm.tencentcloudapi.com"
 
 
-def test_tccli_ignores_ca_variables(keyring, upstream):
-    assert "CERTIFICATE_VERIFY_FAILED" in run(keyring(), *DESCRIBE).stderr
-    assert upstream.received == []
+def test_under_run_unchanged(keyring, upstream):
+    assert reply(run(keyring(), *DESCRIBE))["RequestId"] == REQUEST_ID
+    assert upstream.only_call().key == keys.REAL
+
+
+def test_under_run_in_the_sandbox():
+    result = execute(TCSIGN, "run", "--sandbox", "--", *REQUIRE_PROXY, *DESCRIBE)
+    assert reply(result)["RequestId"]
+    assert result.stderr == ""

@@ -1,0 +1,33 @@
+//! What each runtime needs in order to use the proxy and trust its CA.
+//!
+//! A remedy adds to the user's own settings, never turns a certificate check off, and writes only
+//! into the private folder. All of them run for every command, since a script may start anything,
+//! so none may take noticeable time.
+
+mod aws;
+mod common;
+mod git;
+mod java;
+mod node;
+mod php;
+mod python;
+mod wget;
+
+use std::io;
+
+use super::setup::Setup;
+
+const REMEDIES: &[fn(&mut Setup) -> io::Result<()>] = &[
+    aws::prepare,
+    common::prepare,
+    git::prepare,
+    java::prepare,
+    node::prepare,
+    php::prepare,
+    python::prepare,
+    wget::prepare,
+];
+
+pub(super) fn prepare(setup: &mut Setup) -> io::Result<()> {
+    REMEDIES.iter().try_for_each(|remedy| remedy(setup))
+}

@@ -1,0 +1,117 @@
+//! Keeping secrets out of the command's variables, under any name and inside any value.
+
+use std::cmp::Reverse;
+
+use super::environment::Environment;
+use crate::base::text::unquoted;
+use crate::keyring::Keyring;
+
+pub(super) const PLACEHOLDER_ID: &str = "AKIDplaceholder";
+pub(super) const PLACEHOLDER: &str = "placeholder";
+
+/// Where Tencent's tools look for a key. Most give up if they find none.
+const KEY_VARIABLES: [&str; 4] = [
+    "TENCENTCLOUD_SECRET_ID",
+    "TENCENTCLOUD_SECRET_KEY",
+    "TENCENTCLOUD_SECRETID",
+    "TENCENTCLOUD_SECRETKEY",
+];
+/// A temporary key's token, and what can be traded for a key.
+const TOKEN_VARIABLES: [&str; 6] = [
+    "TENCENTCLOUD_TOKEN",
+    "TENCENTCLOUD_SECURITY_TOKEN",
+    "TENCENTCLOUD_SESSION_TOKEN",
+    "TENCENTCLOUD_SESSIONTOKEN",
+    "TENCENTCLOUD_ASSUME_ROLE_WEB_IDENTITY_TOKEN",
+    "TENCENTCLOUD_ASSUME_ROLE_SAML_ASSERTION",
+];
+/// Each names a file that holds a key or such a token.
+pub(super) const FILE_VARIABLES: [&str; 3] = [
+    "TENCENTCLOUD_CREDENTIALS_FILE",
+    "TENCENTCLOUD_ASSUME_ROLE_WEB_IDENTITY_TOKEN_FILE",
+    "TKE_WEB_IDENTITY_TOKEN_FILE",
+];
+/// With these and no token, an SDK would fail before it looked for the placeholders.
+const ROLE_VARIABLES: [&str; 2] = ["TKE_ROLE_ARN", "TKE_PROVIDER_ID"];
+/// The URL of an egress proxy may hold a password.
+const EGRESS_VARIABLES: [&str; 6] = [
+    "HTTPS_PROXY",
+    "https_proxy",
+    "HTTP_PROXY",
+    "http_proxy",
+    "ALL_PROXY",
+    "all_proxy",
+];
+
+/// Shorter text turns up inside paths by chance, so it is replaced only as a whole value.
+const MIN_DISTINCTIVE_LENGTH: usize = 8;
+
+pub(super) fn withhold(environment: &mut Environment, keyring: &Keyring) {
+    let named = keyring.secret_variables.iter().map(String::as_str);
+    let holders: Vec<&str> = named.chain(KEY_VARIABLES).collect();
+
+    let value = |name: &&str| Some(environment.get(name)?.to_string_lossy().into_owned());
+    let held = holders.iter().chain(&TOKEN_VARIABLES).filter_map(value);
+    let mut secrets: Vec<String> = held.map(|text| unquoted(&text).to_owned()).collect();
+    let egress = EGRESS_VARIABLES.iter().filter_map(value);
+    secrets.extend(egress.filter(|url| password_in(url).is_some()));
+    let passwords = secrets.iter().filter_map(|url| password_in(url));
+    secrets.extend(passwords.map(str::to_owned).collect::<Vec<_>>());
+    // One secret may hold another.
+    secrets.sort_by_key(|secret| Reverse(secret.len()));
+
+    for (name, value) in std::env::vars_os() {
+        let value = value.to_string_lossy();
+        let cleaned = without(&secrets, &value);
+        if cleaned != value {
+            environment.set(name, cleaned);
+        }
+    }
+    for name in holders {
+        let is_id = name.to_ascii_uppercase().ends_with("ID");
+        if environment
+            .get(name)
+            .is_none_or(|now| now != PLACEHOLDER_ID)
+        {
+            environment.set(name, if is_id { PLACEHOLDER_ID } else { PLACEHOLDER });
+        }
+    }
+    for name in [&TOKEN_VARIABLES[..], &FILE_VARIABLES, &ROLE_VARIABLES].concat() {
+        environment.remove(name);
+    }
+}
+
+fn password_in(url: &str) -> Option<&str> {
+    let authority = url.split_once("://").map_or(url, |(_, rest)| rest);
+    let (user_and_password, _) = authority.rsplit_once('@')?;
+    Some(user_and_password.split_once(':')?.1)
+}
+
+fn without(secrets: &[String], value: &str) -> String {
+    let mut value = value.to_owned();
+    for secret in secrets {
+        let is_ours = secret.is_empty() || PLACEHOLDER_ID.contains(secret.as_str());
+        if !is_ours && (secret.len() >= MIN_DISTINCTIVE_LENGTH || value == *secret) {
+            let is_id = secret.starts_with("AKID");
+            value = value.replace(secret, if is_id { PLACEHOLDER_ID } else { PLACEHOLDER });
+        }
+    }
+    value
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_short_secret_is_replaced_only_as_a_whole_value() {
+        let secrets = ["AKID12345".into(), "long-enough".into(), "bin".into()];
+        let clean = |value| without(&secrets, value);
+        assert_eq!(clean("/usr/bin"), "/usr/bin");
+        assert_eq!(clean("bin"), "placeholder");
+        assert_eq!(
+            clean("cos://AKID12345:long-enough@b"),
+            "cos://AKIDplaceholder:placeholder@b"
+        );
+    }
+}

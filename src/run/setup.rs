@@ -1,0 +1,75 @@
+//! What is prepared for a command before it starts.
+
+use std::fs;
+use std::io;
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+
+use tempfile::TempDir;
+
+use super::environment::Environment;
+use super::trust::{self, Roots};
+
+/// The hosts that the command reaches without the proxy.
+pub(super) const NOT_PROXIED: &str = "localhost,127.0.0.1,::1";
+
+/// The command's variables, and the files that they name. Dropping it removes the files.
+pub(super) struct Setup {
+    pub environment: Environment,
+    /// Where the command finds the proxy.
+    pub proxy: SocketAddr,
+    /// The certificate of the proxy's CA. Its key stays in memory.
+    pub ca_pem: String,
+    pub roots: Roots,
+    folder: TempDir,
+    /// Each bundle that is written, with the sources that it has beyond `roots`.
+    bundles: Vec<(Vec<PathBuf>, PathBuf)>,
+}
+
+impl Setup {
+    pub fn new(environment: Environment, proxy: SocketAddr, ca_pem: String) -> io::Result<Self> {
+        let mut builder = tempfile::Builder::new();
+        #[cfg(unix)]
+        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
+        Ok(Self {
+            roots: Roots::find(&environment),
+            environment,
+            proxy,
+            ca_pem,
+            folder: builder.prefix("tcsign-").tempdir()?,
+            bundles: Vec::new(),
+        })
+    }
+
+    pub fn proxy_url(&self) -> String {
+        format!("http://{}", self.proxy)
+    }
+
+    /// The private folder, as an absolute path.
+    pub fn folder(&self) -> &Path {
+        self.folder.path()
+    }
+
+    /// Writes a file into the private folder, and returns its path.
+    pub fn write(&self, name: impl AsRef<Path>, content: impl AsRef<[u8]>) -> io::Result<PathBuf> {
+        let path = self.folder().join(name);
+        fs::write(&path, content)?;
+        Ok(path)
+    }
+
+    /// A file with our CA, the default roots, and the certificates in the user's `own` files.
+    pub fn bundle(&mut self, own: impl IntoIterator<Item = PathBuf>) -> io::Result<PathBuf> {
+        let mut own: Vec<PathBuf> = own.into_iter().collect();
+        own.retain(|source| !self.roots.includes(source));
+        if let Some((_, path)) = self.bundles.iter().find(|(sources, _)| *sources == own) {
+            return Ok(path.clone());
+        }
+        let mut pem = [self.ca_pem.as_bytes(), &self.roots.pem].concat();
+        for source in &own {
+            pem.extend(trust::certificates_at(source));
+        }
+        let path = self.write(format!("bundle-{}.pem", self.bundles.len()), pem)?;
+        self.bundles.push((own, path.clone()));
+        Ok(path)
+    }
+}

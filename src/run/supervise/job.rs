@@ -1,0 +1,92 @@
+//! A command that is running.
+
+use std::ffi::OsString;
+use std::io;
+use std::os::unix::process::ExitStatusExt;
+use std::process::{Command, ExitStatus};
+
+use rustix::io::{Errno, retry_on_intr};
+use rustix::process::{self, Pid, Signal, WaitOptions};
+
+/// What became of a command.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Change {
+    /// By this signal.
+    Stopped(i32),
+    Continued,
+    Ended(ExitStatus),
+}
+
+impl From<ExitStatus> for Change {
+    fn from(status: ExitStatus) -> Self {
+        match status.stopped_signal() {
+            Some(signal) => Self::Stopped(signal),
+            None if status.continued() => Self::Continued,
+            None => Self::Ended(status),
+        }
+    }
+}
+
+/// A command, which is either our child or the child of a process that acts for us.
+pub(crate) trait Job: Send + Sync + 'static {
+    /// The child of ours whose death is the command's too.
+    fn child(&self) -> Pid;
+
+    /// Blocks until the command stops, continues or ends, and returns what `waitpid` said.
+    fn wait(&self) -> io::Result<ExitStatus>;
+
+    /// Sees to it that the command has had `signal`, which reached us alone or our whole group.
+    fn deliver(&self, signal: i32, reached_group: bool);
+}
+
+/// A command that is our own child.
+pub(crate) struct Process(Pid);
+
+impl Process {
+    /// What `waitpid` is to report, beside an end.
+    pub const CHANGES: WaitOptions = WaitOptions::UNTRACED.union(WaitOptions::CONTINUED);
+
+    /// Starts `words` as a shell would, after `adjust` has had its say.
+    pub fn spawn(words: &[OsString], adjust: impl Fn(&mut Command)) -> io::Result<Self> {
+        let spawn = |words: &[OsString]| {
+            let (program, arguments) = words.split_first().ok_or(io::ErrorKind::NotFound)?;
+            let mut command = Command::new(program);
+            adjust(command.args(arguments));
+            command.spawn()
+        };
+        let child = match spawn(words) {
+            // A script with no `#!` line.
+            Err(error) if Errno::from_io_error(&error) == Some(Errno::NOEXEC) => {
+                let shell = ["/bin/sh", "-c", r#"exec "$0" "$@""#].map(OsString::from);
+                spawn(&[&shell, words].concat())
+            }
+            spawned => spawned,
+        }?;
+        Ok(Self(Pid::from_child(&child)))
+    }
+}
+
+impl Job for Process {
+    fn child(&self) -> Pid {
+        self.0
+    }
+
+    fn wait(&self) -> io::Result<ExitStatus> {
+        let changed = retry_on_intr(|| process::waitpid(Some(self.0), Self::CHANGES))?;
+        let (_, status) = changed.ok_or(Errno::CHILD)?;
+        Ok(ExitStatus::from_raw(status.as_raw()))
+    }
+
+    fn deliver(&self, signal: i32, reached_group: bool) {
+        let Some(signal) = Signal::from_named_raw(signal) else {
+            return;
+        };
+        // A failure means that there is no one left to tell.
+        let _ = if reached_group {
+            // It has had it, unless it has left for a group of its own, as shells and `timeout` do.
+            process::kill_process_group(self.0, signal)
+        } else {
+            process::kill_process(self.0, signal)
+        };
+    }
+}

@@ -1,0 +1,55 @@
+//! Windows, where the one signal is Ctrl-C, and the console sends that to the command itself.
+
+use std::ffi::OsString;
+use std::io;
+use std::path::Path;
+use std::process::{Child, Command, ExitCode, ExitStatus};
+
+/// A command that is running.
+pub(crate) trait Job: Send + 'static {
+    fn wait(self) -> io::Result<ExitStatus>;
+}
+
+/// A command that is our own child.
+pub(crate) struct Process(Child);
+
+impl Process {
+    /// Starts `words` as a shell would, after `adjust` has had its say.
+    pub fn spawn(words: &[OsString], adjust: impl Fn(&mut Command)) -> io::Result<Self> {
+        let (name, arguments) = words.split_first().ok_or(io::ErrorKind::NotFound)?;
+        // `Command` looks only for `.exe`, and npm's programs end in `.cmd`.
+        let program = which::which(name).unwrap_or_else(|_| name.into());
+        let mut command = Command::new(program);
+        adjust(command.args(arguments));
+        command.spawn().map(Self)
+    }
+}
+
+impl Job for Process {
+    fn wait(mut self) -> io::Result<ExitStatus> {
+        self.0.wait()
+    }
+}
+
+/// Keeps Ctrl-C from ending us before the command.
+pub(crate) struct Supervisor {
+    _ctrl_c: tokio::signal::windows::CtrlC,
+}
+
+impl Supervisor {
+    pub fn start(_folder: &Path) -> io::Result<Self> {
+        Ok(Self {
+            _ctrl_c: tokio::signal::windows::ctrl_c()?,
+        })
+    }
+
+    /// Blocks until the command has ended.
+    pub fn watch(self, job: impl Job) -> io::Result<ExitStatus> {
+        job.wait()
+    }
+}
+
+/// An `ExitCode` has only eight bits, and a status here has 32.
+pub(crate) fn end_as(status: ExitStatus) -> ExitCode {
+    std::process::exit(status.code().unwrap_or(1))
+}

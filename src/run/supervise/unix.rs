@@ -1,0 +1,222 @@
+//! Signals, job control and the exit status.
+
+use std::fs::File;
+use std::io::{self, IsTerminal};
+use std::os::unix::process::ExitStatusExt;
+use std::path::{Path, PathBuf};
+use std::process::{ExitCode, ExitStatus};
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use rustix::process::{self, Resource, Rlimit};
+use signal_hook::consts::signal::*;
+use signal_hook::iterator::SignalsInfo;
+use signal_hook::iterator::exfiltrator::WithOrigin;
+use signal_hook::low_level;
+
+use super::job::{Change, Job};
+use super::terminal::Terminal;
+use super::witness::Witness;
+
+const PASSED_ON: [i32; 9] = [
+    SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGALRM, SIGTSTP, SIGWINCH,
+];
+/// A terminal sends these to its whole foreground group.
+const FROM_TERMINAL: [i32; 4] = [SIGINT, SIGQUIT, SIGTSTP, SIGWINCH];
+/// `timeout` and systemd signal us first and the others just after. This makes one event of that.
+const SETTLE: Duration = Duration::from_millis(20);
+
+enum Event {
+    Caught { signal: i32, from_terminal: bool },
+    Changed(io::Result<Change>),
+}
+
+/// All that happened at about one time.
+#[derive(Default)]
+struct Burst {
+    /// Each signal once, and whether it came from the terminal.
+    signals: Vec<(i32, bool)>,
+    /// Only the latest counts.
+    change: Option<Change>,
+}
+
+/// Catches signals from before the command starts, so that none is lost.
+pub(crate) struct Supervisor {
+    sender: SyncSender<Event>,
+    events: Receiver<Event>,
+    /// Without a shell on this system there is none, and a signal to the group may come twice.
+    witness: Option<Witness>,
+    folder: PathBuf,
+}
+
+impl Supervisor {
+    /// `folder` is removed even if we are killed.
+    pub fn start(folder: &Path) -> io::Result<Self> {
+        let (sender, events) = sync_channel(32);
+        let mut signals = SignalsInfo::<WithOrigin>::new(heeded_signals())?;
+        let to_us = sender.clone();
+        thread::Builder::new()
+            .name("signals".into())
+            .spawn(move || {
+                signals.forever().try_for_each(|origin| {
+                    let signal = origin.signal;
+                    let from_terminal = origin.process.is_none() && FROM_TERMINAL.contains(&signal);
+                    to_us.send(Event::Caught {
+                        signal,
+                        from_terminal,
+                    })
+                })
+            })?;
+        Ok(Self {
+            sender,
+            events,
+            witness: Witness::start(folder).ok(),
+            folder: folder.to_owned(),
+        })
+    }
+
+    /// Blocks until the command has ended.
+    pub fn watch(mut self, job: impl Job) -> io::Result<ExitStatus> {
+        if let Some(witness) = &mut self.witness {
+            witness.guard(job.child());
+        }
+        let job = Arc::new(job);
+        self.report_changes(job.clone())?;
+        release_streams();
+        loop {
+            let mut burst = self.next_burst()?;
+            if let Some(Change::Ended(status)) = burst.change {
+                return Ok(status);
+            }
+            // For these two, the terminal has stopped and continued the whole group.
+            let stopped_by = match burst.change {
+                Some(Change::Stopped(SIGTTIN | SIGTTOU)) => None,
+                Some(Change::Stopped(signal)) => Some(signal),
+                _ => None,
+            };
+            if stopped_by.is_some() {
+                burst.signals.retain(|&(signal, _)| signal != SIGTSTP);
+            }
+            self.pass_on(&burst.signals, &*job);
+            if let Some(signal) = stopped_by {
+                stop_with(&*job, signal)?;
+            }
+        }
+    }
+
+    fn report_changes(&self, job: Arc<impl Job>) -> io::Result<()> {
+        let sender = self.sender.clone();
+        let report = move || {
+            loop {
+                let change = job.wait().map(Change::from);
+                let is_last = matches!(change, Ok(Change::Ended(_)) | Err(_));
+                if sender.send(Event::Changed(change)).is_err() || is_last {
+                    return;
+                }
+            }
+        };
+        thread::Builder::new().name("job".into()).spawn(report)?;
+        Ok(())
+    }
+
+    fn next_burst(&self) -> io::Result<Burst> {
+        let mut burst = Burst::default();
+        let mut next = self.events.recv().ok();
+        let settled = Instant::now() + SETTLE;
+        while let Some(event) = next {
+            match event {
+                Event::Changed(change) => burst.change = Some(change?),
+                Event::Caught { signal, .. } if burst.has(signal) => {}
+                Event::Caught {
+                    signal,
+                    from_terminal,
+                } => burst.signals.push((signal, from_terminal)),
+            }
+            if let Some(Change::Ended(_)) = burst.change {
+                break;
+            }
+            let left = settled.saturating_duration_since(Instant::now());
+            next = self.events.recv_timeout(left).ok();
+        }
+        Ok(burst)
+    }
+
+    fn pass_on(&mut self, signals: &[(i32, bool)], job: &impl Job) {
+        if signals.is_empty() {
+            return;
+        }
+        // The next one starts first, so that there is never a time with none.
+        let mut next = Witness::start(&self.folder).ok();
+        if let Some(next) = &mut next {
+            next.guard(job.child());
+        }
+        let last = std::mem::replace(&mut self.witness, next);
+        let witnessed = last.and_then(Witness::dismiss);
+        for &(signal, from_terminal) in signals {
+            job.deliver(signal, from_terminal || witnessed == Some(signal));
+        }
+    }
+}
+
+impl Burst {
+    fn has(&self, signal: i32) -> bool {
+        self.signals.iter().any(|&(caught, _)| caught == signal)
+    }
+}
+
+/// Stops as the command has, so that the shell sees it. When we are continued, so is the command.
+fn stop_with(job: &impl Job, signal: i32) -> io::Result<()> {
+    let terminal = Terminal::open();
+    // With no job control, whoever stopped the command will continue it, and not us.
+    if terminal.is_none() && signal == SIGSTOP {
+        return Ok(());
+    }
+    let taken_by = terminal.as_ref().and_then(Terminal::other_holder);
+    low_level::raise(SIGSTOP)?;
+    if let Some((terminal, group)) = terminal.zip(taken_by) {
+        terminal.hand_to(group);
+    }
+    job.deliver(SIGCONT, true);
+    job.deliver(SIGCONT, false);
+    Ok(())
+}
+
+/// Catching one that is ignored, as under `nohup`, would end that for the command too.
+fn heeded_signals() -> impl Iterator<Item = i32> {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    let ignored = mask.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok());
+    let is_heeded = move |signal: &i32| ignored.unwrap_or(0) & (1 << (signal - 1)) == 0;
+    PASSED_ON.into_iter().filter(is_heeded)
+}
+
+/// While we hold a pipe too, its other end cannot see the command close it.
+fn release_streams() {
+    if let Ok(nothing) = File::options().read(true).write(true).open("/dev/null") {
+        // A keyring's command may ask for a passphrase there.
+        if !io::stdin().is_terminal() {
+            let _ = rustix::stdio::dup2_stdin(&nothing);
+        }
+        let _ = rustix::stdio::dup2_stdout(&nothing);
+    }
+}
+
+/// Dies of the signal that the command died of. A shell ends its script on Ctrl-C only then, and
+/// systemd takes SIGTERM for a clean stop but 143 for a failure.
+pub(crate) fn end_as(status: ExitStatus) -> ExitCode {
+    let Some(signal) = status.signal() else {
+        return ExitCode::from(status.code().unwrap_or(1) as u8);
+    };
+    // The first process of a container is immune to its own signals.
+    if !process::getpid().is_init() {
+        let no_core = Rlimit {
+            current: Some(0),
+            maximum: Some(0),
+        };
+        let _ = process::setrlimit(Resource::Core, no_core);
+        let _ = low_level::emulate_default_handler(signal);
+    }
+    ExitCode::from((128 + signal) as u8)
+}

@@ -1,0 +1,131 @@
+"""Each runtime reaches the proxy under `tcsign run`, and keeps the user's own settings."""
+
+import ssl
+import sys
+
+import pytest
+import trustme
+
+from harness import keys, server
+from harness.apis import REQUEST_ID
+from harness.clients import reply
+from harness.message import Reply
+from harness.process import PROGRAMS, TCSIGN, execute, output, run
+from harness.runtimes import COMMANDS, URL
+
+ASYNC_SDK = (sys.executable, PROGRAMS / "python_sdk_async.py")
+
+
+@pytest.fixture
+def private_site(home):
+    """The URL of a server that only `private.pem` vouches for."""
+    ca = trustme.CA()
+    ca.cert_pem.write_to_path(home / "private.pem")
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    ca.issue_cert("127.0.0.1").configure_cert(tls)
+    with server.listen(tls, lambda _: Reply(b"private")) as port:
+        yield f"https://127.0.0.1:{port}/"
+
+
+@pytest.mark.parametrize("runtime", COMMANDS)
+def test_default_settings_reach_the_upstream(keyring, upstream, home, runtime):
+    assert reply(run(keyring(), *COMMANDS[runtime], URL))["requestId"] == REQUEST_ID
+    assert upstream.only_call().key == keys.REAL
+    assert list(home.glob("tcsign-*")) == []
+
+
+def test_the_async_python_sdk(keyring, upstream):
+    assert reply(run(keyring(), *ASYNC_SDK))["RequestId"] == REQUEST_ID
+    assert upstream.only_call().key == keys.REAL
+
+
+def test_the_async_python_sdk_with_serve(proxy, upstream):
+    variables = {
+        "https_proxy": proxy.url,
+        "SSL_CERT_FILE": proxy.ca_file(),
+        "TENCENTCLOUD_SECRET_ID": "placeholder",
+        "TENCENTCLOUD_SECRET_KEY": "placeholder",
+    }
+    assert reply(execute(*ASYNC_SDK, **variables))["RequestId"] == REQUEST_ID
+    assert upstream.only_call().key == keys.REAL
+
+
+def java_store(home, kind):
+    store = home / "own.store"
+    flags = ("-keystore", store, "-storetype", kind, "-storepass", "sesame")
+    output(
+        execute("keytool", "-importcert", "-noprompt", "-file", "private.pem", *flags)
+    )
+    prefix = "-Djavax.net.ssl.trustStore"
+    return {"JAVA_TOOL_OPTIONS": f"{prefix}={store} {prefix}Password=sesame"}
+
+
+def php_ini(home):
+    (home / "php.ini").write_text(f'curl.cainfo = "{home}/private.pem"\n')
+    return {"PHPRC": str(home)}
+
+
+def wgetrc(home):
+    (home / ".wgetrc").write_text("ca-certificate = ~/private.pem\n")
+    return {}
+
+
+def variable(name):
+    return lambda home: {name: str(home / "private.pem")}
+
+
+PRIVATE_CAS = [
+    ("requests", variable("REQUESTS_CA_BUNDLE")),
+    ("requests", variable("CURL_CA_BUNDLE")),
+    ("httpx", variable("SSL_CERT_FILE")),
+    ("curl", variable("CURL_CA_BUNDLE")),
+    ("node", variable("NODE_EXTRA_CA_CERTS")),
+    ("HttpURLConnection", lambda home: java_store(home, "JKS")),
+    ("HttpURLConnection", lambda home: java_store(home, "PKCS12")),
+    ("php", php_ini),
+    ("wget", wgetrc),
+]
+
+
+@pytest.mark.parametrize(("runtime", "trust"), PRIVATE_CAS)
+def test_a_private_ca_is_trusted_beside_ours(
+    keyring, home, monkeypatch, private_site, runtime, trust
+):
+    for name, value in trust(home).items():
+        monkeypatch.setenv(name, value)
+    assert output(run(keyring(), *COMMANDS[runtime], private_site)).strip() == "private"
+    assert reply(run(keyring(), *COMMANDS[runtime], URL))["requestId"] == REQUEST_ID
+
+
+@pytest.mark.parametrize("runtime", COMMANDS)
+def test_certificates_are_still_checked(keyring, private_site, runtime):
+    result = run(keyring(), *COMMANDS[runtime], private_site)
+    assert result.returncode != 0
+    assert "certificat" in result.stderr.lower()
+
+
+def test_the_users_sitecustomize_still_runs(keyring, home, monkeypatch):
+    (home / "sitecustomize.py").write_text("mine = 'kept'\n")
+    monkeypatch.setenv("PYTHONPATH", str(home))
+    program = (sys.executable, "-c", "import sitecustomize; print(sitecustomize.mine)")
+    assert output(run(keyring(), *program)) == "kept\n"
+    nested = (TCSIGN, "run", "--sandbox", "--", *program)
+    assert output(run(keyring(), *nested)) == "kept\n"
+
+
+def test_the_users_java_options_still_apply(keyring, monkeypatch):
+    monkeypatch.setenv("JAVA_TOOL_OPTIONS", "-Dmine=kept")
+    result = run(keyring(), "java", "-XshowSettings:properties", "-version")
+    assert "mine = kept" in result.stderr
+
+
+def test_the_users_php_ini_files_still_apply(keyring, home, monkeypatch):
+    (home / "mine.ini").write_text("precision = 3\n")
+    monkeypatch.setenv("PHP_INI_SCAN_DIR", str(home))
+    assert output(run(keyring(), "php", "-r", "echo M_PI;")) == "3.14"
+
+
+def test_the_users_wgetrc_still_applies(keyring, upstream, home):
+    (home / ".wgetrc").write_text("user_agent = mine\nno_proxy = .qcloud.com")
+    output(run(keyring(), *COMMANDS["wget"], URL))
+    assert upstream.only_call().request.headers["User-Agent"] == "mine"
