@@ -11,7 +11,8 @@ use super::programs::Programs;
 use super::reader::Reader;
 use super::table::{Result, Table, Value, syntax_error};
 use super::{
-    Keyring, Origin, Server, Watched, builtin, clients, limits, lint, routes, server, upstream,
+    Keyring, Origin, Server, Watched, builtin, clients, limits, lint, nested, routes, server,
+    upstream,
 };
 use crate::api::Key;
 use crate::base::diagnostic::Diagnostic;
@@ -170,7 +171,7 @@ impl Loader {
         {
             reader.warn_if_public(path);
         }
-        Ok(Keyring {
+        let mut keyring = Keyring {
             server,
             limits,
             upstream,
@@ -181,7 +182,11 @@ impl Loader {
             secret_files: std::mem::take(&mut reader.secret_files),
             secret_values: std::mem::take(&mut reader.secret_values),
             warnings: std::mem::take(&mut reader.warnings),
-        })
+        };
+        if self.stand_in.is_none() {
+            nested::fit_to_outer_run(&mut keyring, &self.env);
+        }
+        Ok(keyring)
     }
 
     /// Refuses a keyring with which no call at all could be signed.

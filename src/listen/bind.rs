@@ -15,6 +15,8 @@ const BACKLOG: u32 = 4096;
 pub(crate) struct Listener {
     /// With the port that was picked, if 0 was asked for.
     pub address: Address,
+    /// Whether it is in the network of a command under `run --isolate`.
+    pub is_isolated: bool,
     kind: Kind,
 }
 
@@ -37,6 +39,7 @@ impl Listener {
             #[cfg(unix)]
             Address::Unix(path) => unix::Listener::bind(path).map(|unix| Self {
                 address: address.clone(),
+                is_isolated: false,
                 kind: Kind::Unix(unix),
             }),
             #[cfg(not(unix))]
@@ -104,6 +107,7 @@ fn bind_tcp(address: SocketAddr) -> io::Result<Listener> {
     let listener = socket.listen(BACKLOG)?;
     Ok(Listener {
         address: Address::Tcp(listener.local_addr()?),
+        is_isolated: false,
         kind: Kind::Tcp(listener),
     })
 }

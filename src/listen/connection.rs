@@ -10,9 +10,9 @@ use tokio::time::timeout;
 use super::Shared;
 use super::bind::{Accepted, Listener};
 use super::drain::{OpenConnection, Signal};
-use super::http;
 use super::relay::relay;
 use super::workers::Worker;
+use super::{captured, http};
 use crate::base::error::Kind;
 use crate::base::limits::Limits;
 use crate::base::socket::Socket;
@@ -62,6 +62,7 @@ fn entry(listener: &Listener, accepted: &Accepted, shared: &Shared) -> Entry {
     };
     Entry {
         is_local: listener.address.is_local(),
+        is_isolated: listener.is_isolated,
         address: address.map(|address| address.ip().to_canonical()),
         port: address.map(|address| address.port()),
         acting_as: shared.acting_as.clone(),
@@ -93,6 +94,13 @@ struct Connection {
 impl Connection {
     /// An error here is the caller's own, and there is no one to tell it to.
     async fn serve(self, mut socket: Socket, mut entry: Entry) -> io::Result<()> {
+        if entry.is_captured_at(443) {
+            let opened = Box::pin(captured::connect(&self.shared, &mut socket, &entry)).await?;
+            if let Some(Opened::Relayed(server, record)) = opened {
+                Box::pin(relay(socket, server, record, self.limits().idle_timeout)).await;
+                return Ok(());
+            }
+        }
         let mut draining = self.shared.drain.signal();
         loop {
             socket = self.greet(socket, &mut entry, &mut draining).await?;

@@ -1,6 +1,7 @@
 //! Callers' connections: accepting them, TLS, HTTP/1, tunnels, and letting them finish.
 
 mod bind;
+mod captured;
 mod connection;
 mod drain;
 mod http;

@@ -19,6 +19,8 @@ use crate::upstream::default_port;
 pub(crate) struct Entry {
     /// Whether only this machine can reach the listener.
     pub is_local: bool,
+    /// Whether the caller is under `run --isolate`, where every host's name leads to us.
+    pub is_isolated: bool,
     /// The address that the caller connected to.
     pub address: Option<IpAddr>,
     pub port: Option<u16>,
@@ -126,6 +128,11 @@ impl Entry {
     /// Whether the caller has us as its proxy, and not as its server.
     pub(super) fn is_used_as_proxy(&self, uri: &Uri) -> bool {
         self.tunnel.is_none() && uri.authority().is_some()
+    }
+
+    /// Whether the caller dialled `port` of some host, and reached us in its place.
+    pub fn is_captured_at(&self, port: u16) -> bool {
+        self.is_isolated && self.tunnel.is_none() && self.port == Some(port)
     }
 
     pub(super) fn with_407_for_proxies(&self, error: Error, head: &Head) -> Error {

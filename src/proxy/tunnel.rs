@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use hyper::header::{HOST, PROXY_AUTHORIZATION};
 use hyper::http::request::Parts as Head;
-use hyper::{Request, Response, Uri};
+use hyper::{Method, Request, Response, Uri};
 
 use super::entry::{Tunnel, parse_host};
 use super::inbound::Inbound;
@@ -17,7 +17,7 @@ use crate::base::socket::Socket;
 use crate::keyring::OtherHosts;
 use crate::route::Destination;
 use crate::telemetry::{Decision, Facts, Record};
-use crate::upstream::{Endpoint, Pool, Reach, Upload};
+use crate::upstream::{ALREADY_SIGNED, Endpoint, Pool, Reach, Upload};
 
 /// What follows the 200 of a CONNECT.
 pub(crate) enum Opened {
@@ -116,7 +116,7 @@ impl Proxy {
         );
         let is_on_this_machine =
             entry.is_local || entry.address.is_some_and(|address| address.is_loopback());
-        let reach = if is_on_this_machine {
+        let reach = if is_on_this_machine && !entry.is_isolated {
             Reach::Any
         } else {
             Reach::Outward
@@ -137,11 +137,15 @@ impl Proxy {
             .routes
             .iter()
             .any(|route| route.takes_host(&destination.host, destination.default_port));
-        if !is_tunnelling
-            || !is_other
-            || !entry.is_used_as_proxy(&head.uri)
-            || snapshot.network.connector.is_sandbox()
-        {
+        // `other_hosts` does not stop a `run` inside ours, unless that would breach isolation.
+        let is_in_plain_run = self.other_hosts == OtherHosts::Tunnel && !entry.is_isolated;
+        let is_allowed = if is_other {
+            is_tunnelling
+        } else {
+            is_from_inner_proxy(head) && (is_tunnelling || is_in_plain_run)
+        };
+        let expects_a_relay = entry.is_used_as_proxy(&head.uri) || entry.is_captured_at(80);
+        if !is_allowed || !expects_a_relay || snapshot.network.connector.is_sandbox() {
             return Err(plan::no_route(destination));
         }
         facts.client = identify::by_proxy_credentials(keyring, entry, &head.headers)?
@@ -155,6 +159,11 @@ impl Proxy {
         facts.decision = Decision::Tunnelled;
         Ok(endpoint)
     }
+}
+
+/// Whether it is a CONNECT from another tcsign, whose calls must keep their own signatures.
+fn is_from_inner_proxy(head: &Head) -> bool {
+    head.method == Method::CONNECT && head.headers.contains_key(ALREADY_SIGNED)
 }
 
 enum TunnelEnd {
@@ -178,7 +187,7 @@ fn tunnel_end(snapshot: &Snapshot, entry: &Entry, head: &Head) -> Result<TunnelE
         .routes
         .iter()
         .any(|route| route.takes_host(&host, 443) || (is_own && route.host.is_none()));
-    if !is_us && !is_routed {
+    if !is_us && (!is_routed || is_from_inner_proxy(head)) {
         return Ok(TunnelEnd::Other(Destination {
             host,
             default_port: 443,

@@ -2,12 +2,11 @@
 
 use std::cmp::Reverse;
 
+use zeroize::Zeroizing;
+
 use super::environment::Environment;
 use crate::base::text::unquoted;
-use crate::keyring::Keyring;
-
-pub(super) const PLACEHOLDER_ID: &str = "AKIDplaceholder";
-pub(super) const PLACEHOLDER: &str = "placeholder";
+use crate::keyring::{Keyring, PLACEHOLDER, PLACEHOLDER_ID};
 
 /// Where Tencent's tools look for a key. Most give up if they find none.
 const KEY_VARIABLES: [&str; 4] = [
@@ -52,11 +51,14 @@ pub(super) fn withhold(environment: &mut Environment, keyring: &Keyring) {
 
     let value = |name: &&str| Some(environment.get(name)?.to_string_lossy().into_owned());
     let held = holders.iter().chain(&TOKEN_VARIABLES).filter_map(value);
-    let mut secrets: Vec<String> = held.map(|text| unquoted(&text).to_owned()).collect();
+    let mut secrets = Zeroizing::new(Vec::from_iter(held.map(|text| unquoted(&text).to_owned())));
+    let read = keyring.secret_values.iter();
+    secrets.extend(read.map(|secret| secret.expose().to_owned()));
     let egress = EGRESS_VARIABLES.iter().filter_map(value);
     secrets.extend(egress.filter(|url| password_in(url).is_some()));
     let passwords = secrets.iter().filter_map(|url| password_in(url));
-    secrets.extend(passwords.map(str::to_owned).collect::<Vec<_>>());
+    let passwords: Vec<String> = passwords.map(str::to_owned).collect();
+    secrets.extend(passwords);
     // One secret may hold another.
     secrets.sort_by_key(|secret| Reverse(secret.len()));
 

@@ -90,6 +90,9 @@ impl Service {
         let admin_address = admin.as_ref().map(|listener| listener.address.clone());
 
         let connector = connector(&loader, &keyring, &addresses, &runtime)?;
+        if !options.is_private {
+            connector.read_roots();
+        }
         let shared = Arc::new(shared(keyring, connector, &options, addresses)?);
         let workers = Workers::start(!options.is_private).map_err(cannot_start)?;
         for listener in listeners {

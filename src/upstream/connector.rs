@@ -4,14 +4,12 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use rustls::crypto::aws_lc_rs::default_provider;
 use rustls::pki_types::{CertificateDer, ServerName};
-use rustls::{ClientConfig, RootCertStore};
 use tokio::net::TcpStream;
-use tokio_rustls::TlsConnector;
 
 use super::egress::Hop;
 use super::read_ahead::ReadAhead;
+use super::tls::Tls;
 use super::{Egress, Endpoint, Reach, SendError, Stage, dial};
 use crate::base::host::Host;
 use crate::base::socket::Socket;
@@ -30,43 +28,27 @@ pub(crate) struct Connector {
 
 enum Mode {
     Network {
-        tls: TlsConnector,
+        tls: Arc<Tls>,
         listening: Vec<SocketAddr>,
     },
     /// Every connection goes here instead, whatever it was meant for.
     Sandbox(SocketAddr),
 }
 
-pub(crate) fn system_roots() -> Vec<CertificateDer<'static>> {
-    let found = rustls_native_certs::load_native_certs();
-    if found.certs.is_empty() {
-        tracing::warn!(
-            "this system has no CA certificates; install ca-certificates, or set upstream.ca_file"
-        );
-    }
-    found.certs
-}
-
 impl Connector {
-    /// Reads the system's roots, and so blocks. `listening` are our own addresses, which are never dialled.
+    /// `listening` are our own addresses, which are never dialled.
     pub fn new(settings: Settings, listening: &[SocketAddr]) -> Self {
-        let mut roots = RootCertStore::empty();
-        roots.add_parsable_certificates(
-            system_roots()
-                .into_iter()
-                .chain(settings.extra_roots.iter().cloned()),
-        );
-        let config = ClientConfig::builder_with_provider(default_provider().into())
-            .with_safe_default_protocol_versions()
-            .expect("this provider supports TLS 1.2 and 1.3")
-            .with_root_certificates(roots)
-            .with_no_client_auth();
-        Self {
-            settings,
-            mode: Mode::Network {
-                tls: Arc::new(config).into(),
-                listening: listening.to_vec(),
-            },
+        let mode = Mode::Network {
+            tls: Arc::new(Tls::new(settings.extra_roots.clone())),
+            listening: listening.to_vec(),
+        };
+        Self { settings, mode }
+    }
+
+    /// Reads the system's roots now, and not for the first call. Blocks.
+    pub fn read_roots(&self) {
+        if let Mode::Network { tls, .. } = &self.mode {
+            tls.load();
         }
     }
 
@@ -93,7 +75,7 @@ impl Connector {
                 Some(hop)
                     if hop.speaks_http() && !endpoint.tls && endpoint.connect_to.is_none() =>
                 {
-                    Ok((self.open_hop(hop).await?, Some(hop.clone())))
+                    Ok((self.open_hop_for(endpoint, hop).await?, Some(hop.clone())))
                 }
                 hop => Ok((
                     self.secure(self.reach(endpoint, hop).await?, endpoint)
@@ -120,15 +102,20 @@ impl Connector {
     }
 
     async fn reach(&self, endpoint: &Endpoint, hop: Option<&Hop>) -> Result<Socket, String> {
+        let address = self.settings.egress.address_of(endpoint);
         let Some(hop) = hop else {
-            return self.dial(&endpoint.address(), endpoint.reach).await;
+            return self.dial(&address, endpoint.reach).await;
         };
-        let mut socket = self.open_hop(hop).await?;
-        hop.tunnel(&mut socket, &endpoint.address()).await?;
+        let mut socket = self.open_hop_for(endpoint, hop).await?;
+        hop.tunnel(&mut socket, &address).await?;
         Ok(socket)
     }
 
-    async fn open_hop(&self, hop: &Hop) -> Result<Socket, String> {
+    async fn open_hop_for(&self, endpoint: &Endpoint, hop: &Hop) -> Result<Socket, String> {
+        // The egress proxy may be on this very machine.
+        if endpoint.reach == Reach::Outward && dial::looks_inward(&endpoint.address()).await {
+            return Err(out_of_reach(&endpoint.address()));
+        }
         let socket = self.dial(&hop.endpoint.address(), Reach::Direct).await;
         let socket =
             socket.map_err(|cause| format!("the egress proxy in {}: {cause}", hop.origin))?;
@@ -147,9 +134,7 @@ impl Connector {
                 .iter()
                 .any(|address| dial::is_inward(address.ip()))
         {
-            return Err(format!(
-                "{address} is loopback or link-local, and only callers on this machine may tunnel there"
-            ));
+            return Err(out_of_reach(address));
         }
         let stream = dial::connect(addresses).await;
         let stream = stream.map_err(|error| {
@@ -170,10 +155,18 @@ impl Connector {
         let host = endpoint.host.name();
         let name = ServerName::try_from(host.to_owned())
             .map_err(|_| format!("{host} is no name for TLS"))?;
+        let tls = tls.connector().await.map_err(|error| error.to_string())?;
         tls.connect(name, socket).await.map(Socket::new).map_err(|error| {
             format!("TLS with {host} failed: {error}; if a private CA signed its certificate, set upstream.ca_file")
         })
     }
+}
+
+fn out_of_reach(address: &Host) -> String {
+    format!(
+        "{address} is loopback or link-local, and only callers on this machine may tunnel there, \
+         unless they are isolated"
+    )
 }
 
 async fn within<T>(

@@ -12,6 +12,7 @@ use crate::base::host::Host;
 /// How long one address may stay silent before the next is tried beside it (RFC 8305).
 const HEAD_START: Duration = Duration::from_millis(250);
 const MAX_ADDRESSES: usize = 16;
+const METADATA_HOST: &str = "metadata.tencentyun.com";
 
 pub(super) async fn resolve(host: &Host) -> Result<Vec<SocketAddr>, String> {
     match lookup_host((host.name(), host.port.unwrap_or_default())).await {
@@ -30,6 +31,17 @@ pub(super) fn is_inward(address: IpAddr) -> bool {
         IpAddr::V6(address) => address.is_unicast_link_local(),
     };
     is_link_local || address.is_loopback() || address.is_unspecified()
+}
+
+/// For a host that an egress proxy will resolve, on a machine whose own DNS may never answer.
+pub(super) async fn looks_inward(host: &Host) -> bool {
+    if host.name() == METADATA_HOST {
+        return true;
+    }
+    match tokio::time::timeout(HEAD_START, resolve(host)).await {
+        Ok(Ok(addresses)) => addresses.iter().any(|address| is_inward(address.ip())),
+        _ => host.ip().is_some_and(is_inward),
+    }
 }
 
 /// Connects to whichever address answers first, so that a dead one costs little.

@@ -10,6 +10,7 @@ mod egress;
 mod link;
 mod pool;
 mod read_ahead;
+mod tls;
 
 use std::sync::Arc;
 
@@ -18,7 +19,7 @@ use hyper::Uri;
 use crate::base::host::Host;
 pub(crate) use body::{Download, Progress, Upload, size_of_both};
 pub(crate) use connector::{Connector, Settings};
-pub(crate) use egress::Egress;
+pub(crate) use egress::{ALREADY_SIGNED, Egress};
 pub(crate) use pool::Pool;
 
 /// A server, and how to reach it.

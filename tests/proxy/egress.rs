@@ -7,7 +7,7 @@ use std::sync::mpsc::{Receiver, channel};
 use crate::support::*;
 
 /// A proxy that joins every tunnel to `upstream`, and answers plain requests itself.
-fn egress(upstream: SocketAddr) -> Upstream {
+pub fn egress(upstream: SocketAddr) -> Upstream {
     Upstream::raw(move |head, connection| {
         if head.method() != "CONNECT" {
             connection.send(tencent::success());

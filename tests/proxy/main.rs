@@ -17,6 +17,7 @@ mod keyring;
 mod learning;
 mod limits;
 mod listen;
+mod nesting;
 mod policy;
 mod properties;
 mod readme;

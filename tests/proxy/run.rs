@@ -43,6 +43,73 @@ fn the_command_gets_placeholders_and_none_of_the_secrets() {
 }
 
 #[test]
+fn a_held_secret_is_replaced_under_any_name_and_inside_any_value() {
+    let home = Home::new(keyring_to(closed_port(), "", &client("app", TOKEN)));
+    let variables = format!(
+        "COS_SECRET_KEY={KEY} Tencent_SecretKey={KEY} URL=cos://id:{KEY}@b BEARER='Bearer {TOKEN}' \
+         BYTES=\"$(printf '\\377'){KEY}\" HTTPS_PROXY=http://u:hunter2@egress.test \
+         npm_config_proxy=http://u:hunter2@egress.test AWS_SECRET_ACCESS_KEY=another-clouds"
+    );
+    let env = home.stdout(&format!("{variables} tcsign run -- env"));
+    for secret in [KEY, TOKEN, "hunter2"] {
+        assert!(!env.contains(secret), "{env}");
+    }
+    for line in [
+        "COS_SECRET_KEY=placeholder",
+        "URL=cos://id:placeholder@b",
+        "AWS_SECRET_ACCESS_KEY=another-clouds",
+    ] {
+        assert!(env.lines().any(|found| found == line), "{line}: {env}");
+    }
+}
+
+#[test]
+fn every_variable_for_a_key_has_a_placeholder_and_none_can_be_traded_for_one() {
+    let keyring = keyring_to(closed_port(), "", "")
+        .replace(&format!("{ID:?}"), "{ env = \"WHO\" }")
+        .replace(&format!("{KEY:?}"), "{ env = \"MINE\" }");
+    let tradable = [
+        "WEB_IDENTITY_TOKEN",
+        "WEB_IDENTITY_TOKEN_FILE",
+        "SAML_ASSERTION",
+    ]
+    .map(|name| format!("TENCENTCLOUD_ASSUME_ROLE_{name}=x"))
+    .join(" ");
+    let script =
+        "echo $WHO $MINE $TENCENTCLOUD_SECRETID $TENCENTCLOUD_SECRETKEY; ! env | grep ASSUME";
+    assert_eq!(
+        Home::new(keyring).stdout(&format!(
+            "WHO={ID} MINE={KEY} {tradable} tcsign run -- sh -c '{script}'"
+        )),
+        "AKIDplaceholder placeholder AKIDplaceholder placeholder\n"
+    );
+}
+
+#[test]
+fn a_private_ca_stays_in_its_own_variable_alone() {
+    let home = Home::new(keyring_to(closed_port(), "", ""));
+    home.write(".gitconfig", "[http]\n\tsslCAInfo = ~/upstream.pem\n");
+    home.write(".aws/config", "[default]\nca_bundle = upstream.pem\n");
+    let holders = "for name in GIT_SSL_CAINFO AWS_CA_BUNDLE NODE_EXTRA_CA_CERTS SSL_CERT_FILE; do \
+        grep -qF -- \"$(sed -n 3p upstream.pem | tr -d \"\\r\")\" $(printenv $name) && echo $name; done; true";
+    assert_eq!(
+        home.stdout(&format!("tcsign run -- sh -c '{holders}'")),
+        "GIT_SSL_CAINFO\nAWS_CA_BUNDLE\n"
+    );
+}
+
+#[test]
+fn a_command_that_rejects_our_certificate_is_told_the_remedy_for_run() {
+    let home = Home::new(keyring_to(closed_port(), "", ""));
+    let script = format!("tcsign run -- {CURL} --cacert upstream.pem");
+    let (_, _, log) = home.run(&script);
+    assert!(
+        log.contains("$SSL_CERT_FILE") && !log.contains("tcsign ca"),
+        "{log}"
+    );
+}
+
+#[test]
 fn other_hosts_are_tunnelled_and_the_systems_roots_still_hold() {
     let (other, upstream) = (Upstream::new(|_| tencent::success()), Upstream::tencent());
     let curl = format!(

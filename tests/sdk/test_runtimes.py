@@ -129,3 +129,31 @@ def test_the_users_wgetrc_still_applies(keyring, upstream, home):
     (home / ".wgetrc").write_text("user_agent = mine\nno_proxy = .qcloud.com")
     output(run(keyring(), *COMMANDS["wget"], URL))
     assert upstream.only_call().request.headers["User-Agent"] == "mine"
+
+
+@pytest.mark.parametrize("runtime", sorted(COMMANDS.keys() - {"certifi", "aiohttp"}))
+def test_the_documented_settings_for_serve(proxy, upstream, runtime):
+    ca, command = proxy.ca_file(), COMMANDS[runtime]
+    variables = {"https_proxy": proxy.url}
+    match runtime:
+        case "HttpURLConnection" | "java.net.http":
+            flags = ("-keystore", "roots.p12", "-storepass", "changeit")
+            output(execute("keytool", "-importcert", "-noprompt", "-file", ca, *flags))
+            variables = {
+                "JAVA_TOOL_OPTIONS": f"-Dhttps.proxyHost=127.0.0.1 -Dhttps.proxyPort={proxy.port} "
+                "-Djavax.net.ssl.trustStore=roots.p12 -Djavax.net.ssl.trustStorePassword=changeit"
+            }
+        case "node":
+            variables |= {"NODE_USE_ENV_PROXY": "1", "NODE_EXTRA_CA_CERTS": ca}
+        case "php":
+            command = ("php", "-d", f"curl.cainfo={ca}", *command[1:])
+        case "wget":
+            command = (*command, f"--ca-certificate={ca}")
+        case "ruby":
+            variables = {"http_proxy": proxy.url, "SSL_CERT_FILE": ca}
+        case "requests":
+            variables["REQUESTS_CA_BUNDLE"] = ca
+        case _:
+            variables["SSL_CERT_FILE"] = ca
+    assert reply(execute(*command, URL, **variables))["requestId"] == REQUEST_ID
+    assert upstream.only_call().key == keys.REAL

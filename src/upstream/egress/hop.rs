@@ -30,6 +30,8 @@ pub(super) enum Protocol {
     Socks4,
     Socks4a,
     Socks5,
+    /// CONNECT to the proxy of an outer `tcsign run`, which is asked to leave our calls as they are.
+    OuterRun,
 }
 
 /// The user and password in a proxy's URL.

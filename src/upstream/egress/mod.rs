@@ -7,9 +7,15 @@ mod hop;
 mod tunnel;
 
 use super::{Endpoint, Reach};
+use crate::base::host::Host;
 use crate::base::text::unquoted;
 use exemptions::Exemptions;
 pub(crate) use hop::Hop;
+use hop::Protocol;
+
+/// The header of a CONNECT from another tcsign, whose calls have their own key's signature.
+pub(crate) const ALREADY_SIGNED: &str = "x-tcsign-signed";
+const OUTER_RUN: &str = "the outer `tcsign run`";
 
 /// Which proxy, if any, each connection goes through.
 #[derive(Clone, Default, PartialEq, Eq)]
@@ -17,6 +23,8 @@ pub(crate) struct Egress {
     https: Option<Hop>,
     http: Option<Hop>,
     exemptions: Exemptions,
+    /// Whether the proxy is an outer `tcsign run` that signs for us, and so must hear real names.
+    signs_for_us: bool,
 }
 
 impl Egress {
@@ -42,7 +50,39 @@ impl Egress {
             https: hop("HTTPS_PROXY")?,
             http: hop("HTTP_PROXY")?,
             exemptions: Exemptions::parse(variable("NO_PROXY").unwrap_or_default()),
+            signs_for_us: false,
         })
+    }
+
+    /// Where the proxy is the outer `tcsign run` at `url`, keeps it from signing our calls again.
+    pub fn pass_through(&mut self, url: &str) {
+        let outer = Hop::parse(url, OUTER_RUN).ok().map(|outer| outer.endpoint);
+        for hop in [&mut self.https, &mut self.http].into_iter().flatten() {
+            if Some(&hop.endpoint) == outer.as_ref() {
+                hop.protocol = Protocol::OuterRun;
+                hop.origin = OUTER_RUN;
+            }
+        }
+    }
+
+    /// Sends every call to the outer `tcsign run` at `url`, which has the key that we lack.
+    pub fn leave_signing_to(&mut self, url: &str) {
+        if let Ok(outer) = Hop::parse(url, OUTER_RUN) {
+            *self = Self {
+                https: Some(outer.clone()),
+                http: Some(outer),
+                exemptions: Exemptions::default(),
+                signs_for_us: true,
+            };
+        }
+    }
+
+    /// The host and port to connect to for `endpoint`.
+    pub fn address_of(&self, endpoint: &Endpoint) -> Host {
+        if self.signs_for_us {
+            return Endpoint::new(endpoint.tls, endpoint.host.clone(), None).address();
+        }
+        endpoint.address()
     }
 
     /// The proxy to use for `endpoint`, if any.
@@ -52,7 +92,7 @@ impl Egress {
         } else {
             self.http.as_ref()?
         };
-        let address = endpoint.address();
+        let address = self.address_of(endpoint);
         let by_name = endpoint.host.clone().with_port(address.port);
         // Another machine's loopback is not ours.
         let is_local = endpoint.reach == Reach::Direct || address.is_loopback();

@@ -8,6 +8,7 @@ use tokio_socks::TargetAddr;
 use tokio_socks::tcp::{Socks4Stream, Socks5Stream};
 use zeroize::Zeroizing;
 
+use super::ALREADY_SIGNED;
 use super::hop::{Hop, Login, Protocol};
 use crate::base::host::Host;
 use crate::base::limits::KIB;
@@ -35,7 +36,7 @@ impl Hop {
 
     async fn handshake(&self, socket: &mut Socket, address: &Host) -> Handshake {
         match self.protocol {
-            Protocol::Http => self.http(socket, address).await,
+            Protocol::Http | Protocol::OuterRun => self.http(socket, address).await,
             Protocol::Socks4 => socks4(socket, resolved(address).await?).await,
             Protocol::Socks4a => socks4(socket, as_named(address)).await,
             // A machine that needs a proxy often has no DNS for the outside, so the proxy resolves.
@@ -46,6 +47,9 @@ impl Hop {
     async fn http(&self, socket: &mut Socket, address: &Host) -> Handshake {
         let head = format!("CONNECT {address} HTTP/1.1\r\nHost: {address}\r\n");
         let mut request = Zeroizing::new(head.into_bytes());
+        if self.protocol == Protocol::OuterRun {
+            request.extend(format!("{ALREADY_SIGNED}: 1\r\n").bytes());
+        }
         if let Some(authorization) = &self.authorization {
             request.extend(b"Proxy-Authorization: ");
             request.extend(authorization.as_bytes());

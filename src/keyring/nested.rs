@@ -1,0 +1,46 @@
+//! A keyring that is read inside `tcsign run`, whose proxy would sign our calls again with its key.
+
+use super::Keyring;
+use crate::base::diagnostic::Diagnostic;
+use crate::base::env::Env;
+use crate::credential::{Credential, Source};
+use crate::sign::SecretKey;
+
+/// What `run` gives its command in place of a key.
+pub(crate) const PLACEHOLDER_ID: &str = "AKIDplaceholder";
+pub(crate) const PLACEHOLDER: &str = "placeholder";
+
+/// Sends our calls past the outer proxy's signer, or to it if all our keys are its placeholders.
+pub(super) fn fit_to_outer_run(keyring: &mut Keyring, env: &Env) {
+    let Some(outer) = env.get("TCSIGN_URL") else {
+        return;
+    };
+    if keyring.credentials_in_use().any(|used| has_own_key(used)) {
+        keyring.upstream.egress.pass_through(outer);
+        return;
+    }
+    keyring.upstream.egress.leave_signing_to(outer);
+    for credential in &keyring.credentials {
+        if credential
+            .current()
+            .is_some_and(|key| key.id != PLACEHOLDER_ID)
+        {
+            let name = &credential.name;
+            keyring.warnings.push(Diagnostic::new(
+                format!(
+                    "the credential {name:?} has only a placeholder, so the outer run's key signs"
+                ),
+                "give it a SecretKey, if it is meant to be another account",
+            ));
+        }
+    }
+}
+
+fn has_own_key(credential: &Credential) -> bool {
+    match &credential.source {
+        Source::Fixed { key, .. } => key.secret != SecretKey::new(PLACEHOLDER),
+        Source::AssumeRole { base, .. } => base.all().iter().any(|base| has_own_key(base)),
+        Source::Broken { .. } => false,
+        Source::Command { .. } | Source::CvmRole { .. } | Source::TkeOidc { .. } => true,
+    }
+}

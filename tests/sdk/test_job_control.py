@@ -1,0 +1,135 @@
+"""To a terminal, a pipeline and a supervisor, `tcsign run -- X` behaves as X does."""
+
+import os
+import shlex
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+
+import pexpect
+import pytest
+
+from harness.process import PROGRAMS, TCSIGN, execute
+from harness.upstream import TIMEOUT
+
+LISTENER = (sys.executable, str(PROGRAMS / "signals.py"))
+PROMPT = "outer> "
+
+
+@pytest.fixture(params=[()], ids=["plain"])
+def run(request):
+    return (TCSIGN, "run", "--sandbox", *request.param, "--")
+
+
+@pytest.fixture
+def shell():
+    """An interactive bash on a pseudo-terminal."""
+    variables = os.environ | {"PS1": PROMPT, "TERM": "dumb", "HISTFILE": ""}
+    arguments = ["--norc", "--noediting"]
+    options = {"env": variables, "encoding": "utf-8", "timeout": TIMEOUT, "echo": False}
+    with pexpect.spawn("bash", arguments, **options) as shell:
+        shell.expect(PROMPT)
+        yield shell
+
+
+def ask(shell, line, answer):
+    shell.sendline(line)
+    shell.expect(answer)
+
+
+@contextmanager
+def started(*command):
+    """Starts it in a group of its own, and waits for its first line."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, start_new_session=True, **pipes) as process:
+        try:
+            assert process.stdout.readline() == "ready\n"
+            yield process
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def test_ctrl_c_ctrl_z_and_fg(run, shell):
+    ask(shell, shlex.join((*run, *LISTENER)), "ready")
+    shell.sendintr()
+    shell.expect("SIGINT")
+    shell.sendcontrol("z")
+    shell.expect(f"Stopped.*{PROMPT}")
+    assert "SIGINT" not in shell.before
+    ask(shell, "fg", "signals.py")
+    ask(shell, "again", "read again")
+    assert "SIGINT" not in shell.before
+    shell.sendeof()
+    shell.expect(PROMPT)
+    ask(shell, "echo status $?", "status 0")
+
+
+def test_ctrl_c_ends_a_loop(run, shell):
+    command = shlex.join((*run, "sh", "-c", "echo ready; exec sleep 60"))
+    ask(shell, f"for _ in 1 2; do {command}; done", "ready")
+    shell.sendintr()
+    shell.expect(PROMPT)
+    assert "ready" not in shell.before
+    ask(shell, "echo status $?", "status 130")
+
+
+def test_a_shell_that_suspends_itself_is_resumed(run, shell):
+    inner = (*run, "env", "PS1=inner> ", "bash", "--norc", "--noediting")
+    ask(shell, shlex.join(inner), "inner> ")
+    ask(shell, "mine=kept; suspend", f"Stopped.*{PROMPT}")
+    ask(shell, "fg", "inner> ")
+    ask(shell, "echo it is $mine", "it is kept")
+    ask(shell, "exit 5", PROMPT)
+    ask(shell, "echo status $?", "status 5")
+
+
+@pytest.mark.parametrize("send", [os.kill, os.killpg])
+def test_each_signal_arrives_once(run, send):
+    with started(*run, *LISTENER) as process:
+        for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR1") * 4:
+            send(process.pid, signal.Signals[name])
+            assert process.stdout.readline() == f"{name}\n"
+            # This one goes by way of tcsign, so a second copy would come before it.
+            os.kill(process.pid, signal.SIGUSR2)
+            assert process.stdout.readline() == "SIGUSR2\n"
+
+
+@pytest.mark.parametrize("name", ["TERM", "KILL", "PIPE", "INT", "SEGV"])
+def test_it_dies_of_the_commands_signal(run, name):
+    result = execute(*run, "sh", "-c", f"ulimit -c 0; kill -{name} $$")
+    assert result.returncode == -signal.Signals[f"SIG{name}"]
+
+
+def test_under_timeout(run):
+    assert execute("timeout", "1", *run, "sleep", "60").returncode == 124
+
+
+def test_a_pipe_ends_when_the_command_closes_it(run):
+    with started(*run, "sh", "-c", "echo ready; exec >&-; read _; exit 3") as process:
+        assert process.stdout.read() == ""
+        process.stdin.close()
+        assert process.wait(TIMEOUT) == 3
+
+
+def test_killing_tcsign_ends_the_command_and_leaves_nothing(run, home):
+    with started(*run, *LISTENER) as process:
+        # Once this has come back, tcsign is watching over the command.
+        process.terminate()
+        assert process.stdout.readline() == "SIGTERM\n"
+        process.kill()
+        assert process.stdout.read() == ""
+        deadline = time.monotonic() + TIMEOUT
+        while list(home.glob("tcsign-*")):
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
+
+
+def test_a_script_with_no_interpreter_line_runs(run, home):
+    (home / "script").write_text("exit $1\n")
+    assert execute(*run, "./script").returncode == 126
+    (home / "script").chmod(0o700)
+    assert execute(*run, "./script", "4").returncode == 4
+    assert execute(*run, "./missing").returncode == 127
