@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use hyper::{Request, Response};
 use parking_lot::Mutex;
+use tokio::sync::Notify;
 
 use super::link::Link;
 use super::{Connector, Download, Endpoint, SendError, Upload};
@@ -15,9 +16,14 @@ use crate::base::limits::Limits;
 const MAX_IDLE_SECONDS: u8 = 15;
 const MAX_IDLE_COUNT: usize = 1024;
 
-/// The newest is at the back, and is taken first so that the surplus can age out.
+/// One worker's idle connections.
 #[derive(Default)]
-pub(crate) struct Pool(Mutex<VecDeque<Idle>>);
+pub(crate) struct Pool {
+    /// The newest is at the back, and is taken first so that the surplus can age out.
+    idle: Mutex<VecDeque<Idle>>,
+    /// Wakes the sweeper, which sleeps while there is nothing to sweep.
+    filled: Notify,
+}
 
 struct Idle {
     link: Box<Link>,
@@ -70,7 +76,7 @@ impl Pool {
         // After a reload has changed what is trusted, the connector differs and old connections lapse.
         let fits =
             |idle: &Idle| Arc::ptr_eq(&idle.connector, connector) && idle.endpoint == *endpoint;
-        let mut idle = self.0.lock();
+        let mut idle = self.idle.lock();
         while let Some(mut found) = idle
             .iter()
             .rposition(fits)
@@ -86,8 +92,11 @@ impl Pool {
     /// Closes old and dead connections for as long as it runs.
     pub async fn sweep(self: Arc<Self>) {
         loop {
+            if self.idle.lock().is_empty() {
+                self.filled.notified().await;
+            }
             tokio::time::sleep(Duration::from_secs(1)).await;
-            self.0.lock().retain_mut(|idle| {
+            self.idle.lock().retain_mut(|idle| {
                 idle.seconds += 1;
                 idle.seconds < MAX_IDLE_SECONDS && idle.link.is_idle()
             });
@@ -100,7 +109,10 @@ impl ReturnAddress {
         if !link.is_ready() && !link.is_idle() {
             return;
         }
-        let mut idle = self.pool.0.lock();
+        let mut idle = self.pool.idle.lock();
+        if idle.is_empty() {
+            self.pool.filled.notify_one();
+        }
         if idle.len() == MAX_IDLE_COUNT {
             idle.pop_front();
         }
