@@ -129,7 +129,7 @@ fn describe(
     facts.client = client.map(|client| client.name.clone());
     facts.api = Some(call.call().api());
     facts.target = Some(endpoint.clone());
-    facts.action = Some(call.actions().main.clone());
+    facts.set_actions(call.actions());
     facts.region = call.region().map(shortened);
 }
 

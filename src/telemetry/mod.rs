@@ -10,10 +10,14 @@ use std::time::Instant;
 
 use crate::api::Api;
 use crate::base::error::Kind;
+use crate::policy::Actions;
 use crate::upstream::{Endpoint, Progress};
 pub(crate) use audit::{Audit, AuditLog};
 pub(crate) use exposition::Exposition;
 pub(crate) use metrics::{Metrics, Retry};
+
+/// A caller can make up thousands in one URL. A real call has two or three.
+const MAX_FURTHER_ACTIONS: usize = 32;
 
 /// Where the records of calls go.
 #[derive(Default)]
@@ -39,6 +43,8 @@ pub(crate) struct Facts {
     pub target: Option<Arc<Endpoint>>,
     pub api: Option<Api>,
     pub action: Option<Arc<str>>,
+    /// What else policy had to allow.
+    pub further_actions: Vec<String>,
     pub region: Option<String>,
     pub decision: Decision,
     pub outcome: Outcome,
@@ -76,6 +82,17 @@ pub(crate) enum Outcome {
 }
 
 impl Facts {
+    pub fn set_actions(&mut self, actions: &Actions) {
+        self.action = Some(actions.main.clone());
+        self.further_actions.clear();
+        for action in &actions.further {
+            let is_new = **action != *actions.main && !self.further_actions.contains(action);
+            if is_new && self.further_actions.len() < MAX_FURTHER_ACTIONS {
+                self.further_actions.push(action.clone());
+            }
+        }
+    }
+
     fn service(&self) -> Option<&str> {
         Some(self.api?.service(&self.target.as_ref()?.host))
     }

@@ -102,3 +102,19 @@ fn the_default_is_the_keyrings_log_and_no_key_is_read_for_it() {
     let error = Home::empty().failure("tcsign policy");
     assert!(error.contains("--audit-log"), "{error}");
 }
+
+#[test]
+fn a_call_with_several_actions_passes_under_the_list_that_it_taught() {
+    let upload = format!("PUT /{BUCKET}/k?tagging\nx-cos-acl: private\nx-cos-grant-read: x");
+    let (upstream, mut open) = pair("name = 'r'", "[server]\naudit_log = 'log'");
+    open.call(&upload, "").assert_ok();
+    open.stop();
+    assert_eq!(open.audit("log")[0]["further_actions"], json!(["PUT.acl"]));
+    let (lists, _) = learn(&open.home, "tcsign policy --json");
+    assert_eq!(lists, json!({ "r": ["cos:PUT.acl", "cos:PUT.tagging"] }));
+
+    let pinned = Proxy::start(&upstream.keyring(&format!("allow = {}", lists["r"]), ""));
+    pinned.call(&upload, "").assert_ok();
+    let refusal = pinned.call(&format!("PUT /{BUCKET}/k"), "");
+    refusal.assert_error(403, "forbidden", "cos:PUT");
+}

@@ -18,6 +18,8 @@ pub(super) struct Line<'a> {
     target: Option<&'a str>,
     service: Option<&'a str>,
     action: Option<&'a str>,
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    further_actions: &'a [String],
     region: Option<&'a str>,
     decision: Decision,
     outcome: &'a str,
@@ -41,6 +43,7 @@ impl<'a> Line<'a> {
             target: facts.target.as_ref().map(|target| &*target.authority),
             service: facts.service(),
             action: facts.action.as_deref(),
+            further_actions: &facts.further_actions,
             region: facts.region.as_deref(),
             decision: facts.decision,
             outcome: facts.outcome.name(),
