@@ -3,8 +3,11 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::Credential;
-use crate::base::clock::{Clock, local_now};
+use super::{Credential, Network};
+use crate::api::Key;
+use crate::base::clock::local_now;
+use crate::base::error::Error;
+use crate::upstream::Clock;
 
 /// How often a rejected key gets another chance.
 const TRIAL_SECONDS: i64 = 30;
@@ -68,6 +71,18 @@ impl Choice {
         self.nth(self.rejected)
     }
 
+    /// The key to sign with. Moves on from a credential that turns out to have none.
+    pub async fn key(&mut self, network: &Network) -> Result<Arc<Key>, Error> {
+        loop {
+            let step = self.rejected;
+            let key = self.credential().key(network).await;
+            if key.is_ok() || !self.fall_back(true, &network.clock) {
+                return key;
+            }
+            self.nth(step).pass_over(self.credential());
+        }
+    }
+
     /// Moves on from a rejected key, and returns whether there was another. A call that cannot be
     /// repeated cannot prove the fallback either, so the next call starts with it on trust.
     pub fn fall_back(&mut self, can_repeat: bool, clock: &Clock) -> bool {
@@ -79,7 +94,8 @@ impl Choice {
         if !can_repeat {
             self.credential().bench(self.nth(next));
         }
-        (self.rejected, self.is_trial) = (next, self.nth(next).is_benched());
+        self.rejected = next;
+        self.is_trial = self.credential().is_benched();
         true
     }
 
@@ -151,8 +167,8 @@ mod tests {
     use hyper::header::DATE;
 
     use super::*;
-    use crate::api::Key;
     use crate::credential::Source;
+    use crate::upstream::Endpoint;
 
     fn credential(key: Key) -> Arc<Credential> {
         let key = Arc::new(key);
@@ -174,7 +190,9 @@ mod tests {
         assert!(!chain.choose(true, clock).fall_back(true, clock));
 
         let date = httpdate::fmt_http_date(SystemTime::now() - Duration::from_secs(3 * 3600));
-        assert!(clock.learn(&HeaderMap::from_iter([(DATE, date.parse().unwrap())]), 0));
+        let reply = HeaderMap::from_iter([(DATE, date.parse().unwrap())]);
+        let (server, _) = Endpoint::from_url("https://a.test").unwrap();
+        assert!(clock.learn(&Arc::new(server), &reply, 0));
         assert!(chain.choose(true, clock).fall_back(true, clock));
     }
 

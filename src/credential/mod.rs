@@ -22,11 +22,11 @@ use arc_swap::ArcSwapOption;
 use parking_lot::Mutex;
 
 use crate::api::Key;
-use crate::base::clock::Clock;
 use crate::base::diagnostic::Diagnostic;
 use crate::base::error::{Error, Kind};
+use crate::upstream::Clock;
 pub(crate) use chain::{Chain, Choice};
-pub(crate) use key_text::{KeyText, key_part, one_word};
+pub(crate) use key_text::{KeyText, doubt_about_id, key_part, one_word};
 pub(crate) use network::Network;
 pub(crate) use printed::{Part, Printed};
 pub(crate) use program::{Invocation, Program};
@@ -94,7 +94,7 @@ impl Credential {
             .filter(|key| key.expires.is_none_or(|expires| clock.until(expires) > 0))
     }
 
-    pub async fn key(self: &Arc<Self>, network: &Network) -> Result<Arc<Key>, Error> {
+    async fn key(self: &Arc<Self>, network: &Network) -> Result<Arc<Key>, Error> {
         if let Some(key) = self.usable(&network.clock) {
             return Ok(key);
         }

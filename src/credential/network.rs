@@ -9,9 +9,8 @@ use hyper::{Request, Response};
 use serde_json::Value;
 
 use crate::api::{Key, Secret};
-use crate::base::clock::Clock;
 use crate::base::limits::{KIB, Limits};
-use crate::upstream::{Connector, Endpoint, Pool, Upload};
+use crate::upstream::{Clock, Connector, Endpoint, Pool, Upload};
 
 /// Callers may be waiting, so an issuer gets far less time than a call does.
 const TIMEOUT: Duration = Duration::from_secs(10);

@@ -9,13 +9,15 @@ use serde_json::{Value, json};
 
 use super::Chain;
 use super::network::{Network, temporary_key};
-use crate::api::reply::Reason;
+use crate::api::reply::{Reason, TencentError};
 use crate::api::{Key, OwnCall};
+use crate::base::clock::local_now;
 use crate::base::{file, text};
 use crate::upstream::Endpoint;
 
 const VERSION: &str = "2018-08-13";
 
+/// A role to assume, and the STS that grants it.
 #[derive(PartialEq)]
 pub(crate) struct Role {
     pub endpoint: Arc<Endpoint>,
@@ -35,30 +37,28 @@ impl Role {
     ) -> Result<Key, String> {
         let parameters = external_id.map_or(json!({}), |id| json!({ "ExternalId": id }));
         let mut choice = base.choose(true, &network.clock);
-        let (mut may_learn_time, mut may_renew) = (true, true);
+        let clock = &network.clock;
+        let mut may_learn_time = true;
+        let mut may_renew = true;
         loop {
-            let key = choice
-                .credential()
-                .key(network)
-                .await
-                .map_err(|error| error.to_string())?;
-            let offset = network.clock.offset();
-            let reply = self
-                .call(network, "AssumeRole", parameters.clone(), Some(&key))
-                .await?;
+            let key = choice.key(network).await;
+            let key = key.map_err(|error| error.to_string())?;
+            let offset = clock.offset(&self.endpoint);
+            let call = self.call(network, "AssumeRole", parameters.clone(), Some(&key));
+            let reply = call.await?;
             match OwnCall::error_in(reply.body()).and_then(|error| error.reason) {
                 Some(Reason::KeyRejected | Reason::TokenRejected)
                     if may_renew && choice.credential().replace(&key, network).await =>
                 {
                     may_renew = false
                 }
-                Some(Reason::KeyRejected) if choice.fall_back(true, &network.clock) => {}
+                Some(Reason::KeyRejected) if choice.fall_back(true, clock) => {}
                 Some(Reason::Clock)
-                    if may_learn_time && network.clock.learn(reply.headers(), offset) =>
+                    if may_learn_time && clock.learn(&self.endpoint, reply.headers(), offset) =>
                 {
                     may_learn_time = false
                 }
-                _ => return read(&reply).inspect(|_| choice.accepted(&network.clock)),
+                _ => return read(&reply).inspect(|_| choice.accepted(clock)),
             }
         }
     }
@@ -71,18 +71,14 @@ impl Role {
     ) -> Result<Key, String> {
         // The kubelet replaces the token, so it is read each time.
         let path = token_file.to_owned();
-        let token = tokio::task::spawn_blocking(move || file::read(&path))
-            .await
-            .map_err(|error| error.to_string())?;
-        let token =
-            token.map_err(|error| format!("cannot read TKE_WEB_IDENTITY_TOKEN_FILE: {error}"))?;
-        let parameters =
-            json!({ "ProviderId": provider_id, "WebIdentityToken": text::decode(&token).trim() });
-        read(
-            &self
-                .call(network, "AssumeRoleWithWebIdentity", parameters, None)
-                .await?,
-        )
+        let reading = tokio::task::spawn_blocking(move || file::read(&path));
+        let bytes = reading.await.map_err(|error| error.to_string())?;
+        let bytes =
+            bytes.map_err(|error| format!("cannot read TKE_WEB_IDENTITY_TOKEN_FILE: {error}"))?;
+        let token = text::decode(&bytes);
+        let parameters = json!({ "ProviderId": provider_id, "WebIdentityToken": token.trim() });
+        let call = self.call(network, "AssumeRoleWithWebIdentity", parameters, None);
+        read(&call.await?)
     }
 
     async fn call(
@@ -102,7 +98,8 @@ impl Role {
             region: &self.region,
             parameters,
         };
-        let request = call.sign(&self.endpoint.host, key, network.clock.now());
+        let now = local_now() + network.clock.offset(&self.endpoint);
+        let request = call.sign(&self.endpoint.host, key, now);
         let request = request.map_err(|error| error.to_string())?;
         network.fetch(&self.endpoint, request).await
     }
@@ -110,10 +107,8 @@ impl Role {
 
 fn read(reply: &Response<Bytes>) -> Result<Key, String> {
     // Only the code is shown: the message may quote the request.
-    if let Some(code) = OwnCall::error_in(reply.body()).map(|error| error.code) {
-        return Err(format!(
-            "STS answered {code}; check the role's ARN, whom it trusts, and the base key"
-        ));
+    if let Some(error) = OwnCall::error_in(reply.body()) {
+        return Err(format!("STS answered {}; {}", error.code, advice(&error)));
     }
     if !reply.status().is_success() {
         return Err(format!("STS answered {}", reply.status()));
@@ -123,4 +118,43 @@ fn read(reply: &Response<Bytes>) -> Result<Key, String> {
         &body["Response"]["Credentials"],
         &body["Response"]["ExpiredTime"],
     )
+}
+
+/// The codes are those of STS's API model.
+fn advice(error: &TencentError) -> &'static str {
+    match (error.code.as_str(), error.reason) {
+        ("FailedOperation.TempKeyNotAllowed", _) => {
+            "the base key is temporary, and STS wants a permanent one here: change `base`"
+        }
+        ("InvalidParameter.OverTimeError", _) => {
+            "the key's life would be longer than this role allows: lower `duration`"
+        }
+        ("InvalidParameter.AccessKeyNotSupport", _) => {
+            "STS does not take this kind of base key: use a CAM user's"
+        }
+        ("InvalidParameter.AccountNotAvaliable", _) => {
+            "the account does not exist or is disabled: check its id in the role's ARN"
+        }
+        ("InvalidParameter.WebIdentityTokenError", _) => {
+            "the pod's identity token was refused: check TKE_PROVIDER_ID, and that it is fresh"
+        }
+        ("InvalidParameter.ParamError", _) => {
+            "a value is malformed: check `role_arn`, `session_name` and `external_id`"
+        }
+        ("FailedOperation.CheckMFAError" | "FailedOperation.MFATypeNotSupported", _) => {
+            "the role wants MFA, which tcsign cannot give: get its key with source = \"command\""
+        }
+        ("InvalidParameter.OverLimit", _) | (_, Some(Reason::Throttled)) => {
+            "STS is limiting calls, and tcsign will try again"
+        }
+        ("AuthFailure.AccessKeyIllegal", _)
+        | (_, Some(Reason::KeyRejected | Reason::TokenRejected)) => {
+            "the base key was rejected: check the credential that `base` names"
+        }
+        (_, Some(Reason::Clock)) => "the timestamp was refused: check this machine's clock",
+        (code, _) if code.starts_with("InternalError") && !code.contains("Role") => {
+            "the fault is on Tencent's side, and tcsign will try again"
+        }
+        _ => "check the role's ARN, whom it trusts, and the base key",
+    }
 }

@@ -45,7 +45,8 @@ impl Tries<'_> {
 
     fn learn_time(&self, reply: &PeekedReply, tried: &Try) -> Option<Retry> {
         let clock = &self.snapshot.network.clock;
-        let is_confirmed = clock.learn(&reply.head.headers, tried.clock_offset);
+        let is_confirmed =
+            clock.learn(&self.plan.endpoint, &reply.head.headers, tried.clock_offset);
         (is_confirmed && self.spent(Retry::Clock) == 0).then_some(Retry::Clock)
     }
 

@@ -5,8 +5,10 @@ use hyper::Request;
 use hyper::header::{HeaderName, HeaderValue};
 
 use super::PeekedReply;
+use super::tries::Try;
 use crate::api::Call;
-use crate::api::reply::TencentError;
+use crate::api::reply::{Reason, TencentError};
+use crate::credential::doubt_about_id;
 use crate::telemetry::Facts;
 
 const HINT: HeaderName = HeaderName::from_static("x-tcsign-hint");
@@ -30,10 +32,10 @@ impl Oversize {
     }
 }
 
-pub(super) fn add(reply: &mut PeekedReply, oversize: Option<Oversize>, facts: &Facts) {
+pub(super) fn add(reply: &mut PeekedReply, tried: &Try, facts: &Facts) {
     let error = reply.reading.error();
     let has_failed = error.is_some() || !reply.head.status.is_success();
-    let hint = if let Some(Oversize { size, limit }) = oversize
+    let hint = if let Some(Oversize { size, limit }) = tried.oversize
         && has_failed
     {
         format!(
@@ -44,11 +46,16 @@ pub(super) fn add(reply: &mut PeekedReply, oversize: Option<Oversize>, facts: &F
     } else if let Some(TencentError {
         code,
         advice: Some(advice),
-        ..
+        reason,
     }) = error
     {
         let credential = facts.credential.as_deref().unwrap_or("none");
         let credential = credential.escape_default();
+        let is_rejected = *reason == Some(Reason::KeyRejected) && facts.credential.is_some();
+        let advice = match doubt_about_id(&tried.key.id) {
+            Some(doubt) if is_rejected => format!("the key was rejected, and {}", doubt.one_line()),
+            _ => (*advice).to_owned(),
+        };
         format!("Tencent answered {code} to the credential \"{credential}\": {advice}")
     } else {
         return;

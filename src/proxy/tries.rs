@@ -12,6 +12,7 @@ use hyper::{Request, StatusCode};
 use super::hint::{self, Oversize};
 use super::{Inbound, PeekedReply, Plan, Proxy, Snapshot, inbound, offload, redirect};
 use crate::api::{Key, Signed, Stamp};
+use crate::base::clock::local_now;
 use crate::base::error::{Error, Kind};
 use crate::credential::Choice;
 use crate::telemetry::{Facts, Retry};
@@ -93,7 +94,7 @@ impl<'a> Tries<'a> {
                     let Some(cause) = self.heal(&reply, &tried).await else {
                         let secrets = [Some(&*tried.signature), tried.key.token()];
                         redirect::scrub(&mut reply.head.headers, secrets);
-                        hint::add(&mut reply, tried.oversize, facts);
+                        hint::add(&mut reply, &tried, facts);
                         return Ok(reply);
                     };
                     cause
@@ -110,9 +111,9 @@ impl<'a> Tries<'a> {
     async fn prepare(&mut self, facts: &mut Facts) -> Result<(Request<Upload>, Try), Error> {
         let key = self.key(facts).await?;
         let clock = &self.snapshot.network.clock;
-        let clock_offset = clock.offset();
+        let clock_offset = clock.offset(&self.plan.endpoint);
         let stamp = Stamp {
-            timestamp: clock.now(),
+            timestamp: local_now() + clock_offset,
             nonce: self.proxy.nonces.next(),
         };
         let Signed {
@@ -137,13 +138,13 @@ impl<'a> Tries<'a> {
         ))
     }
 
-    async fn key(&self, facts: &mut Facts) -> Result<Arc<Key>, Error> {
+    async fn key(&mut self, facts: &mut Facts) -> Result<Arc<Key>, Error> {
         if self.plan.call.call().is_keyless() {
             return Ok(Arc::new(Key::unused()));
         }
-        let credential = self.choice.credential();
-        facts.credential = Some(credential.name.clone());
-        credential.key(&self.snapshot.network).await
+        let key = self.choice.key(&self.snapshot.network).await;
+        facts.credential = Some(self.choice.credential().name.clone());
+        key
     }
 
     async fn sign(&self, key: &Arc<Key>, stamp: Stamp) -> Result<Signed, Error> {

@@ -15,9 +15,9 @@ pub(super) fn page(shared: &Shared) -> String {
     page.family(
         "clock_offset_seconds",
         "gauge",
-        "How far Tencent's clock is ahead of ours.",
+        "How far the server that last corrected our clock is ahead of it.",
     );
-    page.value(snapshot.network.clock.offset());
+    page.value(snapshot.network.clock.latest_offset());
     page.family("connections", "gauge", "Open connections from callers.");
     page.value(shared.drain.connections());
     page.family(

@@ -144,6 +144,22 @@ fn with_the_clock_ten_minutes_off_the_first_call_succeeds() {
 }
 
 #[test]
+fn a_servers_clock_affects_only_calls_to_it() {
+    let ahead = Upstream::new(|_| {
+        let date = httpdate::fmt_http_date(SystemTime::now() + Duration::from_secs(7200));
+        reply(403, &format!("Date: {date}\r\n"), "")
+    });
+    let other = "other-125.cos.ap-beijing.myqcloud.com";
+    let (upstream, proxy) = pair("", &ahead.route(&format!("host = {other:?}")));
+    assert_eq!(proxy.call(&format!("HEAD /{other}/k"), "").status(), 403);
+    proxy.call(&format!("PUT /{BUCKET}/k"), "data").assert_ok();
+
+    let skew =
+        |server: &Upstream| tencent::signed(&server.last()).unwrap().timestamp - tencent::now();
+    assert!(skew(&ahead) > 7000 && skew(&upstream).abs() < 300);
+}
+
+#[test]
 fn a_clock_error_that_the_date_does_not_confirm_is_passed_on() {
     let date = || format!("Date: {}\r\n", httpdate::fmt_http_date(SystemTime::now()));
     let upstream = Upstream::new(move |request| tencent::error(request, &date(), ["4500"; 3]));

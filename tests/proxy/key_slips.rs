@@ -235,3 +235,16 @@ fn what_pasting_leaves_in_the_syntax_is_named() {
         assert!(error.contains(says), "{error}");
     }
 }
+
+#[test]
+fn when_tencent_rejects_an_appid_the_hint_says_what_an_id_looks_like() {
+    let upstream = Upstream::tencent();
+    for (id, is_doubted) in [("1250000000", true), ("AKIDunknown", false)] {
+        let proxy = Proxy::start(&(credential("main", id, KEY) + &upstream.routes("")));
+        for (head, body) in a_call_to_each_api() {
+            let reply = proxy.call(&head, body);
+            let hint = reply.header("x-tcsign-hint").unwrap();
+            assert_eq!(hint.contains("starts with AKID"), is_doubted, "{hint}");
+        }
+    }
+}

@@ -288,3 +288,45 @@ fn check_holds_the_session_name_to_the_rule_of_sts() {
     }
     assert_eq!(check("a_+=,.@-9").0, 0);
 }
+
+fn role_on_the_real_key(more: &str) -> String {
+    let base = credential("base", ID, KEY);
+    format!("\"assume-role\"\nbase = \"base\"\nrole_arn = \"arn\"\n{more}\n{base}")
+}
+
+#[test]
+fn a_refusal_by_sts_names_its_real_cause() {
+    let upstream = Upstream::tencent();
+    for (code, says) in [
+        ("FailedOperation.TempKeyNotAllowed", "is temporary"),
+        ("InvalidParameter.OverTimeError", "lower `duration`"),
+        ("AuthFailure.SecretIdNotFound", "base key was rejected"),
+        ("InternalError.DbError", "Tencent's side"),
+        ("ResourceNotFound.RoleNotFound", "the role's ARN"),
+    ] {
+        let sts = Upstream::new(move |request| tencent::error(request, "", ["", code, ""]));
+        let proxy = Proxy::start(&keyring(&upstream, &sts, &role_on_the_real_key("")));
+        call(&proxy).assert_error(503, "unavailable", says);
+    }
+}
+
+#[test]
+fn a_call_that_waited_for_a_role_in_vain_goes_to_the_fallback() {
+    let upstream = Upstream::tencent();
+    let (gate, waiting) = Gate::pair();
+    let sts = Upstream::new(move |_| {
+        waiting.wait();
+        reply(500, "", "")
+    });
+    let role = role_on_the_real_key("fallback = \"base\"");
+    let proxy = Proxy::start(&keyring(&upstream, &sts, &role));
+    std::thread::scope(|scope| {
+        scope.spawn(|| call(&proxy).assert_ok());
+        eventually("the call waits", || {
+            proxy.metric("tcsign_calls_in_flight") == Some(1.0)
+        });
+        gate.open();
+    });
+    proxy.wait_for_log("using \"base\" until it has one");
+    call(&proxy).assert_ok();
+}
