@@ -17,6 +17,8 @@ fn every_command_works() {
     for command in commands().map(|command| command.replace("cargo run --release --", "tcsign")) {
         if command.starts_with("export ") {
             exports = format!("{command};");
+        } else if command.contains(" tccli ") {
+            // tests/sdk runs these, since `cargo test` has no tccli.
         } else if command.starts_with("tcsign serve") {
             let sandbox = if command.contains("--sandbox") {
                 ""
