@@ -125,6 +125,26 @@ fn a_socks_proxy_carries_both_schemes() {
 }
 
 #[test]
+fn no_proxy_takes_wildcards_and_ports() {
+    let upstream = Upstream::tencent();
+    let egress = Upstream::new(|_| reply(403, "", ""));
+    // This leads to our own upstream too, and is not exempt as loopback is.
+    let port = upstream.address.port();
+    let keyring = keyring_to(format!("0.0.0.0:{port}"), "", "");
+    for (list, status) in [
+        ("*.api.qcloud.com".into(), 200),
+        (format!("cvm.api.qcloud.com:{port}"), 200),
+        ("cvm.api.qcloud.com:1".into(), 502),
+    ] {
+        let variables = format!("HTTPS_PROXY={} NO_PROXY='{list}'", egress.address);
+        let script = format!("{variables} {}", Proxy::SERVE);
+        let proxy = Proxy::launch(Home::new(&keyring), &script);
+        let reply = proxy.get(&format!("{V2}?Action=Run"));
+        assert_eq!(reply.status(), status, "{list}");
+    }
+}
+
+#[test]
 fn loopback_goes_direct() {
     let (upstream, dead) = (Upstream::tencent(), closed_port());
     let proxy = Proxy::launch(

@@ -1,6 +1,7 @@
-"""A key that lies nowhere but in a real `pass` store."""
+"""A key that lies nowhere but in a real `pass` store, or in its owner's head."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -10,7 +11,8 @@ import pytest
 from harness import keys
 from harness.apis import REQUEST_ID
 from harness.clients import reply
-from harness.process import PROGRAMS, TCSIGN, execute, output, run
+from harness.process import PROGRAMS, REQUIRE_PROXY, TCSIGN, execute, output, run
+from harness.upstream import TIMEOUT
 
 JOB = (sys.executable, PROGRAMS / "python_sdk.py", "http")
 
@@ -79,3 +81,17 @@ def test_an_entry_with_notes_is_refused_unseen(insert, keyring):
     assert result.returncode == 1
     assert "more than one line" in result.stderr
     assert keys.REAL.secret not in result.stderr
+
+
+def test_a_program_may_prompt_on_the_terminal(keyring, upstream):
+    ask = ["sh", "-c", "printf 'Key: ' >&2; read -r key; echo \"$key\""]
+    command = f"{{ command = {json.dumps(ask)} }}"
+    path = edited(keyring(), json.dumps(keys.REAL.secret), command)
+    keyboard, terminal = os.openpty()
+    with open(keyboard, "r+b", buffering=0) as user, open(terminal) as tty:
+        words = (TCSIGN, "run", "-c", path, "--", *REQUIRE_PROXY, *JOB)
+        with subprocess.Popen(words, stdin=tty, stderr=tty) as tcsign:
+            assert user.read(5) == b"Key: "
+            user.write(f"{keys.REAL.secret}\n".encode())
+            assert tcsign.wait(TIMEOUT) == 0
+    assert upstream.only_call().key == keys.REAL
