@@ -12,6 +12,7 @@ use super::limits::KIB;
 
 const MAX_JOINED: usize = 2 * KIB;
 
+/// What a [`Socket`] runs over.
 pub(crate) trait Transport: AsyncRead + AsyncWrite + Send + Sync + Unpin + 'static {
     /// Makes the close look like a failure to the peer, where the transport can.
     fn reset_on_close(&self) {}
@@ -35,6 +36,7 @@ impl Transport for tokio_rustls::server::TlsStream<Socket> {
     }
 }
 
+/// A connection to a caller or to a server.
 pub(crate) struct Socket {
     unread: Bytes,
     transport: Box<dyn Transport>,

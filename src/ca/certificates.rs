@@ -60,7 +60,8 @@ impl Certificates {
     /// Switches to a CA that `tcsign ca --renew` has put in place. Blocks.
     pub fn follow_renewal(&self) {
         let mut slot = self.authority.lock();
-        if let (Storage::StateDir(Some(folder)), Some(current)) = (&self.storage, &*slot)
+        if let Storage::StateDir(Some(folder)) = &self.storage
+            && let Some(current) = &*slot
             && let Ok(stored) = Authority::open(folder)
             && stored.certificate_pem != current.certificate_pem
         {

@@ -7,7 +7,8 @@ use crate::keyring::Loader;
 /// The flags of `tcsign ca`.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  tcsign ca > ca.pem\n  \
-    curl --cacert ca.pem -x 127.0.0.1:8787 'https://cvm.api.qcloud.com/v2/index.php?Action=DescribeInstances'")]
+    curl --cacert ca.pem -x 127.0.0.1:8787 \
+    'https://cvm.api.qcloud.com/v2/index.php?Action=DescribeInstances'")]
 pub(super) struct Args {
     /// Replace the CA with one that covers the keyring's present names; callers must then trust the new one
     #[arg(long)]

@@ -29,6 +29,12 @@ use crate::telemetry::log;
 /// A command's exit status, or why it failed.
 type Outcome = Result<ExitCode, Diagnostic>;
 
+const CONFIG_HELP: &str = if cfg!(windows) {
+    r"The keyring [default: %TCSIGN_CONFIG%, %APPDATA%\tcsign\keyring.toml]"
+} else {
+    "The keyring [default: $TCSIGN_CONFIG, ~/.config/tcsign/keyring.toml, /etc/tcsign/keyring.toml]"
+};
+
 const EXAMPLES: &str = "\
 Examples:
   Try it, with no key and no network:
@@ -45,7 +51,7 @@ Examples:
 #[derive(Parser)]
 #[command(name = "tcsign", version, after_help = EXAMPLES)]
 struct Cli {
-    /// The keyring [default: $TCSIGN_CONFIG, ~/.config/tcsign/keyring.toml, /etc/tcsign/keyring.toml]
+    #[arg(help = CONFIG_HELP)]
     #[arg(short, long, global = true, value_name = "FILE", display_order = 100)]
     config: Option<PathBuf>,
     /// How logs are written to stderr; RUST_LOG sets their level

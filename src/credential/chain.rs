@@ -139,7 +139,8 @@ impl Credential {
             .store(local_now() + TRIAL_SECONDS, Relaxed);
         if !self.state.is_benched.swap(true, Relaxed) {
             tracing::warn!(
-                "Tencent rejects the credential {:?}; using {:?} instead. Replace the rejected key in the keyring",
+                "Tencent rejects the credential {:?}; using {:?} instead. \
+                 Replace the rejected key in the keyring",
                 self.name,
                 substitute.name
             );

@@ -23,25 +23,22 @@ pub(super) async fn fetch(
         Some(role) => Bytes::from(role.to_owned()),
         None => get(network, endpoint, b"").await?,
     };
-    let reply: Value = serde_json::from_slice(&get(network, endpoint, role.trim_ascii()).await?)
-        .unwrap_or_default();
+    let body = get(network, endpoint, role.trim_ascii()).await?;
+    let reply: Value = serde_json::from_slice(&body).unwrap_or_default();
     if reply["Code"] != "Success" {
-        return Err("the metadata service did not report success; check the instance's role in the CVM console".into());
+        let problem = "the metadata service did not report success; \
+                       check the instance's role in the CVM console";
+        return Err(problem.into());
     }
     temporary_key(&reply, &reply["ExpiredTime"])
 }
 
 async fn get(network: &Network, endpoint: &Arc<Endpoint>, role: &[u8]) -> Result<Bytes, String> {
-    let request =
-        Request::get(format!("{ROLES}{}", encoded(role))).header(HOST, &*endpoint.authority);
-    let reply = network
-        .fetch(
-            endpoint,
-            request
-                .body(Bytes::new())
-                .map_err(|error| error.to_string())?,
-        )
-        .await?;
+    let request = Request::get(format!("{ROLES}{}", encoded(role)))
+        .header(HOST, &*endpoint.authority)
+        .body(Bytes::new())
+        .map_err(|error| error.to_string())?;
+    let reply = network.fetch(endpoint, request).await?;
     match reply.status() {
         StatusCode::OK => Ok(reply.into_body()),
         StatusCode::NOT_FOUND => {

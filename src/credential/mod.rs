@@ -42,6 +42,7 @@ pub(crate) struct Credential {
     state: Arc<State>,
 }
 
+/// What is known of one key while it serves.
 #[derive(Default)]
 struct State {
     key: ArcSwapOption<Key>,

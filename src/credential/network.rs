@@ -65,12 +65,9 @@ pub(super) fn temporary_key(credentials: &Value, expired_time: &Value) -> Result
             .and_then(Secret::parse)
             .ok_or_else(|| lacks(name))
     };
-    let key = Key::new(
-        &field("TmpSecretId")?,
-        &field("TmpSecretKey")?,
-        Some(field("Token")?),
-    );
-    Ok(key.expiring(Some(
-        expired_time.as_i64().ok_or_else(|| lacks("ExpiredTime"))?,
-    )))
+    let id = field("TmpSecretId")?;
+    let secret = field("TmpSecretKey")?;
+    let token = field("Token")?;
+    let expires = expired_time.as_i64().ok_or_else(|| lacks("ExpiredTime"))?;
+    Ok(Key::new(&id, &secret, Some(token)).expiring(Some(expires)))
 }

@@ -38,6 +38,7 @@ pub(crate) struct Program {
     memory: Mutex<Memory>,
 }
 
+/// What earlier runs have shown.
 #[derive(Default)]
 struct Memory {
     /// The last output that made sense. It is an error only if none ever has.
@@ -165,12 +166,18 @@ impl Invocation {
         } else {
             Stdio::null()
         };
-        Command::new(&self.program)
+        Command::new(self.found())
             .args(&self.arguments)
             .current_dir(&self.folder)
             .stdin(input)
             .stdout(Stdio::piped())
             .spawn()
+    }
+
+    /// Windows by itself finds only an `.exe`, and tools that npm installs are `.cmd` files.
+    fn found(&self) -> PathBuf {
+        let found = cfg!(windows).then(|| which::which(&self.program).ok());
+        found.flatten().unwrap_or_else(|| self.program.clone())
     }
 
     fn cannot_run(&self, error: &io::Error) -> Diagnostic {

@@ -9,7 +9,8 @@ use toml::de::DeTable;
 use super::credentials::Credentials;
 use super::programs::Programs;
 use super::reader::Reader;
-use super::table::{Result, Table, Value, syntax_error};
+use super::syntax::syntax_error;
+use super::table::{Result, Table, Value};
 use super::{
     Keyring, Origin, Server, Watched, builtin, clients, limits, lint, nested, routes, server,
     upstream,
@@ -151,6 +152,7 @@ impl Loader {
         reader: &mut Reader<'_>,
     ) -> Result<Keyring> {
         let root = root.with_keys(TABLES)?;
+        reader.warnings.extend(self.origin.doubt());
         let table = |key: &str| root.read(key, Value::table);
         let server = server::read(table("server")?, reader)?;
         let limits = limits::read(table("limits")?)?;

@@ -19,6 +19,7 @@ mod routes;
 mod secret;
 mod server;
 mod sources;
+mod syntax;
 mod table;
 mod upstream;
 mod watched;

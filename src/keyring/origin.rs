@@ -3,6 +3,7 @@
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
+use crate::base::diagnostic::Diagnostic;
 use crate::base::env::{Env, Folder};
 
 const SYSTEM_FILE: &str = "/etc/tcsign/keyring.toml";
@@ -35,6 +36,17 @@ impl Origin {
 
     pub fn users_file(env: &Env) -> Option<PathBuf> {
         Some(env.folder(&Folder::CONFIG)?.join("keyring.toml"))
+    }
+
+    /// Why the keyring may be a stranger's, if it may.
+    pub(super) fn doubt(&self) -> Option<Diagnostic> {
+        let is_system_file = self.file()? == SYSTEM_FILE;
+        (cfg!(windows) && is_system_file).then(|| {
+            Diagnostic::new(
+                format!("on Windows, any user can create {SYSTEM_FILE}"),
+                "move the keyring to %APPDATA%\\tcsign",
+            )
+        })
     }
 
     pub(super) fn file(&self) -> Option<&Path> {

@@ -54,8 +54,8 @@ impl Reader<'_> {
     /// Reads `command` and `timeout`, and runs nothing.
     pub fn program(&mut self, table: &Table<'_>) -> Result<Arc<Program>> {
         let command = table.require("command", EXAMPLE)?;
-        let words = command.list(Value::text).unwrap_or_default();
-        let (true, [name, arguments @ ..]) = (command.is_list(), words.as_slice()) else {
+        let words = command.list(Value::text).ok().filter(|_| command.is_list());
+        let Some([name, arguments @ ..]) = words.as_deref() else {
             return Err(command.expected("a list of a program and its arguments", EXAMPLE));
         };
         if !self.is_guarded {

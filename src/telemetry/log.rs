@@ -21,11 +21,13 @@ pub(crate) enum Format {
     Json,
 }
 
+/// What the writing thread is asked to do.
 enum Message {
     Line(Vec<u8>),
     Flush(SyncSender<()>),
 }
 
+/// The way to the writing thread.
 struct Log {
     format: Format,
     queue: SyncSender<Message>,
@@ -53,13 +55,11 @@ pub(crate) fn init(format: Format, level: Level) {
     let filter = wanted
         .unwrap_or_else(|| Targets::new().with_default(level))
         .with_target(ALWAYS, Level::INFO);
-    let colour = io::stderr().is_terminal()
-        && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
     let layer = tracing_subscriber::fmt::layer()
         .with_target(false)
         .with_writer(move || log);
     let layer = match format {
-        Format::Text => layer.with_ansi(colour).boxed(),
+        Format::Text => layer.with_ansi(shows_colour()).boxed(),
         Format::Json => layer.json().flatten_event(true).boxed(),
     };
     // This fails only in a program that embeds us and has a subscriber of its own, which then gets our events.
@@ -67,6 +67,16 @@ pub(crate) fn init(format: Format, level: Level) {
         .with(filter)
         .with(layer)
         .try_init();
+}
+
+fn shows_colour() -> bool {
+    let variable = |name| std::env::var_os(name).filter(|value| !value.is_empty());
+    let understands_codes = match variable("TERM") {
+        Some(name) => name != "dumb",
+        // Windows Terminal does, and the old console prints them as text.
+        None => !cfg!(windows) || variable("WT_SESSION").is_some(),
+    };
+    understands_codes && io::stderr().is_terminal() && variable("NO_COLOR").is_none()
 }
 
 /// Tells the user something that they need at any log level, such as a port.

@@ -47,6 +47,7 @@ pub(crate) struct Metrics {
     reloads: [AtomicU64; 2],
 }
 
+/// The calls that have ended, by route.
 #[derive(Default)]
 struct Calls {
     routes: BTreeMap<Arc<str>, RouteCalls>,
@@ -55,6 +56,7 @@ struct Calls {
     key: String,
 }
 
+/// One route's counts, and its histogram of durations.
 #[derive(Clone, Default)]
 struct RouteCalls {
     /// By service, action and outcome, with spaces between.

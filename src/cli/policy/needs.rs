@@ -36,6 +36,7 @@ struct Line {
     further_actions: Vec<String>,
 }
 
+/// What the proxy did with a call.
 #[derive(Deserialize, PartialEq)]
 #[serde(rename_all = "lowercase")]
 enum Decision {

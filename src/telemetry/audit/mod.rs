@@ -38,6 +38,7 @@ struct Backlog {
     unrecorded: AtomicU64,
 }
 
+/// The lines that wait for the writing thread, and its state.
 #[derive(Default)]
 struct Queue {
     lines: Vec<u8>,

@@ -60,6 +60,7 @@ fn append(file: &mut File, lines: &mut Vec<u8>) -> io::Result<()> {
         lines.drain(..whole);
         if whole < written || written == 0 {
             // The disk filled up in the middle of a line, so take that part back.
+            // Windows refuses that to a file opened for appending, and the cut line stays there.
             let length = file.metadata()?.len();
             file.set_len(length.saturating_sub((written - whole) as u64))?;
             return Err(io::ErrorKind::StorageFull.into());

@@ -10,6 +10,7 @@ use crate::base::host::Host;
 #[derive(Clone, Default, PartialEq, Eq)]
 pub(super) struct Exemptions(Vec<Exemption>);
 
+/// One entry of the list.
 #[derive(Clone, PartialEq, Eq)]
 enum Exemption {
     Everything,

@@ -17,6 +17,7 @@ use crate::upstream::dial;
 
 const MAX_ANSWER: usize = 8 * KIB;
 
+/// Each protocol has errors of its own.
 type Handshake<T = ()> = Result<T, Box<dyn Error + Send + Sync>>;
 
 impl Hop {

@@ -1,0 +1,100 @@
+//! tccli's JSON files.
+
+use serde_json::Value;
+use zeroize::Zeroizing;
+
+use super::{NamedRole, Profile, key_text};
+use crate::base::diagnostic::Diagnostic;
+use crate::base::text::{self, is_blank};
+
+const NAMES: [&str; 3] = ["secretId", "secretKey", "token"];
+/// As seconds this is the year 5138, so a later time is in milliseconds.
+const MAX_UNIX_SECONDS: f64 = 1e11;
+
+/// A `NAME.credential` file of tccli's, or the same JSON from a program.
+pub(crate) fn tccli_profile(text: &str) -> Result<Profile, Diagnostic> {
+    let json = json(text)?;
+    if json["type"] == "cvm-role" {
+        return Err(Diagnostic::new(
+            "it only points to the CVM role",
+            "use source = \"cvm-role\"",
+        ));
+    }
+    let mut key = key_text(|field| json[field].as_str(), NAMES)?;
+    key.expires = expiry(&json["expiresAt"])?;
+
+    let field = |name: &str| {
+        let text = json[name].as_str()?.trim_matches(is_blank);
+        (!text.is_empty()).then(|| text.to_owned())
+    };
+    let mut profile = Profile {
+        key,
+        role: None,
+        warnings: Vec::new(),
+    };
+    match (field("role-arn"), field("role-session-name")) {
+        (Some(arn), Some(session_name)) => profile.role = Some(NamedRole { arn, session_name }),
+        (Some(_), None) => profile.warnings.push(Diagnostic::new(
+            "it has role-arn but no role-session-name, so its key acts as itself, as in tccli",
+            "add role-session-name to assume the role",
+        )),
+        (None, _) => {}
+    }
+    Ok(profile)
+}
+
+/// The host of STS in a `NAME.configure` file of tccli's.
+pub(crate) fn tccli_sts_endpoint(text: &str) -> Option<String> {
+    json(text).ok()?["sts"]["endpoint"]
+        .as_str()
+        .map(str::to_owned)
+}
+
+fn json(text: &str) -> Result<Value, Diagnostic> {
+    let text = text::with_plain_line_ends(text);
+    // Copying from a web page brings no-break spaces, which JSON does not count as white space.
+    let plain = Zeroizing::new(text.replace(|c: char| is_blank(c) && !c.is_ascii(), " "));
+    let parsed = serde_json::from_str(&text).or_else(|_| serde_json::from_str(&plain));
+    parsed.map_err(|error| {
+        let line = plain.lines().nth(error.line().saturating_sub(1));
+        let flaw = text::pasting_flaw(line.unwrap_or_default());
+        let cause = match flaw {
+            _ if plain.trim().is_empty() => "it is empty".into(),
+            Some(flaw) => format!("line {} is not valid JSON: it holds {flaw}", error.line()),
+            None => format!("line {} is not valid JSON", error.line()),
+        };
+        Diagnostic::new(
+            cause,
+            "use straight double quotes, no comments, and no comma before a closing bracket",
+        )
+    })
+}
+
+/// `None` for a key that does not expire.
+fn expiry(value: &Value) -> Result<Option<i64>, Diagnostic> {
+    let time = match value {
+        Value::Null => return Ok(None),
+        Value::String(text) if text.is_empty() => return Ok(None),
+        Value::String(text) => unix_time(text.trim_matches(is_blank)),
+        _ => value.as_f64(),
+    };
+    let Some(time) = time else {
+        return Err(Diagnostic::new(
+            "expiresAt is not a time",
+            "give it in Unix seconds, or as 2030-01-31T08:00:00Z",
+        ));
+    };
+    let seconds = if time > MAX_UNIX_SECONDS {
+        time / 1000.0
+    } else {
+        time
+    };
+    Ok((seconds >= 1.0).then_some(seconds as i64))
+}
+
+fn unix_time(text: &str) -> Option<f64> {
+    match text.parse::<jiff::Timestamp>() {
+        Ok(time) => Some(time.as_second() as f64),
+        Err(_) => text.parse::<u64>().ok().map(|time| time as f64),
+    }
+}
