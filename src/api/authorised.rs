@@ -47,9 +47,7 @@ impl RoutedCall {
     }
 
     pub fn authorise(self, policy: &Policy) -> Result<Authorised, Error> {
-        for action in self.actions.all() {
-            policy.check(self.service(), action, self.call.is_keyless())?;
-        }
+        policy.check(self.service(), &self.actions, self.call.is_keyless())?;
         self.call.format.check_target(&self.target)?;
         Ok(Authorised(self))
     }

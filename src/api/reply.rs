@@ -39,6 +39,8 @@ pub(crate) struct TencentError {
     pub reason: Option<Reason>,
     /// What it means for the person who runs the proxy.
     pub advice: Option<&'static str>,
+    /// Whether Tencent must have checked the key, and found it good, to give this error.
+    pub proves_key: bool,
 }
 
 /// The errors that we can explain, and for some, mend. In each case Tencent did not run the call.
@@ -79,6 +81,7 @@ impl TencentError {
             code: identifier(code)?,
             reason: None,
             advice: None,
+            proves_key: true,
         })
     }
 
@@ -86,6 +89,15 @@ impl TencentError {
         Self {
             reason: Some(reason),
             advice: Some(reason.advice()),
+            proves_key: reason == Reason::NotAuthorised,
+            ..self
+        }
+    }
+
+    /// For an error that Tencent may give before it has looked at the key.
+    pub(super) fn inconclusive(self) -> Self {
+        Self {
+            proves_key: false,
             ..self
         }
     }
@@ -99,7 +111,7 @@ impl TencentError {
 }
 
 impl Reason {
-    fn advice(self) -> &'static str {
+    pub fn advice(self) -> &'static str {
         match self {
             Self::KeyRejected => {
                 "the key was rejected; check that the SecretKey matches the SecretId and is enabled"

@@ -81,20 +81,12 @@ fn api(route: &Route) -> &'static str {
 }
 
 fn policy(route: &Route) -> String {
-    let mut parts = Vec::new();
-    if let Some(allow) = &route.policy.allow {
-        parts.push(format!("allow [{}]", joined(allow, ", ")));
+    let policy = route.policy.to_string();
+    match &route.rate {
+        Some(rate) if policy == "default" => format!("{}/s", rate.per_second),
+        Some(rate) => format!("{policy} {}/s", rate.per_second),
+        None => policy,
     }
-    if !route.policy.deny.is_empty() {
-        parts.push(format!("deny [{}]", joined(&route.policy.deny, ", ")));
-    }
-    if let Some(rate) = &route.rate {
-        parts.push(format!("{}/s", rate.per_second));
-    }
-    if parts.is_empty() {
-        return "default".into();
-    }
-    parts.join(" ")
 }
 
 fn joined(items: impl IntoIterator<Item = impl Display>, separator: &str) -> String {

@@ -4,7 +4,7 @@ use crate::api::Api;
 use crate::base::address::Address;
 use crate::base::host::Host;
 use crate::keyring::Keyring;
-use crate::policy::Pattern;
+use crate::policy::{Actions, Pattern};
 use crate::route::Route;
 
 /// A curl line that the keyring allows, by preference one with no token and of the simplest API.
@@ -36,15 +36,19 @@ fn example_call(route: &Route) -> Option<(Api, String)> {
         Some(upstream) => upstream.endpoint.host.clone(),
         None => Host::parse(&host)?,
     };
-    let allowed = route.policy.allow.iter().flatten().map(Pattern::example);
+    let service = api.service(&target);
+    let allowed = [&route.policy.route.allow, &route.policy.flags.allow];
+    let allowed = allowed
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(Pattern::example);
     let example = std::iter::once("DescribeInstances".to_owned())
         .chain(allowed)
         .filter_map(|action| api.example(&action, route.base()))
         .find(|example| {
-            route
-                .policy
-                .check(api.service(&target), &example.action, false)
-                .is_ok()
+            let actions = Actions::named(service, example.action.as_str().into());
+            route.policy.check(service, &actions, false).is_ok()
         })?;
     let slash = if host.is_empty() { "" } else { "/" };
     Some((

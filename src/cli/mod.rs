@@ -4,6 +4,7 @@ mod ca;
 mod check;
 mod example;
 mod explain;
+mod flags;
 mod health;
 mod init;
 mod policy;
@@ -25,6 +26,7 @@ use crate::base::env::Env;
 use crate::base::text::quote;
 use crate::keyring::{Keyring, Loader, Origin};
 use crate::telemetry::log;
+use flags::{PolicyFlags, ProxyFlags};
 
 /// A command's exit status, or why it failed.
 type Outcome = Result<ExitCode, Diagnostic>;
@@ -70,13 +72,28 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Run the proxy
-    Serve(serve::Args),
+    Serve {
+        #[command(flatten)]
+        args: serve::Args,
+        #[command(flatten)]
+        flags: ProxyFlags,
+    },
     /// Run one command behind a private proxy, and exit with its status
-    Run(run::Args),
+    Run {
+        #[command(flatten)]
+        args: run::Args,
+        #[command(flatten)]
+        flags: ProxyFlags,
+    },
     /// Validate the keyring and print its routes
-    Check,
+    Check(PolicyFlags),
     /// Show, without sending, how a request is routed and signed
-    Explain(explain::Args),
+    Explain {
+        #[command(flatten)]
+        args: explain::Args,
+        #[command(flatten)]
+        flags: PolicyFlags,
+    },
     /// Print the `allow` list that the calls in audit logs need
     Policy(policy::Args),
     /// Write a commented starter keyring
@@ -97,17 +114,17 @@ pub fn main() -> ExitCode {
     let cli = Cli::parse();
     process::protect_memory();
     let level = match cli.command {
-        Command::Serve(_) => Level::INFO,
+        Command::Serve { .. } => Level::INFO,
         _ => Level::WARN,
     };
     log::init(cli.log_format, level);
     let env = Env::of_process();
     let loader = Loader::new(Origin::find(cli.config.clone(), &env), env);
     let outcome = match cli.command {
-        Command::Serve(args) => serve::run(args, loader),
-        Command::Run(args) => run::run(args, loader),
-        Command::Check => check::run(&loader),
-        Command::Explain(args) => explain::run(&args, &loader),
+        Command::Serve { args, flags } => serve::run(args, flags.apply(loader)),
+        Command::Run { args, flags } => run::run(args, flags.apply(loader)),
+        Command::Check(flags) => check::run(&flags.apply(loader)),
+        Command::Explain { args, flags } => explain::run(&args, &flags.apply(loader)),
         Command::Policy(args) => policy::run(args, &loader),
         Command::Init => init::run(cli.config, &loader.env),
         Command::Ca(args) => ca::run(&args, &loader),

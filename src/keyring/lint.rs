@@ -39,12 +39,7 @@ pub(super) fn never_matches(route: &Route, earlier: &[Arc<Route>]) -> Option<Dia
 /// A `deny` that can match nothing denies nothing, so its author should know.
 pub(super) fn dead_rules(route: &Route) -> impl Iterator<Item = Diagnostic> {
     let own_api = route.sample_host().map(|host| route.api_for(&host));
-    let rules = route
-        .policy
-        .allow
-        .iter()
-        .flatten()
-        .chain(&route.policy.deny);
+    let rules = route.policy.route.patterns();
     rules.filter_map(move |rule| {
         let mut apis = Api::ALL.into_iter();
         let remedy = apis.find_map(|api| api.correct_rule(rule, Some(api) == own_api))?;

@@ -20,7 +20,9 @@ use crate::base::diagnostic::Diagnostic;
 use crate::base::env::Env;
 use crate::base::text;
 use crate::client::Clients;
+use crate::policy::Rules;
 use crate::route::{Route, Routes};
+use crate::telemetry::AuditLog;
 
 const TABLES: &[&str] = &[
     "server",
@@ -39,7 +41,15 @@ pub(crate) struct Loader {
     pub env: Env,
     /// Set for the sandbox, which signs everything with this and reads no real key.
     pub stand_in: Option<Arc<Key>>,
+    pub overrides: Overrides,
     programs: Mutex<Programs>,
+}
+
+/// What the command line lays over the keyring, at each load.
+#[derive(Default)]
+pub(crate) struct Overrides {
+    pub rules: Rules,
+    pub audit_log: Option<AuditLog>,
 }
 
 impl Loader {
@@ -48,6 +58,7 @@ impl Loader {
             origin,
             env,
             stand_in: None,
+            overrides: Overrides::default(),
             programs: Mutex::default(),
         }
     }
@@ -154,7 +165,8 @@ impl Loader {
         let root = root.with_keys(TABLES)?;
         reader.warnings.extend(self.origin.doubt());
         let table = |key: &str| root.read(key, Value::table);
-        let server = server::read(table("server")?, reader)?;
+        let mut server = server::read(table("server")?, reader)?;
+        server.audit_log = self.overrides.audit_log.clone().or(server.audit_log);
         let limits = limits::read(table("limits")?)?;
         let upstream = upstream::read(table("upstream")?, self.stand_in.is_some(), reader)?;
         let old_credentials = previous.map_or(&[][..], |old| &old.credentials);
@@ -167,7 +179,14 @@ impl Loader {
         reader.check_ids()?;
         let clients = clients::read_all(table("clients")?, reader)?;
         let old_routes = previous.map_or(&[][..], |old| &old.routes);
-        let routes = read_routes(&root, old_routes, &mut credentials, &clients, reader)?;
+        let routes = read_routes(
+            &root,
+            old_routes,
+            &self.overrides.rules,
+            &mut credentials,
+            &clients,
+            reader,
+        )?;
         if reader.has_inline_secret
             && let Some(path) = self.origin.file()
         {
@@ -214,6 +233,7 @@ impl Loader {
 fn read_routes<'a>(
     root: &Table<'a>,
     previous: &[Arc<Route>],
+    flags: &Rules,
     credentials: &mut Credentials<'a>,
     clients: &Clients,
     reader: &mut Reader<'_>,
@@ -221,6 +241,7 @@ fn read_routes<'a>(
     let mut routes = Vec::new();
     for entry in root.items("routes") {
         let mut route = routes::read(entry, credentials, clients, reader)?;
+        route.policy.flags = flags.clone();
         route.keep_queue(previous);
         let shadowed = lint::never_matches(&route, &routes);
         for warning in shadowed.into_iter().chain(lint::dead_rules(&route)) {

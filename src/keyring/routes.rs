@@ -11,7 +11,7 @@ use crate::api::{Api, Defaults};
 use crate::base::host::Host;
 use crate::base::text::quote;
 use crate::client::Clients;
-use crate::policy::{Pattern, Policy};
+use crate::policy::{Pattern, Policy, Rules};
 use crate::route::{HostPattern, Rate, Route, Upstream};
 use crate::sign::v1::Algorithm;
 use crate::upstream::Endpoint;
@@ -27,6 +27,7 @@ const KEYS: &[&str] = &[
     "clients",
     "allow",
     "deny",
+    "read_only",
     "rate",
     "region",
     "version",
@@ -71,8 +72,12 @@ pub(super) fn read<'a>(
         clients: table.read("clients", |list| client_names(list, clients, &who))?,
         policy: Policy {
             owner: who.clone(),
-            allow: table.read("allow", patterns)?,
-            deny: table.read("deny", patterns)?.unwrap_or_default(),
+            route: Rules {
+                allow: table.read("allow", patterns)?,
+                deny: table.read("deny", patterns)?.unwrap_or_default(),
+                read_only: table.read("read_only", Value::flag)?.unwrap_or_default(),
+            },
+            flags: Rules::default(),
         },
         rate: table
             .read("rate", Value::positive)?

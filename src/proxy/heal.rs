@@ -93,9 +93,9 @@ impl Tries<'_> {
 
     /// A bare 403, a gateway's 502 or a body that has not come says nothing about the key.
     fn note_acceptance(&self, reply: &PeekedReply) {
-        let is_accepted = match reply.reading {
+        let is_accepted = match &reply.reading {
             Reading::NoError => reply.head.status.is_success(),
-            Reading::Error(_) => true,
+            Reading::Error(error) => error.proves_key && !reply.head.status.is_server_error(),
             Reading::Unfinished => false,
         };
         if is_accepted && !self.plan.call.call().is_keyless() {

@@ -47,6 +47,7 @@ pub(super) fn add(reply: &mut PeekedReply, tried: &Try, facts: &Facts) {
         code,
         advice: Some(advice),
         reason,
+        ..
     }) = error
     {
         let credential = facts.credential.as_deref().unwrap_or("none");

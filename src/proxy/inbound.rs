@@ -77,7 +77,9 @@ impl Inbound {
     pub fn screen(&mut self, api: Api) -> Result<(), Error> {
         self.api = Some(api);
         refuse_web_page(&self.head)?;
-        headers::remove_connection_options(&mut Arc::make_mut(&mut self.head).headers);
+        let headers = &mut Arc::make_mut(&mut self.head).headers;
+        headers::remove_connection_options(headers);
+        headers::merge_identical_repeats(headers);
         Ok(())
     }
 

@@ -100,7 +100,9 @@ impl<'a> Tries<'a> {
                     cause
                 }
                 Err(failure) if self.may_reconnect(&failure) => Retry::Connection,
-                Err(failure) => return Err(failed(&failure, self.plan.call.actions().only_reads)),
+                Err(failure) => {
+                    return Err(failed(&failure, self.plan.call.actions().is_repeatable));
+                }
             };
             self.spent[cause as usize] += 1;
             self.proxy.telemetry.metrics.retried(cause);
@@ -160,7 +162,7 @@ impl<'a> Tries<'a> {
 
     fn may_reconnect(&self, failure: &SendError) -> bool {
         let broke_off = failure.stage == Stage::Sent && !failure.timed_out;
-        let is_harmless = self.can_repeat && self.plan.call.actions().only_reads;
+        let is_harmless = self.can_repeat && self.plan.call.actions().is_repeatable;
         broke_off && is_harmless && self.spent(Retry::Connection) < MAX_RECONNECTS
     }
 }

@@ -24,6 +24,8 @@ use crate::base::socket::Socket;
 
 /// Bounds a reply's head, and what is read ahead of a slow caller.
 const MAX_BUFFER: usize = 256 * KIB;
+/// An object's metadata alone can take several hundred.
+const MAX_HEADERS: usize = 1000;
 
 /// An HTTP/1 connection to a server, which carries one call at a time.
 pub(super) struct Link {
@@ -50,6 +52,7 @@ impl Link {
         let handshake = Builder::new()
             .preserve_header_case(endpoint.keeps_header_case)
             .max_buf_size(MAX_BUFFER)
+            .max_headers(MAX_HEADERS)
             .handshake(TokioIo::new(socket));
         let (sender, connection) = handshake
             .await

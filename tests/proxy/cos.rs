@@ -123,3 +123,31 @@ fn reply_headers_keep_their_letter_case() {
         ]
     );
 }
+
+#[test]
+fn an_objects_metadata_passes_whatever_its_names_and_number() {
+    let many: String = (0..110)
+        .map(|index| format!("x-cos-meta-k{index}: v\r\n"))
+        .collect();
+
+    let upstream = Upstream::new(move |_| reply(200, &many, "object"));
+    let proxy = Proxy::start(&upstream.keyring("", ""));
+    let got = proxy.get(&format!("/{BUCKET}/k"));
+    assert_eq!(
+        (got.header("x-cos-meta-k109"), upstream.count()),
+        (Some("v"), 1)
+    );
+
+    let odd = "x-amz-meta-my_key: 1\nx-cos-meta-a-security-token: 2\nx-cos-acl: private\nx-cos-acl: private";
+    assert_eq!(
+        proxy.call(&format!("PUT /{BUCKET}/k\n{odd}"), "x").status(),
+        200
+    );
+    for name in [
+        "x-amz-meta-my_key",
+        "x-cos-meta-a-security-token",
+        "x-cos-acl",
+    ] {
+        assert!(upstream.last().header(name).is_some(), "{name}");
+    }
+}

@@ -2,6 +2,7 @@
 
 #![cfg(unix)]
 
+mod actions;
 mod admin;
 mod audit;
 mod ca;
@@ -10,6 +11,7 @@ mod commands;
 mod cos;
 mod egress;
 mod faults;
+mod flags;
 mod healing;
 mod key_commands;
 mod key_slips;

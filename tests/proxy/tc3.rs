@@ -207,3 +207,31 @@ fn a_v1_call_takes_version_and_region_from_headers_too() {
         .get(&format!("{V3}?Action=Run&Version=1\nX-TC-Version: 2"))
         .assert_error(400, "bad-request", "two values");
 }
+
+#[test]
+fn json_is_signed_as_json_however_a_client_labels_it() {
+    let (upstream, proxy) = pair("", "");
+    let post = |headers: &str| {
+        proxy.call(
+            &format!("POST {V3}?Action=Run&Version=1\n{headers}"),
+            r#"{"Limit":1}"#,
+        )
+    };
+    for headers in [
+        "Content-Type: text/plain;charset=UTF-8",
+        "Content-Type: text/plain\nX-TC-Action: Run",
+        "Content-Type: application/json\nContent-Type: application/json",
+        "X-TC-Action: Run\nX-TC-Action: Run",
+    ] {
+        post(headers).assert_ok();
+        assert_eq!(
+            upstream.last().header("content-type"),
+            Some("application/json")
+        );
+    }
+    post("Content-Type: application/json\nContent-Type: text/plain").assert_error(
+        400,
+        "bad-request",
+        "given twice",
+    );
+}

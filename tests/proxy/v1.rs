@@ -134,11 +134,6 @@ fn bad_input_is_refused_and_nothing_is_sent() {
             "compressed",
         ),
         (
-            "GET ?Action=Run&SignatureMethod=MD5",
-            "",
-            "HmacSHA1 or HmacSHA256",
-        ),
-        (
             &format!("POST ?Action=Run\n{MULTIPART}"),
             &part("name=\"a\"", "unclosed"),
             "closing boundary",
@@ -175,4 +170,18 @@ fn a_caller_that_signed_gets_its_error_in_a_200() {
     proxy
         .call("POST /\nHost: unrouted.test", "Action=Run&Signature=x")
         .assert_error(200, "no-route", "unrouted.test");
+}
+
+#[test]
+fn any_other_signature_method_means_sha1() {
+    let (upstream, proxy) = pair("", "");
+    for name in ["", "sha1", "MD5", "hmacsha256"] {
+        proxy
+            .get(&format!("{V2}?Action=Run&SignatureMethod={name}"))
+            .assert_ok();
+        assert_eq!(
+            tencent::parameter(&upstream.last(), "SignatureMethod").unwrap(),
+            name
+        );
+    }
 }

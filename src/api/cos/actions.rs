@@ -8,17 +8,18 @@ use hyper::header::CONTENT_TYPE;
 
 use super::CosCall;
 use crate::base::text::starts_with_ignore_case;
-use crate::policy::Actions;
+use crate::policy::{Actions, Nature, PRESIGN};
 
 pub(super) const METHODS: [&str; 6] = ["GET", "HEAD", "PUT", "POST", "DELETE", "OPTIONS"];
 
 /// Parameters of object calls, listings and multipart uploads, and arguments of subresources.
 const PLAIN: &str = "continuation-token delimiter encoding-type fetch-owner id key-marker list-type marker \
     max-keys max-parts max-uploads part-number-marker partnumber position prefix select-type start-after \
-    upload-id-marker uploadid uploads version-id-marker versionid versions";
+    upload-id-marker uploadid uploads version-id-marker versionid versions \
+    create-time range region tagkey tagvalue";
 
 const BUCKET_SETTINGS: &str = "cors domain domaincertificate encryption inventory lifecycle origin policy \
-    replication response-control tagging website";
+    intelligent-tiering replication response-control tagging website";
 const LASTING_BUCKET_SETTINGS: &str =
     "accelerate acl intelligenttiering logging object-lock referer versioning";
 
@@ -80,11 +81,20 @@ impl CosCall {
         if self.may_set_acl() {
             names.push("PUT.acl".into());
         }
+        if self.returns_links(path) {
+            names.push(PRESIGN.into());
+        }
+        let nature = Nature {
+            reads: matches!(*method, Method::GET | Method::HEAD),
+            has_effect: self.has_effect(),
+            ..Nature::default()
+        };
         let mut names = names.into_iter();
         Actions {
             main: names.next().unwrap_or_default().into(),
             further: names.collect(),
-            only_reads: matches!(*method, Method::GET | Method::HEAD),
+            is_repeatable: nature.reads && !nature.has_effect,
+            nature,
         }
     }
 

@@ -144,17 +144,24 @@ impl Format for CosCall {
         self.confine(target)
     }
 
+    /// Signing encodes each parameter anew, in strings of its own.
     fn footprint(&self) -> usize {
-        0
+        4 * self.parameters.memory()
     }
 
     fn size_limit(&self) -> Option<usize> {
         None
     }
 
-    /// An object may hold anything, but it never comes with an error's status.
+    /// An object may hold anything, but it never comes with an error's status. A copy, or the end of
+    /// an upload in parts, gets its 200 before the work is done, and may yet fail in the body.
     fn expects_message(&self, status: StatusCode) -> bool {
-        status.as_u16() >= 400
+        let may_fail_late = match self.head.method {
+            Method::PUT => self.options().any(|(name, _)| name == b"copy-source"),
+            Method::POST => self.parameters.get("uploadId").is_some(),
+            _ => false,
+        };
+        may_fail_late || status.as_u16() >= 400
     }
 
     fn sign(&self, target: &Target, key: &Key, stamp: Stamp) -> Result<Signed, Error> {

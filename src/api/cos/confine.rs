@@ -3,8 +3,10 @@
 use hyper::Method;
 
 use super::CosCall;
+use super::processing::Overlay;
 use crate::api::Target;
-use crate::api::wire::headers;
+use crate::base::host::without_scheme;
+
 use crate::api::wire::path::{climbs, decoded_path};
 use crate::base::error::{Error, Kind};
 
@@ -27,7 +29,21 @@ impl CosCall {
                 "name an object inside it",
             );
         }
-        if self.names_keys_unseen() {
+        if !self
+            .overlays()
+            .iter()
+            .all(|overlay| is_inside(overlay, target))
+        {
+            return refuse(
+                "the watermark names a key outside it",
+                "lay over an image inside it",
+            );
+        }
+        // A playlist's reply has a signed link for any key that the playlist names.
+        if self.names_keys_unseen()
+            || self.names_other_objects()
+            || self.returns_links(&target.path)
+        {
             return refuse(
                 "this call can name keys outside it",
                 "use one call for each object",
@@ -39,13 +55,12 @@ impl CosCall {
     /// The copy, rename or link whose source is not under the base path.
     fn option_pointing_outside(&self, target: &Target) -> Option<String> {
         for (name, value) in self.options() {
-            let value = str::from_utf8(value).ok();
-            let source = match name.as_slice() {
-                b"copy-source" => value.and_then(|source| source.strip_prefix(&*target.authority)),
-                b"rename-source" | b"symlink-target" => value,
+            let is_inside = match name.as_slice() {
+                b"copy-source" => is_url_inside,
+                b"rename-source" | b"symlink-target" => is_key_inside,
                 _ => continue,
             };
-            if !source.is_some_and(|source| is_under(source, target.base())) {
+            if !str::from_utf8(value).is_ok_and(|source| is_inside(source, target)) {
                 return Some(String::from_utf8_lossy(&name).into_owned());
             }
         }
@@ -60,9 +75,28 @@ impl CosCall {
         if self.head.method == Method::POST && !is_about_one_object {
             return true;
         }
-        let mut pairs = headers::pairs(&self.head.headers).chain(self.arguments());
-        pairs.any(|(name, _)| name.eq_ignore_ascii_case(b"pic-operations"))
+        self.head.headers.contains_key("pic-operations")
     }
+}
+
+fn is_inside(overlay: &Overlay, target: &Target) -> bool {
+    match overlay {
+        Overlay::Key(key) => is_key_inside(key, target),
+        Overlay::Url(url) => is_url_inside(without_scheme(url), target),
+        Overlay::Unreadable => false,
+    }
+}
+
+/// `url` is a bucket's host and a path.
+fn is_url_inside(url: &str, target: &Target) -> bool {
+    let path = url.strip_prefix(&*target.authority);
+    path.is_some_and(|path| is_under(path, target.base()))
+}
+
+/// The SDKs write a key with or without a slash in front.
+fn is_key_inside(key: &str, target: &Target) -> bool {
+    let key = key.strip_prefix('/').unwrap_or(key);
+    is_under(&format!("/{key}"), target.base())
 }
 
 fn is_under(source: &str, base: &str) -> bool {

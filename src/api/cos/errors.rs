@@ -3,24 +3,51 @@
 use hyper::Response;
 use memchr::memmem;
 
-use crate::api::reply::{self, Reason, TencentError};
+use crate::api::reply::{self, Reason, ReplyKind, TencentError};
 use crate::api::wire::xml;
 use crate::api::{ErrorCode, ErrorReply};
 use crate::base::text;
 
+/// Only a document whose root is `Error` is one. A result may hold such elements too.
+pub(super) fn reply_kind(start: &[u8]) -> ReplyKind {
+    const ROOT: &[u8] = b"<Error>";
+    match xml::from_root(start) {
+        Some(root) if root.starts_with(ROOT) => ReplyKind::Error,
+        Some(root) if !ROOT.starts_with(root) => ReplyKind::Result,
+        _ => ReplyKind::Unknown,
+    }
+}
+
 pub(super) fn read(body: &[u8]) -> Option<TencentError> {
     let element = xml::element(body, "Error")?;
     let error = TencentError::new(xml::element(element, "Code")?)?;
-    let has_expired = memmem::find(element, b"Request has expired").is_some();
-    Some(match error.code.as_str() {
-        "InvalidAccessKeyId" => error.because(Reason::KeyRejected),
-        "InvalidToken" | "ExpiredToken" => error.because(Reason::TokenRejected),
-        "SignatureDoesNotMatch" => error.because(Reason::SignatureRejected),
-        "RequestTimeTooSkewed" => error.because(Reason::Clock),
-        "AccessDenied" if has_expired => error.because(Reason::Clock),
-        "AccessDenied" => error.because(Reason::NotAuthorised),
-        _ => error,
+    let message = xml::element(element, "Message").unwrap_or_default();
+    let reason = match error.code.as_bytes() {
+        b"AccessDenied" if memmem::find(message, b"Request has expired").is_some() => {
+            Some(Reason::Clock)
+        }
+        // The real code may stand in the message.
+        b"AccessDenied" => reason(message).or(Some(Reason::NotAuthorised)),
+        b"InternalError" | b"ServiceUnavailable" | b"RequestTimeout" | b"NoSuchBucket" => {
+            return Some(error.inconclusive());
+        }
+        code => reason(code),
+    };
+    Some(match reason {
+        Some(reason) => error.because(reason),
+        None => error,
     })
+}
+
+fn reason(code: &[u8]) -> Option<Reason> {
+    match code.strip_suffix(b".").unwrap_or(code) {
+        b"InvalidAccessKeyId" => Some(Reason::KeyRejected),
+        b"InvalidToken" | b"ExpiredToken" => Some(Reason::TokenRejected),
+        b"SignatureDoesNotMatch" => Some(Reason::SignatureRejected),
+        b"RequestTimeTooSkewed" => Some(Reason::Clock),
+        b"SlowDown" => Some(Reason::Throttled),
+        _ => None,
+    }
 }
 
 /// The COS SDK gives up on an error that lacks any of these elements.

@@ -6,6 +6,7 @@ mod claim;
 mod confine;
 mod errors;
 mod hosts;
+mod processing;
 
 use std::sync::Arc;
 
@@ -22,7 +23,7 @@ use super::{Api, Call, Dialect, Protocol, Verified};
 use crate::base::error::Error;
 use crate::base::host::Host;
 use crate::base::text;
-use crate::policy::Pattern;
+use crate::policy::{PRESIGN, Pattern};
 use call::CosCall;
 
 const SERVICE: &str = "cos";
@@ -73,10 +74,8 @@ impl Protocol for Cos {
         let is_about_cos = rule.service().map_or(is_own_route, |service| {
             service.eq_ignore_ascii_case(SERVICE)
         });
-        let is_dead = is_about_cos
-            && !actions::METHODS
-                .iter()
-                .any(|method| rule.may_start_with(method));
+        let mut starts = actions::METHODS.into_iter().chain([PRESIGN]);
+        let is_dead = is_about_cos && !starts.any(|start| rule.may_start_with(start));
         is_dead.then_some(
             "a COS action is a method or METHOD.subresource, as in cos:DELETE and cos:PUT.acl",
         )
@@ -87,9 +86,8 @@ impl Protocol for Cos {
         true
     }
 
-    /// Only a reply with an error's status is looked at.
-    fn reply_kind(&self, _: &[u8]) -> ReplyKind {
-        ReplyKind::Error
+    fn reply_kind(&self, start: &[u8]) -> ReplyKind {
+        errors::reply_kind(start)
     }
 
     fn read_error(&self, body: &[u8]) -> Option<TencentError> {

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use crate::base::error::{Error, bad_request};
 use crate::base::text::{quote, starts_with_ignore_case};
-use crate::policy::Actions;
 
 /// Whether some server could take this name for `Action`. PHP, which serves API 2.0, trims names,
 /// ends them at a NUL, and reads `Action[]` as an array called `Action`.
@@ -61,15 +60,6 @@ impl ActionFinder {
                 "add one, as in ?Action=DescribeInstances",
             )
         })
-    }
-}
-
-/// What the action called `name` does.
-pub(crate) fn actions(name: &Arc<str>) -> Actions {
-    Actions {
-        main: name.clone(),
-        further: Vec::new(),
-        only_reads: name.starts_with("Describe"),
     }
 }
 

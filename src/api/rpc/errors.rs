@@ -7,12 +7,43 @@ use std::borrow::Cow;
 use crate::api::reply::{Reason, ReplyKind, TencentError};
 use crate::api::wire::json;
 
+const SHUT_DOWN: &str = "Tencent has shut API 2.0 down; move the tool to API 3.0 with a route \
+    that sets upstream = \"https://SERVICE.tencentcloudapi.com\" and `version`";
+const OVER_QUOTA: &str = "a quota is used up, so trying again at once will not help; wait until it is renewed, \
+    or ask Tencent to raise it";
+
+/// The starts of codes that say nothing of the key: the gateway's own, and failures on Tencent's side.
+const INCONCLUSIVE: [&str; 18] = [
+    "4300",
+    "4600",
+    "6000",
+    "6100",
+    "6200",
+    "ActionOffline",
+    "AuthFailure",
+    "InternalError",
+    "InvalidAction",
+    "InvalidRequest",
+    "IpInBlacklist",
+    "IpNotInWhitelist",
+    "MissingParameter",
+    "NoSuchProduct",
+    "NoSuchVersion",
+    "RequestSizeLimitExceeded",
+    "ServiceUnavailable",
+    "UnsupportedProtocol",
+];
+
 pub(crate) fn reply_kind(start: &[u8]) -> ReplyKind {
     find_code(start).0
 }
 
 pub(crate) fn read_error(body: &[u8]) -> Option<TencentError> {
     let error = TencentError::new(&find_code(body).1?)?;
+    let description = json::member(body, "codeDesc").map(json::text);
+    if error.code == "4300" && description.as_deref() == Some(b"RequestForbidden") {
+        return Some(error.inconclusive().advising(SHUT_DOWN));
+    }
     Some(explain(error))
 }
 
@@ -49,11 +80,18 @@ fn find_code_in_response(response: &[u8]) -> (ReplyKind, Option<Cow<'_, [u8]>>) 
 
 fn explain(error: TencentError) -> TencentError {
     match error.code.as_str() {
-        "4100" | "4104" | "AuthFailure.SecretIdNotFound" | "AuthFailure.SignatureFailure" => {
-            error.because(Reason::KeyRejected)
-        }
+        "4100"
+        | "4104"
+        | "AuthFailure.SecretIdNotFound"
+        | "AuthFailure.InvalidSecretId"
+        | "AuthFailure.SignatureFailure" => error.because(Reason::KeyRejected),
         "4105" | "AuthFailure.TokenFailure" => error.because(Reason::TokenRejected),
-        "4200" | "4500" | "AuthFailure.SignatureExpire" => error.because(Reason::Clock),
+        "4200" | "AuthFailure.SignatureExpire" => error.because(Reason::Clock),
+        // CMQ has other uses for this code, so only the reply's Date can show that it means the clock.
+        "4500" => TencentError {
+            advice: None,
+            ..error.because(Reason::Clock)
+        },
         "4101" | "AuthFailure.UnauthorizedOperation" => error.because(Reason::NotAuthorised),
         "4102" => error.because(Reason::NotAuthorised).advising(
             "the key's user may not touch a resource that the message names; grant it in CAM",
@@ -62,7 +100,14 @@ fn explain(error: TencentError) -> TencentError {
             .because(Reason::NotAuthorised)
             .advising("only the account's owner may call this API, not a sub-user"),
         code if code.starts_with("UnauthorizedOperation") => error.because(Reason::NotAuthorised),
-        code if code.starts_with("RequestLimitExceeded") => error.because(Reason::Throttled),
+        // These three are the ones that Tencent's SDKs try again.
+        "RequestLimitExceeded"
+        | "RequestLimitExceeded.UinLimitExceeded"
+        | "RequestLimitExceeded.GlobalRegionUinLimitExceeded" => error.because(Reason::Throttled),
+        code if code == "4400" || code.starts_with("RequestLimitExceeded") => {
+            error.inconclusive().advising(OVER_QUOTA)
+        }
+        code if INCONCLUSIVE.iter().any(|start| code.starts_with(start)) => error.inconclusive(),
         _ => error,
     }
 }

@@ -7,7 +7,7 @@ use hyper::header::{CONTENT_TYPE, HeaderValue};
 use hyper::http::request::Parts as Head;
 use hyper::{Method, StatusCode};
 
-use super::action::{self, ActionFinder};
+use super::action::ActionFinder;
 use super::v1_parts::{check_file_names, is_credential, lift_headers, read_body};
 use crate::api::call::Format;
 use crate::api::claim::{self, Claim};
@@ -66,20 +66,15 @@ impl V1Call {
         if let Some(files) = &files {
             check_file_names(files, &parameters)?;
         }
-        let unknown = || {
-            bad_request(
-                "SignatureMethod must be HmacSHA1 or HmacSHA256",
-                "send one of those, or leave it out",
-            )
-        };
+        // Tencent takes any name that it does not know for HmacSHA1.
         let algorithm = parameters
             .get("SignatureMethod")
-            .map(|name| Algorithm::from_name(name).ok_or_else(unknown));
+            .and_then(Algorithm::from_name);
         Ok(Self {
             head,
             action,
             needs_version: false,
-            algorithm: algorithm.transpose()?,
+            algorithm,
             parameters,
             files,
             lifted,
@@ -193,8 +188,8 @@ impl Format for V1Call {
         })
     }
 
-    fn actions(&self, _: &Target) -> Actions {
-        action::actions(&self.action)
+    fn actions(&self, target: &Target) -> Actions {
+        Actions::named(target.host.first_label(), self.action.clone())
     }
 
     fn region<'a>(&'a self, target: &'a Target) -> Option<&'a str> {

@@ -9,9 +9,13 @@ use crate::api::wire::headers::{self, JSON};
 use crate::api::wire::{json, multipart};
 use crate::base::error::{Error, bad_request};
 
-/// `curl -d` calls any body a form.
 pub(super) fn is_json(headers: &HeaderMap, body: &[u8]) -> bool {
-    headers::has_type(headers, JSON) || (headers::is_form(headers) && json::opened(body).is_some())
+    headers::has_type(headers, JSON) || (has_default_type(headers) && json::opened(body).is_some())
+}
+
+/// Unless they are told otherwise, `curl -d` calls any body a form, and `fetch` calls it plain text.
+fn has_default_type(headers: &HeaderMap) -> bool {
+    headers::is_form(headers) || headers::has_type(headers, "text/plain")
 }
 
 /// Checks that a POST's body names no other action, and returns the Content-Type to sign and send.
@@ -33,7 +37,7 @@ pub(super) fn read_body(
         // The boundary has to keep its case.
         return headers::value(given);
     }
-    if body.is_empty() && headers::is_form(headers) {
+    if body.is_empty() && has_default_type(headers) {
         *body = Bytes::from_static(b"{}");
     }
     if is_json(headers, body) {
@@ -45,7 +49,7 @@ pub(super) fn read_body(
             "set the Content-Type to one of those",
         ));
     }
-    if given == JSON || headers::is_form(headers) {
+    if given == JSON || has_default_type(headers) {
         return Ok(HeaderValue::from_static(JSON));
     }
     // Tencent's documentation signs this in lower case and its SDKs as sent, so make those the same.

@@ -11,7 +11,7 @@ use super::authorization::Authorization;
 use super::body::{is_json, read_body};
 use crate::api::call::Format;
 use crate::api::claim::{self, Claim};
-use crate::api::rpc::action::{self, ActionFinder};
+use crate::api::rpc::action::ActionFinder;
 use crate::api::wire::form::{self, Pair, Parameters};
 use crate::api::wire::headers::{self, FORM, TC_ACTION, TC_REGION, TC_VERSION};
 use crate::api::{Key, Signed, Stamp, Target, rpc, target};
@@ -216,8 +216,8 @@ impl Format for Tc3Call {
         })
     }
 
-    fn actions(&self, _: &Target) -> Actions {
-        action::actions(&self.action)
+    fn actions(&self, target: &Target) -> Actions {
+        Actions::named(super::service(&target.host), self.action.clone())
     }
 
     fn region<'a>(&'a self, target: &'a Target) -> Option<&'a str> {
@@ -229,9 +229,9 @@ impl Format for Tc3Call {
         rpc::check_target(target, self.version.is_none())
     }
 
-    /// The body was hashed when it was read.
+    /// The body was hashed when it was read, and goes on as it is.
     fn footprint(&self) -> usize {
-        0
+        self.parameters.memory() + 3 * self.query.len()
     }
 
     fn size_limit(&self) -> Option<usize> {

@@ -30,12 +30,16 @@ fn is_hop_by_hop(name: &str) -> bool {
 
 /// Whether a caller's header goes on to Tencent. We write the framing and the credentials ourselves.
 fn is_forwarded(name: &str) -> bool {
+    // The names of an object's metadata are the user's own.
+    if name.starts_with("x-cos-meta-") || name.starts_with("x-amz-meta-") {
+        return true;
+    }
     let is_ours = matches!(
         name,
         "host" | "content-length" | "expect" | "authorization" | "x-tc-token" | "x-tc-timestamp"
     );
     // Some servers read `_` as `-`, which would give every header a second spelling.
-    let is_disguise = name.contains('_') && !name.starts_with("x-cos-meta-");
+    let is_disguise = name.contains('_');
     let is_about_the_caller = name == "forwarded" || name.starts_with("x-forwarded-");
     !(is_hop_by_hop(name)
         || is_ours
@@ -90,6 +94,20 @@ pub(crate) fn remove_connection_options(headers: &mut HeaderMap) {
         .filter(|name| is_forwarded(name.as_str()))
     {
         headers.remove(name);
+    }
+}
+
+/// Makes one of a header that is repeated with the same value, as acme.sh repeats its Content-Type.
+pub(crate) fn merge_identical_repeats(headers: &mut HeaderMap) {
+    if headers.len() == headers.keys_len() {
+        return;
+    }
+    let names: Vec<HeaderName> = headers.keys().cloned().collect();
+    for name in names {
+        let first = headers[&name].clone();
+        if headers.get_all(&name).iter().all(|value| *value == first) {
+            headers.insert(name, first);
+        }
     }
 }
 

@@ -25,6 +25,7 @@ pub(super) struct Report {
     scheme: &'static str,
     service: String,
     action: String,
+    policy: String,
     /// In signing order; for v1 only.
     parameters: Vec<(String, String)>,
     canonical_request: Option<String>,
@@ -68,6 +69,7 @@ impl Report {
             scheme: call.scheme(),
             service: plan.call.service().to_owned(),
             action: plan.call.actions().main.to_string(),
+            policy: plan.route.policy.to_string(),
             parameters: parameters
                 .iter()
                 .filter(|(name, _)| *name != b"Signature")
@@ -120,6 +122,7 @@ impl fmt::Display for Report {
             self.service, self.action, self.api, self.scheme
         )?;
 
+        writeln!(f, "Policy      {}", self.policy)?;
         let parameters: String = self
             .parameters
             .iter()

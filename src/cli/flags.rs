@@ -1,0 +1,66 @@
+//! The flags that several commands share, and that are laid over the keyring.
+
+use std::path::PathBuf;
+
+use crate::api::Api;
+use crate::keyring::Loader;
+use crate::policy::{Pattern, Rules};
+use crate::telemetry::AuditLog;
+
+/// A second policy over every route. It can only narrow what the keyring allows.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Policy, over that of the keyring")]
+pub(super) struct PolicyFlags {
+    /// Refuse what may change something or return a secret
+    #[arg(long)]
+    read_only: bool,
+    /// Refuse all but these actions, as in 'cvm:Describe*'; may be repeated
+    #[arg(long, value_name = "PATTERN", value_parser = pattern, value_delimiter = ',')]
+    allow: Vec<Pattern>,
+    /// Refuse these actions; may be repeated
+    #[arg(long, value_name = "PATTERN", value_parser = pattern, value_delimiter = ',')]
+    deny: Vec<Pattern>,
+}
+
+/// The flags of a command that runs the proxy.
+#[derive(clap::Args)]
+pub(super) struct ProxyFlags {
+    /// Append a JSON line for each call to this file, or to `stdout` [default: server.audit_log]
+    #[arg(long, value_name = "FILE")]
+    audit_log: Option<PathBuf>,
+    #[command(flatten)]
+    policy: PolicyFlags,
+}
+
+impl PolicyFlags {
+    pub fn apply(self, mut loader: Loader) -> Loader {
+        loader.overrides.rules = Rules {
+            allow: Some(self.allow).filter(|patterns| !patterns.is_empty()),
+            deny: self.deny,
+            read_only: self.read_only,
+        };
+        loader
+    }
+}
+
+impl ProxyFlags {
+    pub fn apply(self, mut loader: Loader) -> Loader {
+        loader.overrides.audit_log = self.audit_log.map(|path| {
+            if path.as_os_str() == "stdout" {
+                return AuditLog::Stdout;
+            }
+            AuditLog::File(std::path::absolute(&path).unwrap_or(path))
+        });
+        self.policy.apply(loader)
+    }
+}
+
+/// A rule that can match nothing is refused, since a `--deny` of it would deny nothing.
+fn pattern(text: &str) -> Result<Pattern, &'static str> {
+    let pattern = Pattern::parse(text.trim());
+    let pattern = pattern.ok_or("write Action or service:Action, with * for any letters")?;
+    let correction = Api::ALL
+        .into_iter()
+        .find_map(|api| api.correct_rule(&pattern, false));
+    correction.map_or(Ok(pattern), Err)
+}
