@@ -194,6 +194,7 @@ fn a_fallback_serves_while_the_first_key_is_expired_or_unreadable() {
         let next = credential("next", ID, KEY);
         let home = Home::new(format!("{first}{next}{}", upstream.routes("")));
         home.write("key", content);
+        assert!(home.stdout(EXPLAIN).contains(&format!("SecretId={ID}&")));
         let proxy = Proxy::launch(home, Proxy::SERVE);
         proxy.get(&format!("{V2}?Action=Run")).assert_ok();
         assert_eq!(upstream.count(), 1);

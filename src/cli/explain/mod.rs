@@ -13,6 +13,7 @@ use crate::base::diagnostic::Diagnostic;
 use crate::base::error::Error;
 use crate::keyring::Loader;
 use crate::proxy::{self, Entry};
+use crate::upstream::Clock;
 use report::Report;
 
 #[derive(clap::Args)]
@@ -52,8 +53,9 @@ pub(super) fn run(args: &Args, loader: &Loader) -> Outcome {
     let plan = proxy::rehearse(&keyring, &entry, head, body).map_err(refused)?;
 
     // A role's key would have to be fetched, and this command sends nothing.
-    let key = plan.route.credentials.first().current();
-    let is_stand_in = key.is_none();
+    let choice = plan.route.credentials.choose(false, &Clock::default());
+    let credential = choice.credential();
+    let key = credential.current();
     let key = key.unwrap_or_else(|| Arc::new(Key::throwaway("AKIDstandin")));
     let stamp = Stamp {
         timestamp: args.timestamp.unwrap_or_else(local_now),
@@ -61,7 +63,7 @@ pub(super) fn run(args: &Args, loader: &Loader) -> Outcome {
     };
     let signed = plan.call.sign(&key, stamp).map_err(refused)?;
 
-    let report = Report::new(&plan, &signed, key.token(), is_stand_in);
+    let report = Report::new(&plan, &signed, credential);
     print(if args.json {
         format!("{:#}\n", serde_json::json!(report))
     } else {

@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use crate::api::Signed;
 use crate::api::wire::{form, headers};
+use crate::credential::Credential;
 use crate::proxy::Plan;
 use crate::sign::encoded;
 
@@ -39,7 +40,9 @@ pub(super) struct Report {
 }
 
 impl Report {
-    pub fn new(plan: &Plan, signed: &Signed, token: Option<&str>, is_stand_in: bool) -> Self {
+    pub fn new(plan: &Plan, signed: &Signed, credential: &Credential) -> Self {
+        let key = credential.current();
+        let token = key.as_ref().and_then(|key| key.token());
         let show = |bytes: &[u8]| {
             let spellings = token
                 .into_iter()
@@ -63,8 +66,7 @@ impl Report {
         });
         Self {
             route: plan.route.name.to_string(),
-            credential: (!call.is_keyless())
-                .then(|| plan.route.credentials.first().name.to_string()),
+            credential: (!call.is_keyless()).then(|| credential.name.to_string()),
             api: call.api().name(),
             scheme: call.scheme(),
             service: plan.call.service().to_owned(),
@@ -91,7 +93,7 @@ impl Report {
                 .map(|(name, value)| (name.to_string(), show(value.as_bytes())))
                 .collect(),
             body,
-            note: (is_stand_in && !call.is_keyless()).then_some(STAND_IN),
+            note: (key.is_none() && !call.is_keyless()).then_some(STAND_IN),
         }
     }
 }
