@@ -27,6 +27,7 @@ use crate::api::{
     new_request_id,
 };
 use crate::base::clock::local_now;
+use crate::base::host::Host;
 use crate::base::limits::Limits;
 use crate::base::socket;
 
@@ -95,7 +96,9 @@ impl Sandbox {
         let size = body_size.max(head.uri.query().map_or(0, str::len));
         let call = api.read_call(Arc::new(head), body.clone(), usize::MAX);
         let call = call.map_err(|_| ErrorCode::Unreadable)?;
-        if call.size_limit().is_some_and(|limit| size > limit) {
+        let host = headers::text(&call.head().headers, HOST).and_then(Host::parse);
+        let limit = host.and_then(|host| call.size_limit(api.service(&host)));
+        if limit.is_some_and(|limit| size > limit) {
             // Tencent reports an oversized form as a bad signature.
             let is_form = call.is_all_parameters() && !body.is_empty();
             return Err(if is_form {
@@ -144,7 +147,7 @@ impl Sandbox {
 /// The body and its size. One that streams is only counted.
 async fn receive(api: Api, mut body: Incoming) -> Option<(Bytes, usize)> {
     if !api.streams_body() {
-        let body = Limited::new(body, Limits::default().body)
+        let body = Limited::new(body, Limits::default().buffered)
             .collect()
             .await
             .ok()?
@@ -230,7 +233,6 @@ fn in_words(code: ErrorCode) -> &'static str {
 mod tests {
     use super::*;
     use crate::api::{Defaults, RoutedCall, Stamp, Target};
-    use crate::base::host::Host;
     use crate::policy::Policy;
 
     fn api() -> Api {

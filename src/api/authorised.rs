@@ -6,8 +6,14 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use super::{Call, Key, Signed, Stamp, Target};
+use bytes::Bytes;
+
+use super::claim::sent_host;
+use super::wire::headers;
+use super::wire::path::decoded_path;
+use super::{Call, Key, Signed, Stamp, Target, target};
 use crate::base::error::Error;
+use crate::base::host::Host;
 use crate::policy::{Actions, Policy};
 
 /// A call, where it would go, and what it would do there.
@@ -57,6 +63,27 @@ impl Authorised {
     /// Writes the call for its target, with `key` in place of the caller's credential.
     pub fn sign(&self, key: &Key, stamp: Stamp) -> Result<Signed, Error> {
         self.call.format.sign(&self.target, key, stamp)
+    }
+
+    /// Writes the call for its target as the caller sent it, under the caller's own signature.
+    pub fn as_sent(&self, body: Bytes) -> Result<Signed, Error> {
+        let head = self.call.head();
+        let host = if self.is_addressed_to_target() {
+            sent_host(head)
+        } else {
+            &self.target.authority
+        };
+        let headers = headers::as_sent(&head.headers, host)?;
+        let uri = self.target.path_with(head.uri.query().unwrap_or_default());
+        target::request(&head.method, uri, headers, body).map(Signed::without_signature)
+    }
+
+    /// Whether the host and path that the caller used, and so signed, are those that the call goes to.
+    pub fn is_addressed_to_target(&self) -> bool {
+        let head = self.call.head();
+        let is_same_host =
+            Host::parse(sent_host(head)).is_some_and(|host| host.name() == self.target.host.name());
+        is_same_host && decoded_path(head.uri.path()) == decoded_path(&self.target.path)
     }
 }
 

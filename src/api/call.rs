@@ -5,8 +5,8 @@
 
 use std::sync::Arc;
 
-use hyper::StatusCode;
 use hyper::http::request::Parts as Head;
+use hyper::{Method, StatusCode};
 
 use super::claim::Claim;
 use super::wire::form::Pair;
@@ -101,8 +101,12 @@ impl Call {
         self.format.footprint()
     }
 
-    pub fn size_limit(&self) -> Option<usize> {
-        self.format.size_limit()
+    pub fn size_limit(&self, service: &str) -> Option<usize> {
+        let usual = self.format.size_limit()?;
+        // Only a body that is signed by its hash may be larger for some services.
+        let is_hashed = self.head.method == Method::POST && !self.is_all_parameters();
+        let allowance = super::allowance(service).filter(|_| is_hashed);
+        Some(allowance.map_or(usual, |allowance| allowance.body))
     }
 
     pub fn expects_message(&self, status: StatusCode) -> bool {

@@ -20,6 +20,10 @@ pub(super) type SignAgain<'a> = Box<dyn Fn(&SecretKey, &str) -> Vec<String> + 'a
 pub(crate) struct Claim<'a> {
     pub secret_id: &'a [u8],
     pub nonce: Option<&'a [u8]>,
+    /// Whether it comes with a temporary key's token.
+    pub has_token: bool,
+    /// Whether it is a presigned URL's, which anyone may have made for the caller.
+    pub is_link: bool,
     pub(super) head: &'a Head,
     pub(super) signature: &'a [u8],
     /// `None` if the call gives no readable time.
@@ -50,18 +54,19 @@ impl Claim<'_> {
 
     /// SDKs sign the host as they send it, or without its port.
     fn hosts(&self) -> Vec<&str> {
-        let sent = self
-            .head
-            .uri
-            .authority()
-            .map(|authority| authority.as_str());
-        let sent = sent
-            .or_else(|| headers::text(&self.head.headers, HOST))
-            .unwrap_or_default();
+        let sent = sent_host(self.head);
         let mut hosts = vec![sent, split_port(sent).map_or(sent, |(name, _)| name)];
         hosts.dedup();
         hosts
     }
+}
+
+/// The host and port that the caller addressed, as it spelled them.
+pub(super) fn sent_host(head: &Head) -> &str {
+    let in_url = head.uri.authority().map(|authority| authority.as_str());
+    in_url
+        .or_else(|| headers::text(&head.headers, HOST))
+        .unwrap_or_default()
 }
 
 /// The values of `name` in the query, and in an `Authorization` header that is written like one.

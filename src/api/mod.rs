@@ -32,6 +32,7 @@ pub(crate) use dialect::{Dialect, ErrorCode, ErrorReply, new_request_id};
 pub(crate) use key::{Key, Secret};
 pub(crate) use nonce::Nonces;
 pub(crate) use protocol::{Protocol, Verified};
+pub(crate) use rpc::allowance;
 pub(crate) use target::{Defaults, Signed, Stamp, Target};
 pub(crate) use v3::{OwnCall, host_in_scope};
 

@@ -3,9 +3,9 @@
 use std::borrow::Cow;
 use std::io::Read;
 
-use hyper::Response;
 use hyper::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, HeaderValue};
 use hyper::http::response::Parts as Head;
+use hyper::{HeaderMap, Response};
 
 use super::Api;
 use super::wire::headers;
@@ -111,6 +111,11 @@ impl TencentError {
 }
 
 impl Reason {
+    /// Whether another key might have been answered differently.
+    pub fn is_about_key(self) -> bool {
+        !matches!(self, Self::Clock | Self::Throttled)
+    }
+
     pub fn advice(self) -> &'static str {
         match self {
             Self::KeyRejected => {
@@ -145,11 +150,13 @@ pub(crate) fn may_be_error(reply: &Head) -> bool {
 
 /// The start of a body with its compression undone, as far as it has arrived.
 pub(crate) fn plain<'a>(reply: &Head, body: &'a [u8]) -> Cow<'a, [u8]> {
-    let decoder: Box<dyn Read> = match reply
-        .headers
-        .get(CONTENT_ENCODING)
-        .map(|value| value.as_bytes())
-    {
+    decoded(&reply.headers, body, MAX_ERROR + 1)
+}
+
+/// A body with its compression undone, and then cut off at `limit`.
+pub(crate) fn decoded<'a>(headers: &HeaderMap, body: &'a [u8], limit: usize) -> Cow<'a, [u8]> {
+    let encoding = headers.get(CONTENT_ENCODING).map(HeaderValue::as_bytes);
+    let decoder: Box<dyn Read> = match encoding {
         Some(name) if name.eq_ignore_ascii_case(b"gzip") => {
             Box::new(flate2::bufread::GzDecoder::new(body))
         }
@@ -160,7 +167,7 @@ pub(crate) fn plain<'a>(reply: &Head, body: &'a [u8]) -> Cow<'a, [u8]> {
     };
     let mut plain = Vec::new();
     // An unfinished stream is an error to the decoder, and we want what came before it.
-    let _ = decoder.take(MAX_ERROR as u64 + 1).read_to_end(&mut plain);
+    let _ = decoder.take(limit as u64).read_to_end(&mut plain);
     plain.into()
 }
 

@@ -8,5 +8,6 @@ pub(crate) mod error;
 pub(crate) mod file;
 pub(crate) mod host;
 pub(crate) mod limits;
+pub(crate) mod request_body;
 pub(crate) mod socket;
 pub(crate) mod text;

@@ -22,6 +22,7 @@ use super::drain::Signal;
 use super::watchdog::{Activity, Wait, WatchedReply, WatchedSocket};
 use crate::base::error::{Error, Kind, bad_request};
 use crate::base::limits::KIB;
+use crate::base::request_body::RequestBody;
 use crate::base::socket::Socket;
 use crate::proxy::{Entry, Opened, ReplyBody};
 use crate::upstream::Pool;
@@ -63,7 +64,7 @@ pub(super) async fn serve(
             had_body: !request.body().is_end_stream(),
             opened: None,
         };
-        let answering = activity.begin_call(request.version());
+        let (request, answering) = activity.begin_call(request);
         // Begun here, since hyper may drop the future unpolled if the caller has left already.
         let record = (request.method() != Method::CONNECT).then(|| shared.proxy.begin());
         async move {
@@ -95,10 +96,10 @@ pub(super) async fn serve(
             return polled.map(End::Closed);
         };
         if timed.replace(wait) != Some(wait) {
-            let patience = if matches!(wait, Wait::ForHead(_)) {
-                limits.header_timeout
-            } else {
-                limits.idle_timeout
+            let patience = match wait {
+                Wait::NextCall(_) => limits.keep_alive_timeout,
+                Wait::RestOfHead(_) => limits.header_timeout,
+                Wait::Reader(_) => limits.idle_timeout,
             };
             timer.as_mut().reset(Instant::now() + patience);
         }
@@ -119,10 +120,10 @@ pub(super) async fn serve(
         (End::Closed(Err(error)), _) if activity.has_muted_hyper() => {
             Some(unreadable_head(&error, &unread))
         }
-        (End::TimedOut(Wait::ForHead(_)), _) => {
+        (End::TimedOut(Wait::NextCall(_) | Wait::RestOfHead(_)), _) => {
             (!unread.is_empty()).then(|| slow_head(limits.header_timeout))
         }
-        (End::Closed(Err(_)) | End::TimedOut(Wait::ForReader(_)), _) => return None,
+        (End::Closed(Err(_)) | End::TimedOut(Wait::Reader(_)), _) => return None,
     };
     match refusal {
         Some(error) => Box::pin(refuse_and_close(socket, shared.proxy.refuse(error))).await,
@@ -133,7 +134,7 @@ pub(super) async fn serve(
 
 async fn connect(
     shared: &Arc<Shared>,
-    request: Request<Incoming>,
+    request: Request<RequestBody>,
     entry: &Entry,
     last: &Mutex<LastRequest>,
 ) -> Response<ReplyBody> {

@@ -11,13 +11,15 @@ use std::io::{self, IoSlice};
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 
 use bytes::Bytes;
-use hyper::Version;
-use hyper::body::{Body, Frame, SizeHint};
+use hyper::body::{Body, Frame, Incoming, SizeHint};
+use hyper::{Request, Version};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
+use crate::api::wire::headers::has_connection_option;
+use crate::base::request_body::{InputEnd, RequestBody};
 use crate::base::socket::Socket;
 use crate::proxy::ReplyBody;
 
@@ -32,13 +34,19 @@ pub(super) struct Activity {
     is_write_blocked: AtomicBool,
     has_muted_hyper: AtomicBool,
     is_http_10: AtomicBool,
+    has_head_begun: AtomicBool,
+    /// Whether the caller has said that no request follows this one.
+    is_last_call: AtomicBool,
+    input_end: Arc<InputEnd>,
 }
 
 /// The number tells one wait from the next.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Wait {
-    ForHead(u64),
-    ForReader(u64),
+    /// For the first byte of another request.
+    NextCall(u64),
+    RestOfHead(u64),
+    Reader(u64),
 }
 
 impl Activity {
@@ -46,17 +54,35 @@ impl Activity {
     pub fn wait(&self) -> Option<Wait> {
         let steps = self.steps.load(Relaxed);
         if self.is_write_blocked.load(Relaxed) {
-            return Some(Wait::ForReader(steps));
+            return Some(Wait::Reader(steps));
         }
-        (!self.is_answering.load(Relaxed)).then_some(Wait::ForHead(steps))
+        if self.is_answering.load(Relaxed) {
+            return None;
+        }
+        let has_head_begun = steps == 0 || self.has_head_begun.load(Relaxed);
+        Some(if has_head_begun {
+            Wait::RestOfHead(steps)
+        } else {
+            Wait::NextCall(steps)
+        })
     }
 
-    pub fn begin_call(self: &Arc<Self>, version: Version) -> Answering {
-        self.is_http_10.store(version == Version::HTTP_10, Relaxed);
+    pub fn begin_call(
+        self: &Arc<Self>,
+        request: Request<Incoming>,
+    ) -> (Request<RequestBody>, Answering) {
+        let is_http_10 = request.version() == Version::HTTP_10;
+        let has = |option| has_connection_option(request.headers(), option);
+        let is_last_call = has("close") || (is_http_10 && !has("keep-alive"));
+        self.is_http_10.store(is_http_10, Relaxed);
+        self.is_last_call.store(is_last_call, Relaxed);
+        self.has_head_begun.store(false, Relaxed);
         self.step();
         self.is_answering.store(true, Relaxed);
         self.may_write.store(true, Relaxed);
-        Answering(self.clone())
+        let input_end = is_last_call.then(|| self.input_end.clone());
+        let request = request.map(|body| RequestBody::new(body, input_end));
+        (request, Answering(self.clone()))
     }
 
     /// Whether hyper refused a head, and its bare reply was held back for us to write a clear one.
@@ -114,11 +140,23 @@ pub(super) struct WatchedSocket<'a>(pub Socket, pub &'a Activity);
 
 impl AsyncRead for WatchedSocket<'_> {
     fn poll_read(
-        mut self: Pin<&mut Self>,
+        self: Pin<&mut Self>,
         cx: &mut Context<'_>,
         buf: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.0).poll_read(cx, buf)
+        let Self(socket, activity) = self.get_mut();
+        let filled = buf.filled().len();
+        ready!(Pin::new(socket).poll_read(cx, buf))?;
+        let has_ended = buf.filled().len() == filled;
+        if !activity.is_answering.load(Relaxed) {
+            activity.has_head_begun.store(true, Relaxed);
+        } else if has_ended
+            && activity.is_last_call.load(Relaxed)
+            && activity.input_end.withhold(cx)
+        {
+            return Poll::Pending;
+        }
+        Poll::Ready(Ok(()))
     }
 }
 

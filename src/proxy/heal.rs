@@ -5,6 +5,7 @@ use std::time::Duration;
 use hyper::{Method, StatusCode};
 
 use super::PeekedReply;
+use super::issued::Signer;
 use super::tries::{Tries, Try};
 use crate::api::reply::{Reading, Reason};
 use crate::telemetry::Retry;
@@ -19,6 +20,10 @@ const THROTTLED_WAITS: [Duration; 3] = [
 impl Tries<'_> {
     /// Returns a cause if the call should now be sent again.
     pub(super) async fn heal(&mut self, reply: &PeekedReply, tried: &Try) -> Option<Retry> {
+        // We cannot mend a signature that is not ours.
+        if self.signer != Signer::Us {
+            return None;
+        }
         let cause = match self.reason(reply) {
             Some(Reason::Clock) => self.learn_time(reply, tried)?,
             Some(Reason::Throttled) if self.can_repeat => Box::pin(self.back_off()).await?,
@@ -32,6 +37,17 @@ impl Tries<'_> {
             }
         };
         self.can_repeat.then_some(cause)
+    }
+
+    /// Whether COS has refused a link as it came, so that we now sign it ourselves.
+    pub(super) fn gives_up_link(&mut self, reply: &PeekedReply) -> bool {
+        // A token that has expired is a 400.
+        let is_refused = matches!(reply.head.status.as_u16(), 400 | 401 | 403);
+        let gives_up = self.signer == Signer::LinkThenUs && is_refused && self.can_repeat;
+        if gives_up {
+            self.signer = Signer::Us;
+        }
+        gives_up
     }
 
     fn reason(&self, reply: &PeekedReply) -> Option<Reason> {
@@ -59,12 +75,13 @@ impl Tries<'_> {
     /// Renews the rejected key if it can be, or else moves on to another credential.
     async fn change_key(&mut self, reason: Reason, tried: &Try) -> Option<Retry> {
         // An oversized call is reported as a bad signature, through no fault of the key.
-        if self.plan.call.call().is_keyless() || tried.oversize.is_some() {
+        if tried.oversize.is_some() {
             return None;
         }
+        let key = tried.key.as_ref()?;
         let network = &self.snapshot.network;
         let credential = self.choice.credential();
-        if self.spent(Retry::Renewal) == 0 && credential.replace(&tried.key, network).await {
+        if self.spent(Retry::Renewal) == 0 && credential.replace(key, network).await {
             return Some(Retry::Renewal);
         }
         if reason == Reason::TokenRejected {

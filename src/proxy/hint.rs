@@ -1,17 +1,20 @@
 //! `X-Tcsign-Hint`: what one of Tencent's errors means.
 
 use bytes::Bytes;
-use hyper::Request;
 use hyper::header::{HeaderName, HeaderValue};
+use hyper::{Request, StatusCode};
 
 use super::PeekedReply;
 use super::tries::Try;
-use crate::api::Call;
 use crate::api::reply::{Reason, TencentError};
+use crate::api::{Call, RoutedCall};
 use crate::credential::doubt_about_id;
 use crate::telemetry::Facts;
+use crate::upstream::shows_other_time;
 
 const HINT: HeaderName = HeaderName::from_static("x-tcsign-hint");
+const REPLACED_KEY: &str = "the caller signed with what looks like a temporary key, and tcsign replaced it; \
+    fetch that key through this same tcsign, which then leaves it in place, or send the call directly";
 
 /// A signed request that is over Tencent's limit.
 #[derive(Clone, Copy)]
@@ -21,44 +24,19 @@ pub(super) struct Oversize {
 }
 
 impl Oversize {
-    pub fn of(request: &Request<Bytes>, call: &Call) -> Option<Self> {
-        let size = request
-            .body()
-            .len()
-            .max(request.uri().query().map_or(0, str::len));
-        call.size_limit()
-            .filter(|&limit| size > limit)
-            .map(|limit| Self { size, limit })
+    pub fn of(request: &Request<Bytes>, call: &RoutedCall) -> Option<Self> {
+        let query = request.uri().query().unwrap_or_default();
+        let size = request.body().len().max(query.len());
+        let limit = call.call().size_limit(call.service())?;
+        (size > limit).then_some(Self { size, limit })
     }
 }
 
-pub(super) fn add(reply: &mut PeekedReply, tried: &Try, facts: &Facts) {
-    let error = reply.reading.error();
-    let has_failed = error.is_some() || !reply.head.status.is_success();
-    let hint = if let Some(Oversize { size, limit }) = tried.oversize
-        && has_failed
-    {
-        format!(
-            "the signed call is {size} bytes, and Tencent takes {limit} in this form \
-         (GET 32 KB, v1 POST 1 MB, TC3 POST 10 MB); \
-         its size, not its signature, is the likely cause"
-        )
-    } else if let Some(TencentError {
-        code,
-        advice: Some(advice),
-        reason,
-        ..
-    }) = error
-    {
-        let credential = facts.credential.as_deref().unwrap_or("none");
-        let credential = credential.escape_default();
-        let is_rejected = *reason == Some(Reason::KeyRejected) && facts.credential.is_some();
-        let advice = match doubt_about_id(&tried.key.id) {
-            Some(doubt) if is_rejected => format!("the key was rejected, and {}", doubt.one_line()),
-            _ => (*advice).to_owned(),
-        };
-        format!("Tencent answered {code} to the credential \"{credential}\": {advice}")
-    } else {
+pub(super) fn add(reply: &mut PeekedReply, call: &Call, tried: &Try, facts: &Facts) {
+    if reply.reading.error().is_none() && reply.head.status.is_success() {
+        return;
+    }
+    let Some(hint) = hint(reply, call, tried, facts) else {
         return;
     };
     tracing::warn!(
@@ -69,4 +47,60 @@ pub(super) fn add(reply: &mut PeekedReply, tried: &Try, facts: &Facts) {
     if let Ok(hint) = HeaderValue::try_from(hint) {
         reply.head.headers.insert(HINT, hint);
     }
+}
+
+fn hint(reply: &PeekedReply, call: &Call, tried: &Try, facts: &Facts) -> Option<String> {
+    if let Some(Oversize { size, limit }) = tried.oversize {
+        return Some(format!(
+            "the signed call is {size} bytes, and Tencent takes {limit} in this form \
+             (GET 32 KB, v1 POST 1 MB, TC3 POST 10 MB); \
+             its size, not its signature, is the likely cause"
+        ));
+    }
+    let error = reply.reading.error();
+    let is_refusal = reply.head.status == StatusCode::FORBIDDEN
+        || error
+            .and_then(|error| error.reason)
+            .is_some_and(Reason::is_about_key);
+    let advice = if is_refusal && tried.key.is_some() && looks_temporary(call) {
+        REPLACED_KEY.to_owned()
+    } else {
+        advice(error?, reply, tried)?
+    };
+    let code = error.map_or(reply.head.status.as_str(), |error| &error.code);
+    Some(match &facts.credential {
+        Some(name) => format!(
+            "Tencent answered {code} to the credential \"{}\": {advice}",
+            name.escape_default()
+        ),
+        None => {
+            format!("Tencent answered {code} to a call that carries no key of tcsign's: {advice}")
+        }
+    })
+}
+
+fn advice(error: &TencentError, reply: &PeekedReply, tried: &Try) -> Option<String> {
+    let advice = match (error.reason, &tried.key) {
+        (Some(Reason::Clock), Some(_)) => {
+            match shows_other_time(&reply.head.headers, tried.clock_offset) {
+                Some(true) => Reason::Clock.advice(),
+                Some(false) => return None,
+                None => error.advice?,
+            }
+        }
+        // Nothing in the keyring can mend this.
+        (Some(reason), None) if reason != Reason::Throttled => return None,
+        (Some(Reason::KeyRejected), Some(key)) if let Some(doubt) = doubt_about_id(&key.id) => {
+            return Some(format!("the key was rejected, and {}", doubt.one_line()));
+        }
+        _ => error.advice?,
+    };
+    Some(advice.to_owned())
+}
+
+/// A lasting key's SecretId has 36 characters, and a temporary key's about twice as many.
+fn looks_temporary(call: &Call) -> bool {
+    call.claim().is_some_and(|claim| {
+        claim.has_token || (claim.secret_id.starts_with(b"AKID") && claim.secret_id.len() > 48)
+    })
 }

@@ -9,6 +9,7 @@ use hyper::http::request::Parts as Head;
 use zeroize::Zeroizing;
 
 use super::{Entry, Inbound, offload};
+use crate::api::wire::headers::has_scheme;
 use crate::api::{self, Call, SignatureError};
 use crate::base::clock::local_now;
 use crate::base::error::{Error, Kind};
@@ -20,22 +21,41 @@ use crate::telemetry::Facts;
 /// `Ok(None)` is an anonymous caller.
 pub(super) type Identity = Result<Option<Arc<Client>>, Error>;
 
+/// Who sent a request, and how sure that is.
+#[derive(Default)]
+pub(super) struct Caller {
+    pub client: Option<Arc<Client>>,
+    /// Whether it showed a Bearer token or its own signature. A browser adds Basic and proxy
+    /// credentials by itself, to any page's requests.
+    pub is_deliberate: bool,
+}
+
 /// The caller of a request that has a route, by its tokens and its own signature.
 pub(super) async fn caller(
     keyring: &Keyring,
     entry: &Entry,
     destination: &Destination,
     inbound: &mut Inbound,
-) -> Identity {
+) -> Result<Caller, Error> {
     let clients = &keyring.clients;
     let by_token = by_tokens(clients, entry, &inbound.head)?;
     if clients.is_empty() {
-        return Ok(None);
+        return Ok(Caller::default());
     }
     let so_far = by_token.clone().or_else(|| acting_as(clients, entry));
-    let signer = by_signature(keyring, destination, inbound, so_far.as_deref());
-    let client = agree(by_token, Box::pin(signer).await?)?;
-    Ok(client.or(so_far))
+    let signer = Box::pin(by_signature(
+        keyring,
+        destination,
+        inbound,
+        so_far.as_deref(),
+    ))
+    .await?;
+    let authorization = inbound.head.headers.get(AUTHORIZATION);
+    let has_bearer = authorization.is_some_and(|header| has_scheme(header, "bearer"));
+    Ok(Caller {
+        is_deliberate: has_bearer || signer.is_some(),
+        client: agree(by_token, signer)?.or(so_far),
+    })
 }
 
 /// For what is passed on unsigned, where `Authorization` is meant for the server.
@@ -128,7 +148,7 @@ async fn by_signature(
     let clients = &keyring.clients;
     let mut scheme = None;
     for found in keyring.routes.matching(destination) {
-        if let Ok(call) = inbound.read(found.api, &keyring.limits).await {
+        if let Ok(call) = inbound.read(&found, &keyring.limits).await {
             let claimed = call
                 .claim()
                 .and_then(|claim| clients.named(claim.secret_id));

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use http_body_util::BodyExt;
-use hyper::body::{Body, Incoming};
-use hyper::header::{HeaderName, ORIGIN};
+use hyper::body::Body;
+
 use hyper::http::request::Parts as Head;
 use hyper::{Request, StatusCode};
 use tokio::time::timeout;
@@ -14,12 +14,16 @@ use tokio::time::timeout;
 use super::budget::{SMALL, Share};
 use super::offload;
 use crate::api::wire::headers;
-use crate::api::{Api, BodyScan, Call, Dialect};
+use crate::api::{self, Api, BodyScan, Call, Dialect};
 use crate::base::error::{Error, Kind, bad_request};
 use crate::base::host::Host;
-use crate::base::limits::Limits;
+use crate::base::limits::{KIB, Limits};
+use crate::base::request_body::RequestBody;
+use crate::route::Match;
 use crate::upstream::Upload;
 
+/// An ordinary call takes less than this to sign, which is less than its connection takes.
+const UNCOUNTED_FOOTPRINT: usize = 16 * KIB;
 /// A refused body is searched for a signature until it pauses, and for `MAX_SKIM` at most.
 const SKIM_PAUSE: Duration = Duration::from_millis(100);
 const MAX_SKIM: Duration = Duration::from_millis(500);
@@ -31,7 +35,7 @@ pub(super) struct Inbound {
     /// The piece that a limit refused, after `held`.
     refused: Bytes,
     /// The rest of the body, until it is held or sent on.
-    stream: Option<Incoming>,
+    stream: Option<RequestBody>,
     /// Why the body cannot be held, once that is known.
     failure: Option<Box<Error>>,
     /// Whether a part of the body was lost, so that it cannot stream either.
@@ -43,7 +47,7 @@ pub(super) struct Inbound {
 }
 
 impl Inbound {
-    pub fn new(request: Request<Incoming>, share: Share) -> Self {
+    pub fn new(request: Request<RequestBody>, share: Share) -> Self {
         let (head, body) = request.into_parts();
         let stream = Some(body).filter(|body| !body.is_end_stream());
         Self::of_parts(head, Bytes::new(), stream, share)
@@ -55,7 +59,7 @@ impl Inbound {
         Self::of_parts(head, body, None, share)
     }
 
-    fn of_parts(head: Head, held: Bytes, stream: Option<Incoming>, share: Share) -> Self {
+    fn of_parts(head: Head, held: Bytes, stream: Option<RequestBody>, share: Share) -> Self {
         Self {
             head: Arc::new(head),
             held,
@@ -69,22 +73,26 @@ impl Inbound {
         }
     }
 
+    /// The whole body, once it has been read as a call whose body does not stream.
+    pub fn held(&self) -> Bytes {
+        self.held.clone()
+    }
+
     pub fn size(&self) -> usize {
         self.held.len()
     }
 
-    /// Readies the head to be read. The guard comes first, or `Connection: origin` could hide a web page.
-    pub fn screen(&mut self, api: Api) -> Result<(), Error> {
+    /// Readies the head to be read, most likely as a call to `api`.
+    pub fn tidy_head(&mut self, api: Api) {
         self.api = Some(api);
-        refuse_web_page(&self.head)?;
         let headers = &mut Arc::make_mut(&mut self.head).headers;
         headers::remove_connection_options(headers);
         headers::merge_identical_repeats(headers);
-        Ok(())
     }
 
-    /// Reads it as a call to `api`. Asking again for the same API costs nothing.
-    pub async fn read(&mut self, api: Api, limits: &Limits) -> Result<Arc<Call>, Error> {
+    /// Reads it as a call by the route `found`. Asking again for the same API costs nothing.
+    pub async fn read(&mut self, found: &Match<'_>, limits: &Limits) -> Result<Arc<Call>, Error> {
+        let api = found.api;
         self.api = Some(api);
         if let Some(call) = self.call.as_ref().filter(|call| call.api() == api) {
             return Ok(call.clone());
@@ -96,7 +104,10 @@ impl Inbound {
         }
         let mut body = Bytes::new();
         if !api.streams_body() {
-            if let Err(failure) = self.hold(limits).await {
+            if let Err(failure) = self
+                .hold(&limits.raised_to(api::allowance(found.service())))
+                .await
+            {
                 self.failure = Some(Box::new(failure.clone()));
                 return Err(failure);
             }
@@ -107,7 +118,7 @@ impl Inbound {
         let max_parameters = limits.parameters;
         let reading = move || api.read_call(head, body, max_parameters).map(Arc::new);
         let call = offload::by_size(size, reading).await?;
-        if size > SMALL {
+        if call.footprint() > UNCOUNTED_FOOTPRINT {
             self.share.grow_to_finish(call.footprint())?;
         }
         self.call = Some(call.clone());
@@ -213,7 +224,7 @@ fn check_size(size: usize, limits: &Limits) -> Result<(), Error> {
     Ok(())
 }
 
-async fn next_data(stream: &mut Incoming, patience: Duration) -> Result<Option<Bytes>, Error> {
+async fn next_data(stream: &mut RequestBody, patience: Duration) -> Result<Option<Bytes>, Error> {
     match timeout(patience, stream.frame()).await {
         // What is not data is the trailers, which end the body.
         Ok(Some(Ok(frame))) => Ok(frame.into_data().ok()),
@@ -232,16 +243,4 @@ pub(super) fn broken_body() -> Error {
         "the body broke off or has a malformed chunk",
         "send it whole",
     )
-}
-
-/// Any page that the user visits can send requests to localhost, and browsers mark them so.
-fn refuse_web_page(head: &Head) -> Result<(), Error> {
-    const SEC_FETCH_SITE: HeaderName = HeaderName::from_static("sec-fetch-site");
-    if head.headers.contains_key(ORIGIN) || head.headers.contains_key(SEC_FETCH_SITE) {
-        return Err(Kind::Forbidden.because(
-            "a request with Origin or Sec-Fetch-Site comes from a web page, and is never signed",
-            "use curl or an SDK",
-        ));
-    }
-    Ok(())
 }

@@ -6,6 +6,7 @@ mod heal;
 mod hint;
 mod identify;
 mod inbound;
+mod issued;
 mod offload;
 mod peek;
 mod plan;
@@ -13,22 +14,26 @@ mod redirect;
 mod reply;
 mod tries;
 mod tunnel;
+mod watch;
+mod web_page;
 
 use std::sync::Arc;
 
 use arc_swap::ArcSwap;
-use hyper::body::Incoming;
+
 use hyper::{Request, Response};
 
 use crate::api::{Dialect, Nonces};
 use crate::base::error::{Error, Kind};
+use crate::base::request_body::RequestBody;
 use crate::credential::Network;
 use crate::keyring::{Keyring, OtherHosts};
-use crate::telemetry::{Facts, Record, Telemetry};
+use crate::telemetry::{Decision, Facts, Record, Telemetry};
 use crate::upstream::Pool;
 use budget::{Budget, Share};
 pub(crate) use entry::Entry;
 use inbound::Inbound;
+use issued::IssuedKeys;
 use peek::PeekedReply;
 pub(crate) use plan::{Plan, rehearse};
 pub(crate) use reply::ReplyBody;
@@ -42,6 +47,7 @@ pub(crate) struct Proxy {
     /// What happens to hosts without a route, unless the keyring says.
     other_hosts: OtherHosts,
     nonces: Nonces,
+    issued: IssuedKeys,
     budget: Arc<Budget>,
 }
 
@@ -59,6 +65,7 @@ impl Proxy {
             telemetry: Arc::new(telemetry),
             other_hosts,
             nonces: Nonces::default(),
+            issued: IssuedKeys::default(),
             budget: Arc::default(),
         }
     }
@@ -66,7 +73,7 @@ impl Proxy {
     /// Answers any request but a CONNECT. `record` is from [`Proxy::begin`].
     pub async fn handle(
         &self,
-        request: Request<Incoming>,
+        request: Request<RequestBody>,
         record: Result<Box<Record>, Error>,
         entry: &Entry,
         pool: &Arc<Pool>,
@@ -108,8 +115,10 @@ impl Proxy {
         let Some(plan) = plan::decide(keyring, entry, &destination, inbound, facts).await? else {
             return Box::pin(self.relay(snapshot, entry, pool, &destination, inbound, facts)).await;
         };
+        let signer = self.issued.signer(&plan.call, &keyring.clients)?;
+        facts.decision = Decision::Allowed;
         plan.wait_for_turn().await?;
-        let tries = Tries::new(self, snapshot, pool, plan, inbound);
+        let tries = Tries::new(self, snapshot, pool, plan, signer, inbound);
         tries.until_answered(facts).await
     }
 

@@ -55,6 +55,19 @@ impl PeekedReply {
         reply
     }
 
+    /// Reads on to the end of the body, or until `limit` bytes are in hand.
+    pub async fn read_up_to(&mut self, limit: usize) {
+        let mut body = Vec::from(std::mem::take(&mut self.start));
+        while self.failure.is_none() && body.len() < limit {
+            match self.rest.frame().await {
+                Some(Ok(frame)) => body.extend_from_slice(&frame.into_data().unwrap_or_default()),
+                Some(Err(failure)) => self.failure = Some(failure),
+                None => break,
+            }
+        }
+        self.start = body.into();
+    }
+
     async fn read_until_clear(&mut self, api: Api) -> Reading {
         let mut waiting_since = None;
         while self.start.len() <= MAX_ERROR {

@@ -7,14 +7,14 @@ use bytes::Bytes;
 use hyper::Method;
 use hyper::http::request::Parts as Head;
 
-use super::{Entry, Inbound, identify};
+use super::{Entry, Inbound, identify, web_page};
 use crate::api::{Api, Authorised, RoutedCall};
 use crate::base::error::{Error, Kind, bad_request};
 use crate::base::text::quote;
 use crate::client::Client;
 use crate::keyring::Keyring;
 use crate::route::{Destination, NamedHost, Route};
-use crate::telemetry::{Decision, Facts};
+use crate::telemetry::Facts;
 use crate::upstream::Endpoint;
 
 /// The caller chooses the region, so the audit log keeps only this much of it.
@@ -41,9 +41,15 @@ pub(super) async fn decide(
         return Ok(None);
     };
     facts.route = Some(first.route.name.clone());
-    inbound.screen(first.api)?;
+    // This comes first, or `Connection: origin` could hide a web page.
+    let is_from_web_page = web_page::is_sender(&inbound.head);
+    inbound.tidy_head(first.api);
 
     let caller = identify::caller(keyring, entry, destination, inbound).await;
+    if is_from_web_page && !caller.as_ref().is_ok_and(|caller| caller.is_deliberate) {
+        return Err(web_page::refusal());
+    }
+    let caller = caller.map(|caller| caller.client);
     let client = caller.as_ref().ok().and_then(Option::as_deref);
     // If no route admits the caller, the first is the one to say so.
     let found = matches
@@ -51,7 +57,7 @@ pub(super) async fn decide(
         .unwrap_or(first);
     facts.route = Some(found.route.name.clone());
 
-    let call = inbound.read(found.api, &keyring.limits).await;
+    let call = inbound.read(&found, &keyring.limits).await;
     facts.bytes_in = inbound.size() as u64;
     let endpoint = found.endpoint();
     let call = RoutedCall::new(call?, found.target(&endpoint));
@@ -60,7 +66,7 @@ pub(super) async fn decide(
 
     admit(found.route, caller?.as_deref())?;
     let call = call.authorise(&found.route.policy)?;
-    facts.decision = Decision::Allowed;
+
     let route = found.route.clone();
     Ok(Some(Arc::new(Plan {
         call,

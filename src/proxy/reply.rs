@@ -9,15 +9,13 @@ use hyper::header::{HeaderValue, PROXY_AUTHENTICATE, WWW_AUTHENTICATE};
 use hyper::{Response, StatusCode, Version};
 
 use super::PeekedReply;
-use crate::api::reply::{self, Reading};
+use super::watch::Watch;
+
 use crate::api::wire::headers;
 use crate::api::{Dialect, ErrorCode, ErrorReply, new_request_id};
 use crate::base::error::{Error, Kind};
 use crate::telemetry::{Outcome, Record};
 use crate::upstream::{Download, SendError, size_of_both};
-
-/// Enough of a long reply's end to hold its request id.
-const TAIL: usize = 160;
 
 /// The one place where an error becomes a reply.
 pub(super) fn refuse(
@@ -54,32 +52,15 @@ pub(super) fn refuse(
     response
 }
 
-pub(super) fn pass_on(reply: PeekedReply, mut record: Box<Record>) -> Response<ReplyBody> {
+pub(super) fn pass_on(reply: PeekedReply, record: Box<Record>) -> Response<ReplyBody> {
+    let watch = Watch::new(&reply, record);
     let PeekedReply {
         mut head,
         start,
         failure,
         rest,
-        reading,
-        is_message,
+        ..
     } = reply;
-    let mut tail = None;
-    if record.is_audited()
-        && let Some(api) = record.facts.api
-    {
-        record.facts.request_id = api.request_id(&head.headers, &reply::plain(&head, &start));
-        tail = (is_message && record.facts.request_id.is_none()).then(Vec::new);
-    }
-    record.facts.status = Some(head.status.as_u16());
-    if let Reading::Error(error) = reading {
-        record.facts.error_code = Some(error.code);
-    }
-    let is_error = record.facts.error_code.is_some() || head.status.as_u16() >= 400;
-    let outcome = if is_error {
-        Outcome::TencentError
-    } else {
-        Outcome::Ok
-    };
     headers::remove_hop_by_hop(&mut head.headers);
     head.version = Version::HTTP_11;
     let body = ReplyBody {
@@ -87,11 +68,7 @@ pub(super) fn pass_on(reply: PeekedReply, mut record: Box<Record>) -> Response<R
         failure,
         has_let_hyper_flush: false,
         rest: Some(rest),
-        watch: Some(Watch {
-            record,
-            outcome,
-            tail,
-        }),
+        watch: Some(watch),
     };
     Response::from_parts(head, body)
 }
@@ -105,25 +82,6 @@ pub(crate) struct ReplyBody {
     has_let_hyper_flush: bool,
     rest: Option<Download>,
     watch: Option<Watch>,
-}
-
-/// Completes the call's record as the body passes.
-struct Watch {
-    record: Box<Record>,
-    /// Holds if the body reaches its end.
-    outcome: Outcome,
-    /// Kept only while the request id is unknown.
-    tail: Option<Vec<u8>>,
-}
-
-impl Watch {
-    fn saw(&mut self, data: &[u8]) {
-        self.record.facts.bytes_out += data.len() as u64;
-        if let Some(tail) = &mut self.tail {
-            tail.extend_from_slice(&data[data.len().saturating_sub(TAIL)..]);
-            tail.drain(..tail.len().saturating_sub(TAIL));
-        }
-    }
 }
 
 impl ReplyBody {
@@ -146,12 +104,8 @@ impl ReplyBody {
         if std::mem::replace(&mut self.has_let_hyper_flush, true) {
             return Poll::Ready(self.failure.take().map(Err));
         }
-        if let (Some(Watch { record, .. }), Some(failure)) = (&mut self.watch, &self.failure) {
-            tracing::warn!(
-                route = record.facts.route.as_deref(),
-                "a reply was cut short: {failure}"
-            );
-            record.facts.outcome = Outcome::CutShort;
+        if let (Some(watch), Some(failure)) = (&mut self.watch, &self.failure) {
+            watch.cut_short(failure);
         }
         cx.waker().wake_by_ref();
         Poll::Pending
@@ -200,16 +154,9 @@ impl Body for ReplyBody {
 impl Drop for ReplyBody {
     fn drop(&mut self) {
         if self.is_end_stream()
-            && let Some(Watch {
-                record,
-                outcome,
-                tail,
-            }) = &mut self.watch
+            && let Some(watch) = &mut self.watch
         {
-            record.facts.outcome = *outcome;
-            if let (Some(api), Some(tail)) = (record.facts.api, tail) {
-                record.facts.request_id = api.request_id_at_end(tail);
-            }
+            watch.ended();
         }
     }
 }

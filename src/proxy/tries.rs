@@ -7,11 +7,13 @@ use std::future::poll_fn;
 use std::sync::Arc;
 use std::task::Poll;
 
+use bytes::Bytes;
 use hyper::{Request, StatusCode};
 
 use super::hint::{self, Oversize};
+use super::issued::{self, Signer};
 use super::{Inbound, PeekedReply, Plan, Proxy, Snapshot, inbound, offload, redirect};
-use crate::api::{Key, Signed, Stamp};
+use crate::api::{self, Key, Signed, Stamp};
 use crate::base::clock::local_now;
 use crate::base::error::{Error, Kind};
 use crate::credential::Choice;
@@ -26,8 +28,11 @@ pub(super) struct Tries<'a> {
     pub snapshot: &'a Snapshot,
     pool: &'a Arc<Pool>,
     pub plan: Arc<Plan>,
-    /// The credential that the next try is signed with.
+    pub signer: Signer,
+    /// The credential that the next try is signed with, if we sign it.
     pub choice: Choice,
+    /// The body as it came, for a call that keeps its own signature.
+    held: Bytes,
     /// A body that streams can be sent once only.
     stream: Option<Upload>,
     pub can_repeat: bool,
@@ -38,7 +43,8 @@ pub(super) struct Tries<'a> {
 
 /// What one try was made with.
 pub(super) struct Try {
-    pub key: Arc<Key>,
+    /// `None` if the call went with no signature of ours.
+    pub key: Option<Arc<Key>>,
     signature: String,
     pub clock_offset: i64,
     pub oversize: Option<Oversize>,
@@ -50,6 +56,7 @@ impl<'a> Tries<'a> {
         snapshot: &'a Snapshot,
         pool: &'a Arc<Pool>,
         plan: Arc<Plan>,
+        signer: Signer,
         inbound: &mut Inbound,
     ) -> Self {
         let streams_body = plan.call.call().api().streams_body();
@@ -58,17 +65,27 @@ impl<'a> Tries<'a> {
         } else {
             None
         };
-        let can_repeat = stream.is_none();
+        // A nonce of the caller's own is spent by its first try.
+        let has_own_nonce = signer == Signer::Caller && plan.call.call().is_all_parameters();
+        let can_repeat = stream.is_none() && !has_own_nonce;
+        let may_try_benched_key = can_repeat && signer == Signer::Us;
         let choice = plan
             .route
             .credentials
-            .choose(can_repeat, &snapshot.network.clock);
+            .choose(may_try_benched_key, &snapshot.network.clock);
+        let held = if signer == Signer::Us {
+            Bytes::new()
+        } else {
+            inbound.held()
+        };
         Self {
             proxy,
             snapshot,
             pool,
             plan,
+            signer,
             choice,
+            held,
             stream,
             can_repeat,
             has_followed_reload: false,
@@ -78,26 +95,26 @@ impl<'a> Tries<'a> {
 
     pub async fn until_answered(mut self, facts: &mut Facts) -> Result<PeekedReply, Error> {
         let Snapshot { keyring, network } = self.snapshot;
+        let limits = keyring
+            .limits
+            .raised_to(api::allowance(self.plan.call.service()));
         loop {
             let (request, tried) = self.prepare(facts).await?;
             facts.tries += 1;
-            let sending = self.pool.send(
-                &network.connector,
-                &self.plan.endpoint,
-                request,
-                &keyring.limits,
-            );
+            let sending = self
+                .pool
+                .send(&network.connector, &self.plan.endpoint, request, &limits);
             let cause = match sending.await {
                 Ok(reply) => {
-                    let mut reply = PeekedReply::peek(self.plan.call.call(), reply).await;
+                    let reply = PeekedReply::peek(self.plan.call.call(), reply).await;
                     let_others_catch_up().await;
-                    let Some(cause) = self.heal(&reply, &tried).await else {
-                        let secrets = [Some(&*tried.signature), tried.key.token()];
-                        redirect::scrub(&mut reply.head.headers, secrets);
-                        hint::add(&mut reply, &tried, facts);
-                        return Ok(reply);
-                    };
-                    cause
+                    if self.gives_up_link(&reply) {
+                        continue;
+                    }
+                    match self.heal(&reply, &tried).await {
+                        Some(cause) => cause,
+                        None => return self.finish(reply, &tried, facts).await,
+                    }
                 }
                 Err(failure) if self.may_reconnect(&failure) => Retry::Connection,
                 Err(failure) => {
@@ -109,19 +126,41 @@ impl<'a> Tries<'a> {
         }
     }
 
+    /// Readies the last reply for the caller.
+    async fn finish(
+        &self,
+        mut reply: PeekedReply,
+        tried: &Try,
+        facts: &Facts,
+    ) -> Result<PeekedReply, Error> {
+        let call = &self.plan.call;
+        let key = tried.key.as_deref();
+        let secrets = [Some(&*tried.signature), key.and_then(Key::token)];
+        redirect::scrub(&mut reply.head.headers, secrets);
+        hint::add(&mut reply, call.call(), tried, facts);
+        if call.actions().nature.returns_key {
+            Box::pin(self.proxy.issued.learn(&mut reply, key)).await?;
+        }
+        Ok(reply)
+    }
+
     /// Signs the call afresh, and gives it its body.
     async fn prepare(&mut self, facts: &mut Facts) -> Result<(Request<Upload>, Try), Error> {
         let key = self.key(facts).await?;
-        let clock = &self.snapshot.network.clock;
-        let clock_offset = clock.offset(&self.plan.endpoint);
-        let stamp = Stamp {
-            timestamp: local_now() + clock_offset,
-            nonce: self.proxy.nonces.next(),
-        };
+        let clock_offset = self.snapshot.network.clock.offset(&self.plan.endpoint);
         let Signed {
-            request, signature, ..
-        } = self.sign(&key, stamp).await?;
-        let oversize = Oversize::of(&request, self.plan.call.call());
+            mut request,
+            signature,
+            ..
+        } = match self.signer {
+            Signer::Us => self.sign(key.clone(), local_now() + clock_offset).await?,
+            Signer::Caller | Signer::LinkThenUs => self.plan.call.as_sent(self.held.clone())?,
+        };
+        let call = &self.plan.call;
+        if call.actions().nature.returns_key {
+            issued::ask_for_readable_reply(request.headers_mut());
+        }
+        let oversize = Oversize::of(&request, call);
         let request = request.map(|held| match self.stream.take() {
             Some(stream) => {
                 facts.upload = stream.progress();
@@ -140,18 +179,22 @@ impl<'a> Tries<'a> {
         ))
     }
 
-    async fn key(&mut self, facts: &mut Facts) -> Result<Arc<Key>, Error> {
-        if self.plan.call.call().is_keyless() {
-            return Ok(Arc::new(Key::unused()));
+    async fn key(&mut self, facts: &mut Facts) -> Result<Option<Arc<Key>>, Error> {
+        if self.signer != Signer::Us || self.plan.call.call().is_keyless() {
+            return Ok(None);
         }
         let key = self.choice.key(&self.snapshot.network).await;
         facts.credential = Some(self.choice.credential().name.clone());
-        key
+        key.map(Some)
     }
 
-    async fn sign(&self, key: &Arc<Key>, stamp: Stamp) -> Result<Signed, Error> {
+    async fn sign(&self, key: Option<Arc<Key>>, timestamp: i64) -> Result<Signed, Error> {
+        let key = key.unwrap_or_else(|| Arc::new(Key::unused()));
+        let stamp = Stamp {
+            timestamp,
+            nonce: self.proxy.nonces.next(),
+        };
         let plan = self.plan.clone();
-        let key = key.clone();
         let size = plan.call.call().footprint();
         offload::by_size(size, move || plan.call.sign(&key, stamp)).await
     }

@@ -44,6 +44,16 @@ impl<'a> Match<'a> {
         under(&named.host, named.path_start)
     }
 
+    /// The service that the call would go to.
+    pub fn service(&self) -> &'a str {
+        let fixed = self
+            .route
+            .upstream
+            .as_ref()
+            .map(|upstream| &upstream.endpoint.host);
+        self.api.service(fixed.unwrap_or(self.host))
+    }
+
     /// The server to send the call to.
     pub fn endpoint(&self) -> Arc<Endpoint> {
         let keeps_header_case = self.api.keeps_header_case();

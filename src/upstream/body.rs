@@ -14,6 +14,7 @@ use super::pool::ReturnAddress;
 use super::{SendError, Stage};
 use crate::base::error::with_causes;
 use crate::base::limits::KIB;
+use crate::base::request_body::RequestBody;
 
 /// A held body is handed over in pieces of this size, so that a slow network shows as progress.
 const PIECE: usize = 128 * KIB;
@@ -21,7 +22,7 @@ const PIECE: usize = 128 * KIB;
 /// A request's body: the bytes that are held, and then those that are still to arrive.
 pub(crate) struct Upload {
     held: Bytes,
-    stream: Option<Incoming>,
+    stream: Option<RequestBody>,
     progress: Option<Arc<Progress>>,
 }
 
@@ -53,7 +54,7 @@ impl Upload {
     }
 
     /// `start` is what has been read of the caller's body, and `rest` is what has not.
-    pub fn stream(start: Bytes, rest: Option<Incoming>) -> Self {
+    pub fn stream(start: Bytes, rest: Option<RequestBody>) -> Self {
         Self {
             held: start,
             stream: rest,
@@ -95,7 +96,7 @@ impl Body for Upload {
     }
 
     fn is_end_stream(&self) -> bool {
-        self.held.is_empty() && self.stream.as_ref().is_none_or(Incoming::is_end_stream)
+        self.held.is_empty() && self.stream.as_ref().is_none_or(RequestBody::is_end_stream)
     }
 
     fn size_hint(&self) -> SizeHint {

@@ -95,6 +95,12 @@ impl Clock {
     }
 }
 
+/// Whether the `Date` of a reply differs from the time that a call was signed with, if it has one.
+pub(crate) fn shows_other_time(reply: &HeaderMap, used_offset: i64) -> Option<bool> {
+    let difference = date(reply)? - local_now() - used_offset;
+    Some(difference.abs() > NOISE_SECONDS)
+}
+
 fn is_same(a: &Endpoint, b: &Endpoint) -> bool {
     a.authority == b.authority && a.connect_to == b.connect_to
 }

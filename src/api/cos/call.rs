@@ -19,7 +19,7 @@ use crate::base::text::starts_with_ignore_case;
 use crate::policy::Actions;
 use crate::sign::cos::{HttpString, KeyTime, StringToSign};
 
-const SECURITY_TOKEN: HeaderName = HeaderName::from_static("x-cos-security-token");
+pub(super) const SECURITY_TOKEN: HeaderName = HeaderName::from_static("x-cos-security-token");
 
 /// A signature starts a little early, for clocks that differ, and outlasts a slow upload's head.
 const BACKDATE_SECONDS: i64 = 60;

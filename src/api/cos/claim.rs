@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use hyper::header::{AUTHORIZATION, HOST, HeaderValue};
 
 use super::CosCall;
+use super::call::SECURITY_TOKEN;
 use crate::api::claim::{self, Claim};
 use crate::api::wire::form;
 use crate::api::wire::path::decoded_path;
@@ -17,6 +18,9 @@ impl CosCall {
         Some(Claim {
             secret_id: self.signature_field("q-ak")?,
             nonce: None,
+            has_token: self.head.headers.contains_key(SECURITY_TOKEN)
+                || self.parameters.get(SECURITY_TOKEN.as_str()).is_some(),
+            is_link: self.signature_header().is_none(),
             head: &self.head,
             signature: self.signature_field("q-signature").unwrap_or_default(),
             valid: key_time.map(|time| time.start..=time.end),
@@ -28,16 +32,22 @@ impl CosCall {
 
     /// The fields are packed into the header or the parameter `sign`, or are parameters themselves.
     fn signature_field(&self, name: &str) -> Option<&[u8]> {
+        match self
+            .signature_header()
+            .or_else(|| self.parameters.get("sign"))
+        {
+            Some(packed) => form::raw_value(packed, name),
+            None => self.parameters.get(name),
+        }
+    }
+
+    fn signature_header(&self) -> Option<&[u8]> {
         let header = self
             .head
             .headers
             .get(AUTHORIZATION)
             .map(HeaderValue::as_bytes);
-        let header = header.filter(|value| value.starts_with(b"q-"));
-        match header.or_else(|| self.parameters.get("sign")) {
-            Some(packed) => form::raw_value(packed, name),
-            None => self.parameters.get(name),
-        }
+        header.filter(|value| value.starts_with(b"q-"))
     }
 
     fn sign_as_caller(&self, key: &SecretKey, host: &str, key_time: KeyTime) -> String {

@@ -1,6 +1,7 @@
 //! What API 2.0 and API 3.0 share: one named action in each call, signature v1, and JSON replies.
 
 pub(super) mod action;
+mod allowances;
 mod errors;
 mod request_id;
 mod v1;
@@ -13,6 +14,7 @@ use super::Target;
 use super::wire::{headers, path};
 use crate::base::error::{Error, Kind, bad_request};
 use crate::base::limits::KIB;
+pub(crate) use allowances::allowance;
 pub(super) use errors::{read_error, reply_kind};
 pub(super) use request_id::{request_id, request_id_at_end};
 pub(super) use v1::V1Call;

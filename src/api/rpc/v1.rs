@@ -181,6 +181,8 @@ impl Format for V1Call {
         Some(Claim {
             secret_id: self.parameters.get("SecretId")?,
             nonce: self.parameters.get("Nonce"),
+            has_token: self.has("Token"),
+            is_link: false,
             head: &self.head,
             signature: self.parameters.get("Signature").unwrap_or_default(),
             valid: timestamp.map(claim::window),

@@ -209,6 +209,8 @@ impl Format for Tc3Call {
         Some(Claim {
             secret_id: authorization.secret_id.as_bytes(),
             nonce: None,
+            has_token: self.head.headers.contains_key(TC_TOKEN),
+            is_link: false,
             head: &self.head,
             signature: authorization.signature.as_bytes(),
             valid: self.callers_timestamp().map(claim::window),

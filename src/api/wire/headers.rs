@@ -72,13 +72,43 @@ pub(crate) fn forwarded(
     Ok(headers)
 }
 
+/// The headers of a call that keeps the caller's own signature, and so its credentials and framing.
+pub(crate) fn as_sent(from: &HeaderMap, host: &str) -> Result<HeaderMap, Error> {
+    let mut headers = forwarded(from, host, |_| true)?;
+    for (name, value) in from {
+        let stays = match name.as_str() {
+            // A client's token is for us alone.
+            "authorization" => !has_scheme(value, "bearer") && !has_scheme(value, "basic"),
+            "content-length" => !from.contains_key(header::TRANSFER_ENCODING),
+            "transfer-encoding" | "x-tc-token" | "x-tc-timestamp" => true,
+            name => name.ends_with("-token") && !name.contains('_'),
+        };
+        if stays {
+            headers.insert(name, value.clone());
+        }
+    }
+    Ok(headers)
+}
+
+/// Whether an `Authorization` header's first word is `scheme`.
+pub(crate) fn has_scheme(header: &HeaderValue, scheme: &str) -> bool {
+    let first_word = header.as_bytes().split(u8::is_ascii_whitespace).next();
+    first_word.is_some_and(|word| word.eq_ignore_ascii_case(scheme.as_bytes()))
+}
+
+/// Whether the `Connection` header has this option.
+pub(crate) fn has_connection_option(headers: &HeaderMap, wanted: &str) -> bool {
+    connection_options(headers).any(|option| option.eq_ignore_ascii_case(wanted.as_bytes()))
+}
+
+fn connection_options(headers: &HeaderMap) -> impl Iterator<Item = &[u8]> {
+    let values = headers.get_all(header::CONNECTION).iter();
+    let options = values.flat_map(|value| value.as_bytes().split(|&byte| byte == b','));
+    options.map(<[u8]>::trim_ascii)
+}
+
 fn named_by_connection(headers: &HeaderMap) -> Vec<HeaderName> {
-    let options = headers
-        .get_all(header::CONNECTION)
-        .iter()
-        .flat_map(|value| value.as_bytes().split(|&b| b == b','));
-    options
-        .map(<[u8]>::trim_ascii)
+    connection_options(headers)
         .filter(|option| {
             !option.eq_ignore_ascii_case(b"keep-alive") && !option.eq_ignore_ascii_case(b"close")
         })
