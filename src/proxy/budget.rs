@@ -66,7 +66,7 @@ impl Share {
     }
 }
 
-fn spent() -> Error {
+pub(super) fn spent() -> Error {
     Kind::Unavailable.because(
         "too many bodies are held at once",
         "try again, or raise limits.buffered",

@@ -6,12 +6,12 @@ use std::time::Duration;
 use bytes::Bytes;
 use http_body_util::BodyExt;
 use hyper::body::Body;
-
 use hyper::http::request::Parts as Head;
 use hyper::{Request, StatusCode};
 use tokio::time::timeout;
 
-use super::budget::{SMALL, Share};
+use super::budget::{self, SMALL, Share};
+use super::buffer::Buffer;
 use super::offload;
 use crate::api::wire::headers;
 use crate::api::{self, Api, BodyScan, Call, Dialect};
@@ -104,10 +104,8 @@ impl Inbound {
         }
         let mut body = Bytes::new();
         if !api.streams_body() {
-            if let Err(failure) = self
-                .hold(&limits.raised_to(api::allowance(found.service())))
-                .await
-            {
+            let limits = limits.raised_to(api::allowance(found.service()));
+            if let Err(failure) = self.hold(&limits).await {
                 self.failure = Some(Box::new(failure.clone()));
                 return Err(failure);
             }
@@ -143,7 +141,7 @@ impl Inbound {
         let declared = stream.size_hint().exact();
         let declared = declared.map(|size| usize::try_from(size).unwrap_or(usize::MAX));
         check_size(declared.unwrap_or(0), limits)?;
-        let mut body = Vec::new();
+        let mut body = Buffer::new();
         while let Some(data) = next_data(stream, limits.idle_timeout)
             .await
             .inspect_err(|_| self.is_broken = true)?
@@ -158,16 +156,16 @@ impl Inbound {
             if size > body.capacity() {
                 let most = declared.unwrap_or(max_size(limits));
                 let capacity = (2 * body.capacity()).min(most).max(size);
-                let growth = capacity - body.capacity();
-                if let Err(error) = check_size(size, limits).and_then(|()| self.share.grow(growth))
-                {
+                let room = check_size(size, limits)
+                    .and_then(|()| self.share.grow(capacity - body.capacity()))
+                    .and_then(|()| body.grow_to(capacity).map_err(|_| budget::spent()));
+                if let Err(error) = room {
                     self.held = body.into();
                     self.refused = data;
                     return Err(error);
                 }
-                body.reserve_exact(capacity - body.len());
             }
-            body.extend_from_slice(&data);
+            body.push(&data);
         }
         self.held = body.into();
         self.stream = None;

@@ -1,6 +1,7 @@
 //! A request's way through the proxy. Start reading at [`Proxy::forward`].
 
 mod budget;
+mod buffer;
 mod entry;
 mod heal;
 mod hint;
@@ -20,7 +21,6 @@ mod web_page;
 use std::sync::Arc;
 
 use arc_swap::ArcSwap;
-
 use hyper::{Request, Response};
 
 use crate::api::{Dialect, Nonces};

@@ -36,14 +36,14 @@ def json_of(size: int) -> Request:
     return calls.tc3_post(calls.READ, calls.padded_json(size))
 
 
-def _form_of(size: int) -> Request:
+def form_of(size: int) -> Request:
     start, escaped = f"Action={calls.READ}&Data=".encode(), b"abcdefg%2F"
     return calls.form((start + escaped * (size // len(escaped) - 4)).ljust(size, b"x"))
 
 
 SERIES = (
     Series("TC3 POST, bytes", 1_000_000, json_of),
-    Series("v1 POST, bytes", 1_000_000, _form_of),
+    Series("v1 POST, bytes", 1_000_000, form_of),
     Series("v1 POST, parameters", 10_000, with_parameters),
 )
 

@@ -3,20 +3,22 @@
 import time
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .. import calls
 from ..markdown import number, table
 from ..process import MIB
 from ..tcsign import Keyring
-from ..wire import ANSWERED
+from ..wire import ANSWERED, Request
 from . import capped
-from .growth import json_of, with_parameters
+from .growth import form_of, json_of, with_parameters
 from .upstream import Upstream
 
 TOO_LARGE = frozenset({"413 too-large"})
 NO_ROOM = frozenset({"503 unavailable"})
 CROWD = 64
+# The default of `limits.buffered`, and what the proxy may take beyond it.
+MOST_MIB = 256 + 64
 
 
 @dataclass(frozen=True)
@@ -46,9 +48,21 @@ def _cases() -> Iterator[Case]:
     yield Case("5 million parameters in 15 MB", tiny, TOO_LARGE | NO_ROOM, CROWD)
     for title, request in (
         ("15 MiB of JSON, within the limit for one", json_of(15 * MIB)),
+        ("15 MiB of form, within the limit for one", form_of(15 * MIB)),
         ("100,000 parameters, within the limit for one", with_parameters(100_000)),
     ):
         yield Case(title, [request.encode()], NO_ROOM | {ANSWERED}, CROWD)
+    for title, request in (
+        ("1 MiB of JSON", json_of(MIB)),
+        ("a GET of 31 KB with 7,900 parameters", _crowded_query()),
+    ):
+        yield Case(title, [request.encode()], NO_ROOM | {ANSWERED}, 500)
+
+
+def _crowded_query() -> Request:
+    names = "".join(f"&{index:x}" for index in range(0x100, 0x100 + 7900))
+    query = calls.v1_get({"Action": calls.READ})
+    return replace(query, target=query.target + names)
 
 
 async def measure(keyring: Keyring, upstream: Upstream) -> tuple[str, list[str]]:
@@ -72,6 +86,8 @@ async def measure(keyring: Keyring, upstream: Upstream) -> tuple[str, list[str]]
         )
         if not outcomes.keys() <= case.acceptable or forwarded != outcomes[ANSWERED]:
             problems.append(f"{case.title}: {seen}; {forwarded} reached the upstream")
+        if peak > MOST_MIB:
+            problems.append(f"{case.title}: {peak:.0f} MiB at the peak")
     heading = (
         "input",
         "callers at once",
