@@ -57,7 +57,7 @@ pub(crate) enum Reason {
 
 impl Reading {
     pub fn of(api: Api, body: &[u8], is_whole: bool) -> Self {
-        if body.len() > MAX_ERROR || api.reply_kind(body) == ReplyKind::Result {
+        if body.trim_ascii().len() > MAX_ERROR || api.reply_kind(body) == ReplyKind::Result {
             return Self::NoError;
         }
         if !is_whole {

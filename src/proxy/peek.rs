@@ -105,7 +105,7 @@ impl PeekedReply {
                 return reading;
             }
         }
-        Reading::NoError
+        Reading::Unfinished
     }
 
     fn patience(&self, api: Api) -> Duration {

@@ -50,7 +50,7 @@ impl Watch {
         }
         if let Some(body) = &mut self.possible_error {
             // COS sends blanks for as long as a copy takes.
-            let data = if body.is_empty() {
+            let data = if body.last().is_none_or(|&last| last == b'>') {
                 data.trim_ascii_start()
             } else {
                 data

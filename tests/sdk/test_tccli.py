@@ -41,3 +41,13 @@ def test_under_run_in_the_sandbox():
     result = execute(TCSIGN, "run", "--sandbox", "--", *REQUIRE_PROXY, *DESCRIBE)
     assert reply(result)["RequestId"]
     assert result.stderr == ""
+
+
+def test_read_only_admits_a_read_and_says_why_it_refuses_a_write():
+    read_only = (TCSIGN, "run", "--sandbox", "--read-only", "--", *REQUIRE_PROXY)
+    assert reply(execute(*read_only, *DESCRIBE))["RequestId"]
+
+    terminate = ("tccli", "cvm", "TerminateInstances", "--InstanceIds", '["ins-1"]')
+    refused = execute(*read_only, *terminate, "--region", REGION)
+    assert refused.returncode != 0
+    assert "read-only" in refused.stderr and "reading verb" in refused.stderr

@@ -65,13 +65,13 @@ def read(request: Request) -> Call:
     return Call(scheme, request, key, action, params, version, region)
 
 
-def success(call: Call) -> Reply:
+def success(call: Call, result: dict[str, Any]) -> Reply:
     """One reply for all actions, with the fields that the tested clients look for."""
     if call.scheme == "api2":
         return _json(
             {"code": 0, "message": "", "requestId": REQUEST_ID, "msgId": "message-1"}
         )
-    return _json({"Response": {"RequestId": REQUEST_ID}})
+    return _json({"Response": {**result, "RequestId": REQUEST_ID}})
 
 
 def failure(request: Request, error: Rejected) -> Reply:

@@ -34,6 +34,8 @@ class Upstream:
         self.received: list[Request] = []
         self.calls: list[apis.Call] = []
         self.rejections: list[str] = []
+        # What API 3.0 answers to an action, beside the request id.
+        self.results: dict[str, dict] = {}
         # An event stream stops after its first event until a test sets this.
         self.resume_stream = threading.Event()
 
@@ -55,7 +57,7 @@ class Upstream:
             return self.bucket.answer(request)
         if call.params.get("Stream"):
             return Reply(self._events(), {"Content-Type": "text/event-stream"})
-        return apis.success(call)
+        return apis.success(call, self.results.get(call.action, {}))
 
     def _events(self) -> Iterator[bytes]:
         for text in EVENTS:
