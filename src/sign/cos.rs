@@ -134,12 +134,20 @@ impl StringToSign {
 
     /// Step 4: the `Authorization` header.
     pub fn authorization(&self, secret_id: &str, signature: &str) -> String {
-        let Self {
-            key_time,
-            header_list,
-            parameter_list,
-            ..
-        } = self;
+        self.fields(secret_id, signature, str::to_owned)
+    }
+
+    /// Step 4 for a presigned URL: the same fields, as the start of its query. The parameters that
+    /// were signed follow, and `x-cos-security-token` for a temporary key.
+    pub fn query(&self, secret_id: &str, signature: &str) -> String {
+        self.fields(secret_id, signature, |value| encoded(value.as_bytes()))
+    }
+
+    fn fields(&self, secret_id: &str, signature: &str, spell: impl Fn(&str) -> String) -> String {
+        let secret_id = spell(secret_id);
+        let key_time = spell(&self.key_time.to_string());
+        let header_list = spell(&self.header_list);
+        let parameter_list = spell(&self.parameter_list);
         format!(
             "q-sign-algorithm=sha1&q-ak={secret_id}&q-sign-time={key_time}&q-key-time={key_time}\
              &q-header-list={header_list}&q-url-param-list={parameter_list}&q-signature={signature}"

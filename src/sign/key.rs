@@ -5,7 +5,7 @@ use hmac::{Hmac, KeyInit, Mac};
 use sha1::Sha1;
 use sha2::Sha256;
 use subtle::ConstantTimeEq;
-use zeroize::Zeroizing;
+use zeroize::{Zeroize, Zeroizing};
 
 /// A SecretKey. It can sign, but it cannot be read back or printed, and it is wiped on drop.
 ///
@@ -19,17 +19,19 @@ pub struct SecretKey {
     pub(super) sha1: Hmac<Sha1>,
     pub(super) sha256: Hmac<Sha256>,
     pub(super) tc3: Hmac<Sha256>,
+    pub(super) aws4: Hmac<Sha256>,
 }
 
 impl SecretKey {
-    /// Prepares a key for all three schemes.
+    /// Prepares a key for every scheme.
     pub fn new(key: impl AsRef<[u8]>) -> Self {
         let key = key.as_ref();
-        let prefixed = Zeroizing::new([b"TC3", key].concat());
+        let prefixed = |prefix: &[u8]| Zeroizing::new([prefix, key].concat());
         Self {
             sha1: keyed(key),
             sha256: keyed(key),
-            tc3: keyed(&prefixed),
+            tc3: keyed(&prefixed(b"TC3")),
+            aws4: keyed(&prefixed(b"AWS4")),
         }
     }
 }
@@ -53,4 +55,18 @@ pub(super) fn keyed<M: KeyInit>(key: &[u8]) -> M {
 
 pub(super) fn tag<M: Mac + Clone>(keyed: &M, message: &[u8]) -> Output<M> {
     keyed.clone().chain_update(message).finalize().into_bytes()
+}
+
+/// Derives a key that is good for one scope, by keying each step with the tag of the one before.
+pub(super) fn narrowed<'a>(
+    key: &Hmac<Sha256>,
+    scope: impl IntoIterator<Item = &'a str>,
+) -> Hmac<Sha256> {
+    let mut derived = key.clone();
+    for part in scope {
+        let mut next = tag(&derived, part.as_bytes());
+        derived = keyed(&next);
+        next[..].zeroize();
+    }
+    derived
 }

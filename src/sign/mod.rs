@@ -1,10 +1,11 @@
-//! Tencent Cloud's three signature schemes, as pure functions.
+//! The signature schemes that Tencent Cloud takes, as pure functions.
 //!
 //! | module | used by |
 //! | --- | --- |
 //! | [`v1`] | API 2.0, and API 3.0 calls made of plain parameters |
 //! | [`tc3`] | API 3.0 |
 //! | [`cos`] | object storage |
+//! | [`s3`] | object storage, for S3 tools |
 //!
 //! Nothing here reads a clock, a random number or a file: the caller supplies them. Types are named
 //! after the steps in Tencent's specifications, so each intermediate string can be inspected. Those
@@ -12,11 +13,16 @@
 
 pub mod cos;
 mod key;
+pub mod s3;
 pub mod tc3;
 pub mod v1;
 
 pub use key::SecretKey;
 
+use aws_lc_rs::digest::{SHA256, digest};
+use jiff::Timestamp;
+use jiff::civil::DateTime;
+use jiff::tz::Offset;
 use percent_encoding::percent_encode_byte;
 
 /// The unreserved characters of RFC 3986.
@@ -30,7 +36,7 @@ const IS_UNRESERVED: [bool; 256] = {
     table
 };
 
-/// Appends `bytes`, percent-encoded in the one way that all three schemes accept.
+/// Appends `bytes`, percent-encoded in the one way that every scheme accepts.
 pub(crate) fn push_encoded(out: &mut Vec<u8>, mut bytes: &[u8]) {
     while let Some(at) = bytes
         .iter()
@@ -65,6 +71,22 @@ fn hex(digest: &[u8]) -> String {
     let mut out = String::with_capacity(2 * digest.len());
     push_hex(&mut out, digest);
     out
+}
+
+/// Without SHA instructions the TLS library hashes 1.6 times as fast as `sha2`, and with them as fast.
+fn sha256(bytes: &[u8]) -> [u8; 32] {
+    let mut hash = [0; 32];
+    hash.copy_from_slice(digest(&SHA256, bytes).as_ref());
+    hash
+}
+
+fn utc(timestamp: i64) -> DateTime {
+    let nearest = if timestamp < 0 {
+        Timestamp::MIN
+    } else {
+        Timestamp::MAX
+    };
+    Offset::UTC.to_datetime(Timestamp::from_second(timestamp).unwrap_or(nearest))
 }
 
 /// Gives each type a `Debug` that shows its name alone.

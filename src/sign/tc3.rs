@@ -19,15 +19,11 @@
 
 use std::ops::Range;
 
-use aws_lc_rs::digest::{SHA256, digest};
 use hmac::Hmac;
-use jiff::Timestamp;
-use jiff::tz::Offset;
 use sha2::Sha256;
-use zeroize::Zeroize;
 
-use super::key::{SecretKey, keyed, tag};
-use super::{hex, push_hex};
+use super::key::{SecretKey, narrowed, tag};
+use super::{hex, push_hex, sha256, utc};
 
 /// The first word of the `Authorization` header.
 pub const ALGORITHM: &str = "TC3-HMAC-SHA256";
@@ -118,7 +114,7 @@ impl StringToSign {
         let mut text = String::with_capacity(128 + service.len());
         text.extend([ALGORITHM, "\n", itoa::Buffer::new().format(timestamp), "\n"]);
         let start = text.len();
-        text.push_str(&utc_date(timestamp));
+        text.push_str(&utc(timestamp).date().to_string());
         let date = start..text.len();
         text.extend(["/", service, "/", SCOPE_END, "\n"]);
         push_hex(&mut text, &sha256(request.text.as_bytes()));
@@ -147,17 +143,9 @@ impl StringToSign {
 
     /// Three quarters of the work of [`Self::sign`], and the same for every string of this scope.
     pub(crate) fn signing_key(&self, key: &SecretKey) -> SigningKey {
-        let mut derived: Hmac<Sha256> = key.tc3.clone();
-        for part in [
-            &self.text[self.date.clone()],
-            &self.text[self.service.clone()],
-            SCOPE_END,
-        ] {
-            let mut next = tag(&derived, part.as_bytes());
-            derived = keyed(&next);
-            next[..].zeroize();
-        }
-        SigningKey(derived)
+        let date = &self.text[self.date.clone()];
+        let service = &self.text[self.service.clone()];
+        SigningKey(narrowed(&key.tc3, [date, service, SCOPE_END]))
     }
 
     pub(crate) fn sign_with(&self, key: &SigningKey) -> String {
@@ -187,19 +175,3 @@ impl StringToSign {
 }
 
 super::opaque_debug!(CanonicalRequest, StringToSign);
-
-/// Without SHA instructions the TLS library hashes 1.6 times as fast as `sha2`, and with them as fast.
-fn sha256(bytes: &[u8]) -> [u8; 32] {
-    let mut hash = [0; 32];
-    hash.copy_from_slice(digest(&SHA256, bytes).as_ref());
-    hash
-}
-
-fn utc_date(timestamp: i64) -> String {
-    let time = Timestamp::from_second(timestamp).unwrap_or(if timestamp < 0 {
-        Timestamp::MIN
-    } else {
-        Timestamp::MAX
-    });
-    Offset::UTC.to_datetime(time).date().to_string()
-}
