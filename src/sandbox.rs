@@ -74,7 +74,7 @@ impl Sandbox {
         let scan = BodyScan::of_signed_call();
         let api = Api::guess(&head, &scan);
         let dialect = Dialect::of(&head, &scan, Some(api));
-        let verified = match receive(api, body).await {
+        let verified = match receive(api.streams_body(&head), body).await {
             Some((body, size)) => {
                 let checking =
                     tokio::task::spawn_blocking(move || self.verify(api, head, body, size));
@@ -145,8 +145,8 @@ impl Sandbox {
 }
 
 /// The body and its size. One that streams is only counted.
-async fn receive(api: Api, mut body: Incoming) -> Option<(Bytes, usize)> {
-    if !api.streams_body() {
+async fn receive(streams: bool, mut body: Incoming) -> Option<(Bytes, usize)> {
+    if !streams {
         let body = Limited::new(body, Limits::default().buffered)
             .collect()
             .await

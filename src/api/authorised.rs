@@ -9,10 +9,10 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use super::claim::sent_host;
-use super::wire::headers;
+use super::wire::headers::{self, PRESIGN};
 use super::wire::path::decoded_path;
 use super::{Call, Key, Signed, Stamp, Target, target};
-use crate::base::error::Error;
+use crate::base::error::{Error, bad_request};
 use crate::base::host::Host;
 use crate::policy::{Actions, Policy};
 
@@ -53,6 +53,10 @@ impl RoutedCall {
     }
 
     pub fn authorise(self, policy: &Policy) -> Result<Authorised, Error> {
+        // Or a caller who asked for a link would have run the call.
+        if self.call.head().headers.contains_key(PRESIGN) && self.call.link_lifetime().is_none() {
+            return Err(not_presignable());
+        }
         policy.check(self.service(), &self.actions, self.call.is_keyless())?;
         self.call.format.check_target(&self.target)?;
         Ok(Authorised(self))
@@ -93,4 +97,12 @@ impl Deref for Authorised {
     fn deref(&self) -> &RoutedCall {
         &self.0
     }
+}
+
+/// The refusal to make a link for a call to another API.
+pub(crate) fn not_presignable() -> Error {
+    bad_request(
+        "only a COS call can be presigned",
+        "name an object in a bucket, or send the call itself",
+    )
 }

@@ -1,7 +1,7 @@
 //! Searching a form that may be too large to hold for what it shows of its sender.
 
-use hyper::HeaderMap;
 use hyper::header::EXPECT;
+use hyper::http::request::Parts as Head;
 use memchr::memmem;
 
 use super::Api;
@@ -39,10 +39,11 @@ impl BodyScan {
     }
 
     /// Whether reading on could show anything.
-    pub fn is_worthwhile(headers: &HeaderMap, api: Option<Api>) -> bool {
+    pub fn is_worthwhile(head: &Head, api: Option<Api>) -> bool {
+        let headers = &head.headers;
         let is_form =
             headers::is_form(headers) || headers::has_type(headers, multipart::MEDIA_TYPE);
-        let is_opaque = api.is_some_and(|api| api.streams_body());
+        let is_opaque = api.is_some_and(|api| api.streams_body(head));
         // Reading would invite a body that the caller has offered to spare us.
         is_form && !is_opaque && !headers.contains_key(EXPECT)
     }

@@ -10,7 +10,7 @@ use hyper::{Method, StatusCode};
 
 use super::claim::Claim;
 use super::wire::form::Pair;
-use super::{Api, Key, Signed, Stamp, Target};
+use super::{Api, BodyFilter, Key, Lifetime, Signed, Stamp, Target};
 use crate::base::error::Error;
 use crate::policy::Actions;
 
@@ -55,6 +55,16 @@ pub(super) trait Format: Send + Sync {
     /// Whether a reply with this status is one of Tencent's messages, and not someone's object.
     fn expects_message(&self, status: StatusCode) -> bool;
 
+    /// What a body that streams must pass through, if it does not go on as it is.
+    fn body_filter(&self) -> Option<Box<dyn BodyFilter>> {
+        None
+    }
+
+    /// How long its link lasts, if the call is to be made into one and not sent.
+    fn link_lifetime(&self) -> Option<Lifetime> {
+        None
+    }
+
     /// Writes the call for `target`, with our credential in place of the caller's.
     fn sign(&self, target: &Target, key: &Key, stamp: Stamp) -> Result<Signed, Error>;
 }
@@ -95,6 +105,18 @@ impl Call {
 
     pub fn claim(&self) -> Option<Claim<'_>> {
         self.format.claim()
+    }
+
+    pub fn streams_body(&self) -> bool {
+        self.api.streams_body(&self.head)
+    }
+
+    pub fn body_filter(&self) -> Option<Box<dyn BodyFilter>> {
+        self.format.body_filter()
+    }
+
+    pub fn link_lifetime(&self) -> Option<Lifetime> {
+        self.format.link_lifetime()
     }
 
     pub fn footprint(&self) -> usize {

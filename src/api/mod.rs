@@ -8,6 +8,7 @@ mod v2;
 mod v3;
 
 mod authorised;
+mod body_filter;
 mod body_scan;
 mod call;
 mod claim;
@@ -24,10 +25,12 @@ use std::ops::Deref;
 
 use hyper::http::request::Parts as Head;
 
-pub(crate) use authorised::{Authorised, RoutedCall};
+pub(crate) use authorised::{Authorised, RoutedCall, not_presignable};
+pub(crate) use body_filter::BodyFilter;
 pub(crate) use body_scan::BodyScan;
 pub(crate) use call::Call;
 pub(crate) use claim::SignatureError;
+pub(crate) use cos::{Lifetime, OwnersLink, bucket_host};
 pub(crate) use dialect::{Dialect, ErrorCode, ErrorReply, new_request_id};
 pub(crate) use key::{Key, Secret};
 pub(crate) use nonce::Nonces;

@@ -39,8 +39,8 @@ pub(crate) trait Protocol: Sync {
     /// What follows the route's `base` path when the caller gives no path of its own.
     fn default_path(&self, base: &str) -> &'static str;
 
-    /// Whether a call's body goes on as it arrives. If not, it is held to be signed.
-    fn streams_body(&self) -> bool;
+    /// Whether this call's body goes on as it arrives. If not, it is held to be signed.
+    fn streams_body(&self, head: &Head) -> bool;
 
     /// `body` is the whole body, unless it streams.
     fn read_call(&self, head: Arc<Head>, body: Bytes, max_parameters: usize)

@@ -24,7 +24,7 @@ pub(crate) struct Target {
     pub authority: Arc<str>,
     /// The whole path, percent-encoded.
     pub path: String,
-    /// How much of `path` the route fixed.
+    /// How much of `path` the route fixed. If that is a lone slash, it fixed the bucket.
     pub base_length: usize,
     pub defaults: Arc<Defaults>,
 }

@@ -51,7 +51,7 @@ impl Protocol for V2 {
         if base.is_empty() { PATH } else { "" }
     }
 
-    fn streams_body(&self) -> bool {
+    fn streams_body(&self, _: &Head) -> bool {
         false
     }
 

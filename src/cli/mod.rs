@@ -8,6 +8,7 @@ mod flags;
 mod health;
 mod init;
 mod policy;
+mod presign;
 mod process;
 mod run;
 mod serve;
@@ -96,6 +97,8 @@ enum Command {
     },
     /// Print the `allow` list that the calls in audit logs need
     Policy(policy::Args),
+    /// Print a presigned COS URL
+    Presign(presign::Args),
     /// Write a commented starter keyring
     Init,
     /// Print the local CA's certificate, creating the CA if there is none
@@ -126,6 +129,7 @@ pub fn main() -> ExitCode {
         Command::Check(flags) => check::run(&flags.apply(loader)),
         Command::Explain { args, flags } => explain::run(&args, &flags.apply(loader)),
         Command::Policy(args) => policy::run(args, &loader),
+        Command::Presign(args) => presign::run(&args, &loader),
         Command::Init => init::run(cli.config, &loader.env),
         Command::Ca(args) => ca::run(&args, &loader),
         Command::Health(args) => health::run(args, &loader),

@@ -48,7 +48,7 @@ impl Shared {
         let is_routed = keyring
             .routes
             .iter()
-            .any(|route| route.takes_name(host.name()));
+            .any(|route| route.takes_name(host.name()) || route.takes_a_bucket_at(host));
         if !is_routed && !entry.is_own_name(host, keyring) {
             return Err(Kind::NoRoute.because(
                 "no route matches this host",

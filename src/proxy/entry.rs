@@ -63,6 +63,10 @@ impl Entry {
         } else {
             None
         };
+        let bucket = match &named {
+            Some(named) => NamedHost::bucket(&named.host, head.uri.path(), named.path_start),
+            None => NamedHost::bucket(&host, head.uri.path(), 0),
+        };
         let is_tls = head
             .uri
             .scheme_str()
@@ -73,6 +77,7 @@ impl Entry {
             is_own,
             uri: head.uri.clone(),
             named,
+            bucket,
         })
     }
 

@@ -169,7 +169,7 @@ async fn by_signature(
     let name = &client.name;
     let cause =
         format!("client {name:?} signed in another scheme than {scheme}, which this call is in");
-    Err(Kind::Unauthenticated.because(cause, "check the route's API"))
+    Err(Kind::Unauthenticated.because(cause, "check the route's API; an S3 tool must sign with V4"))
 }
 
 fn verify(call: &Call, client: Arc<Client>) -> Identity {

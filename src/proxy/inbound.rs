@@ -12,6 +12,7 @@ use tokio::time::timeout;
 
 use super::budget::{self, SMALL, Share};
 use super::buffer::Buffer;
+use super::issued::Signer;
 use super::offload;
 use crate::api::wire::headers;
 use crate::api::{self, Api, BodyScan, Call, Dialect};
@@ -20,7 +21,7 @@ use crate::base::host::Host;
 use crate::base::limits::{KIB, Limits};
 use crate::base::request_body::RequestBody;
 use crate::route::Match;
-use crate::upstream::Upload;
+use crate::upstream::{Upload, broken_body};
 
 /// An ordinary call takes less than this to sign, which is less than its connection takes.
 const UNCOUNTED_FOOTPRINT: usize = 16 * KIB;
@@ -97,13 +98,14 @@ impl Inbound {
         if let Some(call) = self.call.as_ref().filter(|call| call.api() == api) {
             return Ok(call.clone());
         }
+        let streams_body = api.streams_body(&self.head);
         if let Some(failure) = &self.failure
-            && (self.is_broken || !api.streams_body())
+            && (self.is_broken || !streams_body)
         {
             return Err(Error::clone(failure));
         }
         let mut body = Bytes::new();
-        if !api.streams_body() {
+        if !streams_body {
             let limits = limits.raised_to(api::allowance(found.service()));
             if let Err(failure) = self.hold(&limits).await {
                 self.failure = Some(Box::new(failure.clone()));
@@ -121,6 +123,21 @@ impl Inbound {
         }
         self.call = Some(call.clone());
         Ok(call)
+    }
+
+    /// The body that goes on as it arrives, if `call` has one. A caller's own signature covers the
+    /// body as it was sent, so only a call that we sign is mended.
+    pub fn take_stream(&mut self, call: &Call, signer: Signer) -> Option<Upload> {
+        if !call.streams_body() {
+            return None;
+        }
+        let body = self.take_body();
+        let Some(filter) = call.body_filter().filter(|_| signer == Signer::Us) else {
+            return body;
+        };
+        // A body that is missing is one for the filter to refuse.
+        let body = body.unwrap_or_else(|| Upload::stream(Bytes::new(), None));
+        Some(body.through(filter))
     }
 
     /// The body as the caller sends it, if there is one. Another API's route may have read its start.
@@ -189,7 +206,7 @@ impl Inbound {
         scan.search(&self.refused);
         drop((self.held, self.call, self.share));
         if let Some(stream) = &mut self.stream
-            && BodyScan::is_worthwhile(headers, api)
+            && BodyScan::is_worthwhile(&self.head, api)
         {
             let skim = async {
                 while let Ok(Some(data)) = next_data(stream, SKIM_PAUSE).await {
@@ -234,11 +251,4 @@ async fn next_data(stream: &mut RequestBody, patience: Duration) -> Result<Optio
         )
         .with_status(StatusCode::REQUEST_TIMEOUT)),
     }
-}
-
-pub(super) fn broken_body() -> Error {
-    bad_request(
-        "the body broke off or has a malformed chunk",
-        "send it whole",
-    )
 }

@@ -11,6 +11,7 @@ mod issued;
 mod offload;
 mod peek;
 mod plan;
+mod presign;
 mod redirect;
 mod reply;
 mod tries;
@@ -36,6 +37,7 @@ use inbound::Inbound;
 use issued::IssuedKeys;
 use peek::PeekedReply;
 pub(crate) use plan::{Plan, rehearse};
+use presign::Link;
 pub(crate) use reply::ReplyBody;
 use tries::Tries;
 pub(crate) use tunnel::Opened;
@@ -56,6 +58,13 @@ pub(crate) struct Proxy {
 pub(crate) struct Snapshot {
     pub keyring: Keyring,
     pub network: Network,
+}
+
+/// What a call that was not refused comes to.
+#[expect(clippy::large_enum_variant, reason = "the large one is the usual one")]
+enum Answer {
+    Reply(PeekedReply),
+    Link(Link),
 }
 
 impl Proxy {
@@ -89,7 +98,8 @@ impl Proxy {
                     .forward(&snapshot, entry, pool, &mut inbound, facts)
                     .await
                 {
-                    Ok(reply) => return reply::pass_on(reply, record),
+                    Ok(Answer::Reply(reply)) => return reply::pass_on(reply, record),
+                    Ok(Answer::Link(link)) => return link.into_reply(facts),
                     Err(error) => error,
                 };
                 identify::for_the_record(keyring, entry, &inbound.head, facts);
@@ -109,17 +119,22 @@ impl Proxy {
         pool: &Arc<Pool>,
         inbound: &mut Inbound,
         facts: &mut Facts,
-    ) -> Result<PeekedReply, Error> {
+    ) -> Result<Answer, Error> {
         let keyring = &snapshot.keyring;
         let destination = entry.destination(&inbound.head, keyring)?;
         let Some(plan) = plan::decide(keyring, entry, &destination, inbound, facts).await? else {
-            return Box::pin(self.relay(snapshot, entry, pool, &destination, inbound, facts)).await;
+            let relaying = self.relay(snapshot, entry, pool, &destination, inbound, facts);
+            return Box::pin(relaying).await.map(Answer::Reply);
         };
         let signer = self.issued.signer(&plan.call, &keyring.clients)?;
         facts.decision = Decision::Allowed;
+        if let Some(lifetime) = plan.call.call().link_lifetime() {
+            let signing = Link::sign(&plan, lifetime, &snapshot.network, facts);
+            return Box::pin(signing).await.map(Answer::Link);
+        }
         plan.wait_for_turn().await?;
         let tries = Tries::new(self, snapshot, pool, plan, signer, inbound);
-        tries.until_answered(facts).await
+        tries.until_answered(facts).await.map(Answer::Reply)
     }
 
     /// Refuses something that never became a request.

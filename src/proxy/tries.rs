@@ -12,10 +12,10 @@ use hyper::{Request, StatusCode};
 
 use super::hint::{self, Oversize};
 use super::issued::{self, Signer};
-use super::{Inbound, PeekedReply, Plan, Proxy, Snapshot, inbound, offload, redirect};
+use super::{Inbound, PeekedReply, Plan, Proxy, Snapshot, offload, redirect};
 use crate::api::{self, Key, Signed, Stamp};
 use crate::base::clock::local_now;
-use crate::base::error::{Error, Kind};
+use crate::base::error::{Error, Kind, bad_request};
 use crate::credential::Choice;
 use crate::telemetry::{Facts, Retry};
 use crate::upstream::{Pool, SendError, Stage, Upload};
@@ -59,12 +59,7 @@ impl<'a> Tries<'a> {
         signer: Signer,
         inbound: &mut Inbound,
     ) -> Self {
-        let streams_body = plan.call.call().api().streams_body();
-        let stream = if streams_body {
-            inbound.take_body()
-        } else {
-            None
-        };
+        let stream = inbound.take_stream(plan.call.call(), signer);
         // A nonce of the caller's own is spent by its first try.
         let has_own_nonce = signer == Signer::Caller && plan.call.call().is_all_parameters();
         let can_repeat = stream.is_none() && !has_own_nonce;
@@ -228,7 +223,7 @@ async fn let_others_catch_up() {
 /// What the caller is told of a call that got no reply.
 pub(super) fn failed(failure: &SendError, only_reads: bool) -> Error {
     let error = match failure.stage {
-        Stage::Caller => return inbound::broken_body(),
+        Stage::Caller => return bad_request(&failure.cause, "send it again, whole"),
         Stage::Unsent => {
             Kind::Upstream.because(format!("{failure}. Nothing was sent"), "try again")
         }

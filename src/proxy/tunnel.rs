@@ -183,10 +183,10 @@ fn tunnel_end(snapshot: &Snapshot, entry: &Entry, head: &Head) -> Result<TunnelE
     let host = parse_host(head.uri.authority().map(|authority| authority.as_str()))?;
     let is_own = entry.is_own_name(&host, keyring);
     let is_us = is_own && host.port == entry.port;
-    let is_routed = keyring
-        .routes
-        .iter()
-        .any(|route| route.takes_host(&host, 443) || (is_own && route.host.is_none()));
+    let is_routed = keyring.routes.iter().any(|route| {
+        let takes_it = route.takes_host(&host, 443) || route.takes_a_bucket_at(&host);
+        takes_it || (is_own && route.host.is_none())
+    });
     if !is_us && (!is_routed || is_from_inner_proxy(head)) {
         return Ok(TunnelEnd::Other(Destination {
             host,
@@ -194,6 +194,7 @@ fn tunnel_end(snapshot: &Snapshot, entry: &Entry, head: &Head) -> Result<TunnelE
             is_own: false,
             uri: Uri::default(),
             named: None,
+            bucket: None,
         }));
     }
     identify::by_proxy_credentials(keyring, entry, &head.headers)?;

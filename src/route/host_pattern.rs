@@ -39,6 +39,10 @@ impl HostPattern {
         self.suffix.is_some()
     }
 
+    pub fn first_label(&self) -> &str {
+        self.name.split('.').next().unwrap_or_default()
+    }
+
     /// The domain that holds every name which this matches.
     pub fn domain(&self) -> &str {
         self.suffix.map_or(&self.name, |dot| &self.name[dot + 1..])

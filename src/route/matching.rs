@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Destination, Route};
 use crate::api::wire::form;
-use crate::api::{Api, Target};
+use crate::api::{self, Api, Target};
 use crate::base::host::Host;
 use crate::upstream::Endpoint;
 
@@ -20,28 +20,58 @@ pub(crate) struct Match<'a> {
 
 impl<'a> Match<'a> {
     pub(super) fn of(route: &'a Arc<Route>, destination: &'a Destination) -> Option<Self> {
-        let under = |host: &'a Host, path_start: usize| {
-            let rest = strip_path(&route.path, &destination.uri.path()[path_start..])?;
-            let api = route.api_for(host.name());
-            Some(Self {
-                route,
-                api,
-                host,
-                rest,
-            })
+        let as_asked = Self::as_asked(route, destination);
+        let Some(bucket) = &destination.bucket else {
+            return as_asked;
         };
+        // A route that takes both names must treat both styles alike. It goes by the bucket's
+        // name, unless its own target needs the bucket in the path.
+        let port = match destination.named {
+            Some(_) => 443,
+            None => destination.default_port,
+        };
+        let by_bucket = Self::under(route, destination, &bucket.host, bucket.path_start)
+            .filter(|_| route.takes_host(&bucket.host, port));
+        let needing_the_path = as_asked.filter(|found| found.bucket().is_some());
+        needing_the_path.or(by_bucket).or(as_asked)
+    }
+
+    fn as_asked(route: &'a Arc<Route>, destination: &'a Destination) -> Option<Self> {
         let takes_own_host = match route.host {
             None => destination.is_own,
             Some(_) => route.takes_host(&destination.host, destination.default_port),
         };
         if takes_own_host {
-            return under(&destination.host, 0);
+            return Self::under(route, destination, &destination.host, 0);
         }
         let named = destination.named.as_ref()?;
         if !route.takes_host(&named.host, 443) {
             return None;
         }
-        under(&named.host, named.path_start)
+        Self::under(route, destination, &named.host, named.path_start)
+    }
+
+    fn under(
+        route: &'a Arc<Route>,
+        destination: &'a Destination,
+        host: &'a Host,
+        path_start: usize,
+    ) -> Option<Self> {
+        Some(Self {
+            rest: strip_path(&route.path, &destination.uri.path()[path_start..])?,
+            route,
+            api: route.api_for(host.name()),
+            host,
+        })
+    }
+
+    /// The host that takes the place of a target in path style.
+    fn bucket(&self) -> Option<Host> {
+        let upstream = self.route.upstream.as_ref();
+        let host = upstream.map_or(self.host, |upstream| &upstream.endpoint.host);
+        let base = self.route.base().as_bytes();
+        let (segment, _) = first_segment(base.strip_prefix(b"/").unwrap_or(self.rest));
+        api::bucket_host(host, segment)
     }
 
     /// The service that the call would go to.
@@ -57,12 +87,16 @@ impl<'a> Match<'a> {
     /// The server to send the call to.
     pub fn endpoint(&self) -> Arc<Endpoint> {
         let keeps_header_case = self.api.keeps_header_case();
-        let endpoint = match &self.route.upstream {
-            Some(upstream) if !keeps_header_case => return upstream.endpoint.clone(),
-            Some(upstream) => Endpoint::clone(&upstream.endpoint),
-            None => {
-                let host = self.host.clone().with_port(None);
-                Endpoint::new(true, host, self.route.connect_to.clone())
+        let connect_to = || self.route.connect_to.clone();
+        let endpoint = match (&self.route.upstream, self.bucket()) {
+            (Some(upstream), None) if !keeps_header_case => return upstream.endpoint.clone(),
+            (Some(upstream), None) => Endpoint::clone(&upstream.endpoint),
+            (Some(upstream), Some(bucket)) => {
+                Endpoint::new(upstream.endpoint.tls, bucket, connect_to())
+            }
+            (None, bucket) => {
+                let host = bucket.unwrap_or_else(|| self.host.clone());
+                Endpoint::new(true, host.with_port(None), connect_to())
             }
         };
         Arc::new(Endpoint {
@@ -73,28 +107,50 @@ impl<'a> Match<'a> {
 
     /// What the call is signed for, at `endpoint`.
     pub fn target(&self, endpoint: &Endpoint) -> Target {
+        let (base, rest) = self.base_and_rest();
+        // An upstream that is a whole bucket in path style still keeps its callers in that bucket.
+        let is_whole_bucket = base.is_empty() && !self.route.base().is_empty();
         Target {
             host: endpoint.host.clone(),
             authority: endpoint.authority.clone(),
-            path: self.path(),
-            base_length: self.route.base().len(),
+            path: self.path(base, rest),
+            base_length: if is_whole_bucket { 1 } else { base.len() },
             defaults: self.route.defaults.clone(),
         }
     }
 
-    /// The path to sign and send. It is never normalised: `//` and `./` are parts of a COS key.
-    fn path(&self) -> String {
+    /// The route's part of the path and the caller's, less a bucket that has moved into the host.
+    fn base_and_rest(&self) -> (&str, &[u8]) {
         let base = self.route.base();
-        let mut path = String::with_capacity(base.len() + self.rest.len() + 16);
+        if self.bucket().is_none() {
+            return (base, self.rest);
+        }
+        match base.strip_prefix('/') {
+            Some(path) => (path.trim_start_matches(|c| c != '/'), self.rest),
+            None => (base, first_segment(self.rest).1),
+        }
+    }
+
+    /// The path to sign and send. It is never normalised: `//` and `./` are parts of a COS key.
+    fn path(&self, base: &str, rest: &[u8]) -> String {
+        let mut path = String::with_capacity(base.len() + rest.len() + 16);
         path.push_str(base);
-        if self.rest.is_empty() {
+        if rest.is_empty() {
             path.push_str(self.api.default_path(base));
         } else {
             path.push('/');
             // COS would read a raw `+` as a space.
-            form::push_respelled(&mut path, self.rest, "%2B");
+            form::push_respelled(&mut path, rest, "%2B");
         }
         path
+    }
+}
+
+/// What stands before the first slash, and after it.
+fn first_segment(path: &[u8]) -> (&[u8], &[u8]) {
+    match memchr::memchr(b'/', path) {
+        Some(slash) => (&path[..slash], &path[slash + 1..]),
+        None => (path, &[]),
     }
 }
 

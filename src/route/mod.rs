@@ -8,7 +8,7 @@ mod sieve;
 
 use std::sync::Arc;
 
-use crate::api::{Api, Defaults};
+use crate::api::{self, Api, Defaults};
 use crate::base::host::Host;
 use crate::client::Client;
 use crate::credential::Chain;
@@ -19,6 +19,8 @@ pub(crate) use host_pattern::HostPattern;
 pub(crate) use matching::Match;
 pub(crate) use rate::Rate;
 pub(crate) use sieve::Routes;
+
+const ANY_BUCKET: &str = "example-1250000000";
 
 /// One `[[routes]]` entry of the keyring.
 pub(crate) struct Route {
@@ -61,6 +63,17 @@ impl Route {
         let port = self.host.as_ref().and_then(|pattern| pattern.port);
         self.takes_name(host.name())
             && port.is_none_or(|port| port == host.port.unwrap_or(default_port))
+    }
+
+    /// Whether it takes some path-style calls to `host`, by their bucket's name.
+    pub fn takes_a_bucket_at(&self, host: &Host) -> bool {
+        let bucket = match self.host.as_ref().map(HostPattern::first_label) {
+            None => return false,
+            Some("*") => ANY_BUCKET,
+            Some(label) => label,
+        };
+        api::bucket_host(host, bucket.as_bytes())
+            .is_some_and(|bucket| self.takes_name(bucket.name()))
     }
 
     pub fn takes_name(&self, name: &str) -> bool {

@@ -55,10 +55,9 @@ fn tag(route: &Route) -> u8 {
 impl Sieve {
     fn of(destination: &Destination) -> Self {
         let mut sieve = Self::default();
-        for host in [&destination.host]
-            .into_iter()
-            .chain(destination.named.as_ref().map(|named| &named.host))
-        {
+        let other_names = destination.named.iter().chain(&destination.bucket);
+        let other_names = other_names.map(|named| &named.host);
+        for host in other_names.chain([&destination.host]) {
             // From the right, which passes through the hash of every domain above the host.
             let whole = host.name().bytes().rev().fold(0, |hash, byte| {
                 if byte == b'.' {

@@ -149,16 +149,31 @@ impl Service {
         let patience = Duration::from_millis(if is_hurried { 200 } else { 3000 });
         self.workers.stop();
         self.runtime.shutdown_background();
-        if let Some(audit) = &self.shared.proxy.telemetry.audit
-            && !audit.flush(patience)
-        {
-            return Err(Diagnostic::new(
-                "the audit log's last lines could not be written",
-                "free its disk or unblock its reader",
-            ));
-        }
-        Ok(())
+        flush_audit_log(&self.shared.proxy, patience)
     }
+}
+
+/// Blocks until every line is written.
+pub(crate) fn flush_audit_log(proxy: &Proxy, patience: Duration) -> Result<(), Diagnostic> {
+    if let Some(audit) = &proxy.telemetry.audit
+        && !audit.flush(patience)
+    {
+        return Err(Diagnostic::new(
+            "the audit log's last lines could not be written",
+            "free its disk or unblock its reader",
+        ));
+    }
+    Ok(())
+}
+
+/// A proxy that takes no connections, for a command that has a result of its own to print.
+pub(crate) fn without_sockets(keyring: Keyring) -> Result<Proxy, Diagnostic> {
+    let options = Options {
+        is_private: true,
+        ..Options::default()
+    };
+    let connector = Connector::new(keyring.upstream.clone(), &[]);
+    Ok(shared(keyring, connector, &options, Vec::new())?.proxy)
 }
 
 /// The way to Tencent, or to a sandbox that is started here.

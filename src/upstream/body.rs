@@ -12,7 +12,8 @@ use hyper::body::{Body, Frame, Incoming, SizeHint};
 use super::link::{Link, unwatched};
 use super::pool::ReturnAddress;
 use super::{SendError, Stage};
-use crate::base::error::with_causes;
+use crate::api::BodyFilter;
+use crate::base::error::{Error, bad_request, with_causes};
 use crate::base::limits::KIB;
 use crate::base::request_body::RequestBody;
 
@@ -23,6 +24,8 @@ const PIECE: usize = 128 * KIB;
 pub(crate) struct Upload {
     held: Bytes,
     stream: Option<RequestBody>,
+    /// What both pass through, until it has finished.
+    filter: Option<Box<dyn BodyFilter>>,
     progress: Option<Arc<Progress>>,
 }
 
@@ -50,6 +53,7 @@ impl Upload {
             progress: (held.len() > PIECE).then(Arc::default),
             held,
             stream: None,
+            filter: None,
         }
     }
 
@@ -58,7 +62,15 @@ impl Upload {
         Self {
             held: start,
             stream: rest,
+            filter: None,
             progress: Some(Arc::default()),
+        }
+    }
+
+    pub fn through(self, filter: Box<dyn BodyFilter>) -> Self {
+        Self {
+            filter: Some(filter),
+            ..self
         }
     }
 
@@ -66,26 +78,55 @@ impl Upload {
     pub fn progress(&self) -> Option<Arc<Progress>> {
         self.progress.clone()
     }
+
+    fn poll_piece(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<Bytes>, Error>> {
+        while let Some(filter) = &mut self.filter {
+            if let Some(piece) = filter.next_piece(&mut self.held)? {
+                return Poll::Ready(Ok(Some(piece)));
+            }
+            match ready!(self.poll_stream(cx))? {
+                Some(data) => self.held = data,
+                None => return Poll::Ready(self.filter.take().map(BodyFilter::finish).transpose()),
+            }
+        }
+        match self.held.len().min(PIECE) {
+            0 => self.poll_stream(cx),
+            count => Poll::Ready(Ok(Some(self.held.split_to(count)))),
+        }
+    }
+
+    fn poll_stream(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<Bytes>, Error>> {
+        let Some(stream) = &mut self.stream else {
+            return Poll::Ready(Ok(None));
+        };
+        let frame = ready!(Pin::new(stream).poll_frame(cx)).transpose();
+        // Trailers are not signed, so they are not sent.
+        let frame = frame.map_err(|_| broken_body())?;
+        let data = frame.and_then(|frame| frame.into_data().ok());
+        if data.is_none() {
+            self.stream = None;
+        }
+        Poll::Ready(Ok(data))
+    }
+}
+
+/// The refusal of a caller whose body could not be read to its end.
+pub(crate) fn broken_body() -> Error {
+    bad_request(
+        "the body broke off or has a malformed chunk",
+        "send it whole",
+    )
 }
 
 impl Body for Upload {
     type Data = Bytes;
-    type Error = hyper::Error;
+    type Error = Error;
 
     fn poll_frame(
         mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
-    ) -> Poll<Option<Result<Frame<Bytes>, hyper::Error>>> {
-        let count = self.held.len().min(PIECE);
-        let data = match &mut self.stream {
-            _ if count > 0 => Some(self.held.split_to(count)),
-            Some(stream) => {
-                let frame = ready!(Pin::new(stream).poll_frame(cx)).transpose()?;
-                // Trailers are not signed, so they are not sent.
-                frame.and_then(|frame| frame.into_data().ok())
-            }
-            None => None,
-        };
+    ) -> Poll<Option<Result<Frame<Bytes>, Error>>> {
+        let data = ready!(self.poll_piece(cx))?;
         if let Some(progress) = &self.progress {
             let sent = data.as_ref().map_or(0, Bytes::len);
             progress.bytes.fetch_add(sent as u64, Relaxed);
@@ -96,11 +137,15 @@ impl Body for Upload {
     }
 
     fn is_end_stream(&self) -> bool {
-        self.held.is_empty() && self.stream.as_ref().is_none_or(RequestBody::is_end_stream)
+        let has_arrived = self.stream.as_ref().is_none_or(RequestBody::is_end_stream);
+        has_arrived && self.held.is_empty() && self.filter.is_none()
     }
 
     fn size_hint(&self) -> SizeHint {
-        size_of_both(&self.held, self.stream.as_ref())
+        match self.filter {
+            Some(_) => SizeHint::new(),
+            None => size_of_both(&self.held, self.stream.as_ref()),
+        }
     }
 }
 

@@ -3,6 +3,7 @@
 //! No task runs it. Whoever holds the link polls hyper's connection along with its own work, which
 //! saves two task switches for each call, and closes the connection if the holder is dropped.
 
+use std::error::Error as _;
 use std::future::poll_fn;
 use std::pin::{Pin, pin};
 use std::task::{Context, Poll, Waker};
@@ -17,7 +18,7 @@ use hyper_util::rt::TokioIo;
 use tokio::time::{Instant, Sleep};
 
 use super::egress::Hop;
-use super::{Connector, Endpoint, SendError, Stage, Upload};
+use super::{Connector, Endpoint, SendError, Stage, Upload, broken_body};
 use crate::base::error::with_causes;
 use crate::base::limits::{KIB, Limits};
 use crate::base::socket::Socket;
@@ -175,7 +176,10 @@ fn judge(
                 Some(Box::new(request)),
             )),
             (None, error) if error.is_user() => {
-                failed(Stage::Caller, "the request's body broke off".into())
+                let refusal = error
+                    .source()
+                    .and_then(|source| source.downcast_ref().cloned());
+                failed(Stage::Caller, refusal.unwrap_or_else(broken_body).cause)
             }
             (None, error) => failed(
                 Stage::Sent,

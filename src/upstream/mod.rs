@@ -18,7 +18,7 @@ use std::sync::Arc;
 use hyper::Uri;
 
 use crate::base::host::Host;
-pub(crate) use body::{Download, Progress, Upload, size_of_both};
+pub(crate) use body::{Download, Progress, Upload, broken_body, size_of_both};
 pub(crate) use clock::{Clock, shows_other_time};
 pub(crate) use connector::{Connector, Settings};
 pub(crate) use egress::{ALREADY_SIGNED, Egress};
@@ -112,7 +112,7 @@ pub(crate) enum Stage {
     Unsent,
     /// The server may have all of it.
     Sent,
-    /// The caller's own body broke off.
+    /// The caller's own body broke off, or was refused by its filter.
     Caller,
 }
 

@@ -46,7 +46,8 @@ fn selects_operation(method: &Method, name: &[u8], is_bucket: bool) -> bool {
 /// Whether a parameter, in lower case, leaves the operation as it is.
 fn is_plain(name: &[u8]) -> bool {
     let sets_a_reply_header = name.starts_with(b"response-") && name != b"response-control";
-    lists(PLAIN, name) || sets_a_reply_header || name.starts_with(b"x-cos-")
+    let is_option = name.starts_with(b"x-cos-") || name.starts_with(b"x-amz-");
+    lists(PLAIN, name) || sets_a_reply_header || is_option
 }
 
 /// `METHOD.word`, for a parameter in lower case. Only its first word is fit for a name.

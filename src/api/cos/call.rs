@@ -7,7 +7,7 @@ use hyper::header::{AUTHORIZATION, CONTENT_LENGTH, HeaderName, TRANSFER_ENCODING
 use hyper::http::request::Parts as Head;
 use hyper::{HeaderMap, Method, StatusCode};
 
-use super::hosts;
+use super::{hosts, path_style};
 use crate::api::call::Format;
 use crate::api::claim::Claim;
 use crate::api::wire::form::{self, Pair, Parameters};
@@ -22,7 +22,7 @@ use crate::sign::cos::{HttpString, KeyTime, StringToSign};
 pub(super) const SECURITY_TOKEN: HeaderName = HeaderName::from_static("x-cos-security-token");
 
 /// A signature starts a little early, for clocks that differ, and outlasts a slow upload's head.
-const BACKDATE_SECONDS: i64 = 60;
+pub(super) const BACKDATE_SECONDS: i64 = 60;
 const VALID_SECONDS: i64 = 3600;
 
 /// A call to COS, of which only the head is read.
@@ -43,7 +43,7 @@ fn is_credential(name: &[u8]) -> bool {
 }
 
 /// The headers that Tencent's SDKs sign.
-fn is_signed(name: &str) -> bool {
+pub(super) fn is_signed(name: &str) -> bool {
     let content = name.strip_prefix("content-");
     matches!(
         content,
@@ -94,8 +94,8 @@ impl CosCall {
         })
     }
 
-    /// The headers that go on, before they are signed.
-    fn outgoing_headers(&self, target: &Target, key: &Key) -> Result<HeaderMap, Error> {
+    /// The caller's headers that go on, under any signature.
+    pub(super) fn forwarded_headers(&self, target: &Target) -> Result<HeaderMap, Error> {
         let sent = &self.head.headers;
         let mut headers = headers::forwarded(sent, &target.authority, |_| true)?;
         // The body passes through as it is, so its framing does too.
@@ -104,10 +104,13 @@ impl CosCall {
         } else if let Some(length) = sent.get(CONTENT_LENGTH) {
             headers.insert(CONTENT_LENGTH, length.clone());
         }
-        if let Some(token) = key.token() {
-            headers.insert(SECURITY_TOKEN, headers::value(token)?);
-        }
         Ok(headers)
+    }
+}
+
+impl AsRef<Self> for CosCall {
+    fn as_ref(&self) -> &Self {
+        self
     }
 }
 
@@ -141,6 +144,7 @@ impl Format for CosCall {
     }
 
     fn check_target(&self, target: &Target) -> Result<(), Error> {
+        path_style::refuse_hidden_bucket(target)?;
         self.confine(target)
     }
 
@@ -166,7 +170,10 @@ impl Format for CosCall {
 
     fn sign(&self, target: &Target, key: &Key, stamp: Stamp) -> Result<Signed, Error> {
         let method = &self.head.method;
-        let mut headers = self.outgoing_headers(target, key)?;
+        let mut headers = self.forwarded_headers(target)?;
+        if let Some(token) = key.token() {
+            headers.insert(SECURITY_TOKEN, headers::value(token)?);
+        }
         let signed_headers = headers.iter().filter(|(name, _)| is_signed(name.as_str()));
         let path = decoded_path(&target.path);
         let canonical = HttpString::new(method.as_str(), path, self.arguments(), signed_headers);

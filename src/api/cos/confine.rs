@@ -2,8 +2,8 @@
 
 use hyper::Method;
 
-use super::CosCall;
 use super::processing::Overlay;
+use super::{CosCall, path_style};
 use crate::api::Target;
 use crate::base::host::without_scheme;
 
@@ -12,10 +12,10 @@ use crate::base::error::{Error, Kind};
 
 impl CosCall {
     pub(super) fn confine(&self, target: &Target) -> Result<(), Error> {
-        let base = target.base();
-        if base.is_empty() {
+        if target.base().is_empty() {
             return Ok(());
         }
+        let base = target.base().trim_end_matches('/');
         let refuse = |what: &str, remedy: &str| {
             let cause = format!("the route's upstream keeps callers under {base}/, and {what}");
             Err(Kind::Forbidden.because(cause, remedy))
@@ -24,8 +24,10 @@ impl CosCall {
             return refuse("the path contains \"..\"", "name the key without it");
         }
         if let Some(option) = self.option_pointing_outside(target) {
+            let is_amazons = self.head.headers.contains_key(format!("x-amz-{option}"));
+            let prefix = if is_amazons { "x-amz" } else { "x-cos" };
             return refuse(
-                &format!("x-cos-{option} points outside it"),
+                &format!("{prefix}-{option} points outside it"),
                 "name an object inside it",
             );
         }
@@ -56,7 +58,7 @@ impl CosCall {
     fn option_pointing_outside(&self, target: &Target) -> Option<String> {
         for (name, value) in self.options() {
             let is_inside = match name.as_slice() {
-                b"copy-source" => is_url_inside,
+                b"copy-source" => is_source_inside,
                 b"rename-source" | b"symlink-target" => is_key_inside,
                 _ => continue,
             };
@@ -87,6 +89,12 @@ fn is_inside(overlay: &Overlay, target: &Target) -> bool {
     }
 }
 
+/// COS names a copy's source by its URL, and S3 by its bucket and key.
+fn is_source_inside(source: &str, target: &Target) -> bool {
+    let in_path_style = path_style::path_in_bucket(source, target);
+    is_url_inside(source, target) || in_path_style.is_some_and(|path| is_under(path, target.base()))
+}
+
 /// `url` is a bucket's host and a path.
 fn is_url_inside(url: &str, target: &Target) -> bool {
     let path = url.strip_prefix(&*target.authority);
@@ -105,6 +113,6 @@ fn is_under(source: &str, base: &str) -> bool {
         return false;
     }
     let path = decoded_path(path);
-    let key = path.strip_prefix(&*decoded_path(base));
+    let key = path.strip_prefix(&*decoded_path(base.trim_end_matches('/')));
     key.is_some_and(|key| key.starts_with(b"/"))
 }

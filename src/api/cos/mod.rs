@@ -1,4 +1,4 @@
-//! COS, the object store. A body is neither read nor signed, so it can stream.
+//! COS, the object store. A body is not signed, so it can stream.
 
 mod actions;
 mod call;
@@ -6,7 +6,10 @@ mod claim;
 mod confine;
 mod errors;
 mod hosts;
+mod path_style;
+mod presign;
 mod processing;
+mod s3;
 
 use std::sync::Arc;
 
@@ -15,6 +18,7 @@ use hyper::header::{AUTHORIZATION, ETAG, HeaderValue};
 use hyper::http::request::Parts as Head;
 use hyper::{HeaderMap, Response};
 
+use super::call::Format;
 use super::dialect::Evidence;
 use super::protocol::Example;
 use super::reply::{self, ReplyKind, TencentError};
@@ -25,6 +29,10 @@ use crate::base::host::Host;
 use crate::base::text;
 use crate::policy::{PRESIGN, Pattern};
 use call::CosCall;
+pub(crate) use path_style::bucket_host;
+pub(crate) use presign::{Lifetime, OwnersLink};
+use presign::{LinkCall, Terms};
+use s3::S3Call;
 
 const SERVICE: &str = "cos";
 
@@ -56,17 +64,26 @@ impl Protocol for Cos {
         "/"
     }
 
-    fn streams_body(&self) -> bool {
-        true
+    fn streams_body(&self, head: &Head) -> bool {
+        !(s3::is_s3(head) && s3::is_held(head))
     }
 
-    fn read_call(&self, head: Arc<Head>, _: Bytes, max_parameters: usize) -> Result<Call, Error> {
-        let call = CosCall::read(head.clone(), max_parameters)?;
-        Ok(Call::new(Api::Cos, head, call))
+    fn read_call(
+        &self,
+        head: Arc<Head>,
+        body: Bytes,
+        max_parameters: usize,
+    ) -> Result<Call, Error> {
+        if s3::is_s3(&head) {
+            return call_or_link(S3Call::read(head.clone(), body, max_parameters)?, head);
+        }
+        call_or_link(CosCall::read(head.clone(), max_parameters)?, head)
     }
 
     fn secret_ids<'a>(&self, head: &'a Head) -> Vec<&'a [u8]> {
-        super::claim::values_in_head(head, "q-ak")
+        let mut ids = super::claim::values_in_head(head, "q-ak");
+        ids.extend(s3::secret_ids(head));
+        ids
     }
 
     /// CAM's names, such as `cos:DeleteObject`, are not ours, and a `deny` of one denies nothing.
@@ -95,7 +112,9 @@ impl Protocol for Cos {
     }
 
     fn request_id(&self, headers: &HeaderMap, start: &[u8]) -> Option<String> {
-        let in_head = headers.get("x-cos-request-id").map(HeaderValue::as_bytes);
+        let in_head = headers.get("x-cos-request-id");
+        let in_head = in_head.or_else(|| headers.get("x-amz-request-id"));
+        let in_head = in_head.map(HeaderValue::as_bytes);
         reply::identifier(in_head.or_else(|| xml::element(start, "RequestId"))?)
     }
 
@@ -105,12 +124,19 @@ impl Protocol for Cos {
 
     fn recognises(&self, request: &Evidence<'_>) -> bool {
         let authorization = headers::text(&request.head.headers, AUTHORIZATION).unwrap_or_default();
-        authorization.starts_with("q-") || request.query_has("q-signature")
+        authorization.starts_with("q-")
+            || request.query_has("q-signature")
+            || s3::is_s3(request.head)
     }
 
-    fn dialect(&self, _: &Evidence<'_>) -> Dialect {
+    fn dialect(&self, request: &Evidence<'_>) -> Dialect {
+        let is_s3 = s3::is_s3(request.head);
         Dialect {
-            write: errors::write,
+            write: if is_s3 {
+                s3::errors::write
+            } else {
+                errors::write
+            },
             needs_200: false,
         }
     }
@@ -133,4 +159,15 @@ impl Protocol for Cos {
             path_and_query: "/hello.txt".into(),
         })
     }
+}
+
+/// `call`, or the request for a link that makes it.
+fn call_or_link(
+    call: impl Format + AsRef<CosCall> + 'static,
+    head: Arc<Head>,
+) -> Result<Call, Error> {
+    Ok(match Terms::of(&head)? {
+        Some(terms) => Call::new(Api::Cos, head, LinkCall { call, terms }),
+        None => Call::new(Api::Cos, head, call),
+    })
 }

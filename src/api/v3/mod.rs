@@ -57,7 +57,7 @@ impl Protocol for V3 {
         if base.is_empty() { "/" } else { "" }
     }
 
-    fn streams_body(&self) -> bool {
+    fn streams_body(&self, _: &Head) -> bool {
         false
     }
 

@@ -9,6 +9,7 @@ use crate::base::text::starts_with_ignore_case;
 
 pub(crate) const FORM: &str = "application/x-www-form-urlencoded";
 pub(crate) const JSON: &str = "application/json";
+pub(crate) const PRESIGN: HeaderName = HeaderName::from_static("x-tcsign-presign");
 pub(crate) const TC_ACTION: HeaderName = HeaderName::from_static("x-tc-action");
 pub(crate) const TC_VERSION: HeaderName = HeaderName::from_static("x-tc-version");
 pub(crate) const TC_REGION: HeaderName = HeaderName::from_static("x-tc-region");
@@ -43,6 +44,7 @@ fn is_forwarded(name: &str) -> bool {
     let is_about_the_caller = name == "forwarded" || name.starts_with("x-forwarded-");
     !(is_hop_by_hop(name)
         || is_ours
+        || name == PRESIGN
         || name.ends_with("-security-token")
         || is_disguise
         || is_about_the_caller)

@@ -38,7 +38,7 @@ impl IssuedKeys {
     pub fn signer(&self, call: &Authorised, clients: &Clients) -> Result<Signer, Error> {
         let head = call.call().head();
         // The usual call has no signature of its own worth reading.
-        let may_be_link = call.call().api().streams_body() && head.uri.query().is_some();
+        let may_be_link = call.call().streams_body() && head.uri.query().is_some();
         if self.0.is_empty() && !may_be_link {
             return Ok(Signer::Us);
         }

@@ -1,3 +1,4 @@
+pub mod aws;
 mod http;
 mod keyrings;
 mod load;

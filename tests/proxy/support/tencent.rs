@@ -216,12 +216,18 @@ pub fn signed(request: &Message) -> Option<Signed> {
             .map(String::from)
             .or_else(|| parameter(request, "Timestamp"))
     };
+    let aws_date = || {
+        let date: jiff::Timestamp = request.header("x-amz-date")?.parse().ok()?;
+        Some(date.as_second())
+    };
     Some(Signed {
         id: field(request, "q-ak=")
             .or_else(|| field(request, "Credential="))
             .or_else(|| parameter(request, "SecretId"))?,
         signature: field(request, "ignature=").or_else(|| parameter(request, "Signature"))?,
-        timestamp: start().or_else(|| stamp()?.parse().ok())?,
+        timestamp: start()
+            .or_else(|| stamp()?.parse().ok())
+            .or_else(aws_date)?,
     })
 }
 
@@ -236,6 +242,9 @@ fn right_signature(key: &str, request: &Message) -> String {
             &period,
             &field(request, "q-header-list=").unwrap(),
         ),
+        (None, Some(header)) if header.starts_with("AWS4-") => {
+            super::aws::v4(key, request).unwrap_or_default()
+        }
         (None, Some(_)) => tc3(key, request),
         (None, None) => v1(
             key,

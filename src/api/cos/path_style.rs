@@ -1,0 +1,51 @@
+//! Path style: `cos.REGION.myqcloud.com/BUCKET-APPID/KEY`, which COS refuses for newer buckets.
+//!
+//! Every such call is sent to its bucket's host. None reaches the region's host with a path in which
+//! a server could find a bucket that routing did not see.
+
+use percent_encoding::percent_decode;
+
+use super::hosts;
+use crate::api::Target;
+use crate::api::wire::path::climbs;
+use crate::base::error::{Error, bad_request};
+use crate::base::host::{Host, is_label};
+
+/// The host of the bucket that `segment`, the first of a path, names at `host`.
+pub(crate) fn bucket_host(host: &Host, segment: &[u8]) -> Option<Host> {
+    if !is_regional(host) {
+        return None;
+    }
+    let bucket: Vec<u8> = percent_decode(segment).collect();
+    let bucket = String::from_utf8(bucket).ok()?;
+    let named = Host::parse(&format!("{bucket}.{host}"))?;
+    (is_label(bucket.as_bytes()) && hosts::is_cos(named.name())).then_some(named)
+}
+
+fn is_regional(host: &Host) -> bool {
+    matches!(host.first_label(), "cos" | "cos-internal") && hosts::is_cos(host.name())
+}
+
+/// Refuses a path such as `//BUCKET/KEY` or `/x/../BUCKET/KEY` at a region's host.
+pub(super) fn refuse_hidden_bucket(target: &Target) -> Result<(), Error> {
+    if !is_regional(&target.host) || target.path == "/" {
+        return Ok(());
+    }
+    let first = target.path.split('/').nth(1).unwrap_or_default();
+    if is_label(first.as_bytes()) && !climbs(&target.path) {
+        return Ok(());
+    }
+    Err(bad_request(
+        format!("a path at {} must start with its bucket", target.host),
+        "write /BUCKET-APPID/KEY",
+    ))
+}
+
+/// The path in the target's bucket that `source` names in path style: `BUCKET/KEY` as S3 tools write
+/// it, perhaps after a slash or the region's host.
+pub(super) fn path_in_bucket<'a>(source: &'a str, target: &Target) -> Option<&'a str> {
+    let (bucket, regional) = target.authority.split_once('.')?;
+    bucket_host(&Host::parse(regional)?, bucket.as_bytes())?;
+    let path = source.strip_prefix(regional).unwrap_or(source);
+    path.strip_prefix('/').unwrap_or(path).strip_prefix(bucket)
+}

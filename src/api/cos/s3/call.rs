@@ -1,0 +1,209 @@
+//! A call from an S3 tool, and its signature.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use hyper::header::{AUTHORIZATION, HeaderName, HeaderValue};
+use hyper::http::request::Parts as Head;
+use hyper::{HeaderMap, StatusCode, Uri};
+
+use super::claim::CallersSignature;
+use super::payload::{CONTENT_SHA256, Payload};
+use crate::api::call::Format;
+use crate::api::claim::Claim;
+use crate::api::cos::call::{self, CosCall};
+use crate::api::cos::hosts;
+use crate::api::wire::form::{self, Pair};
+use crate::api::wire::headers;
+use crate::api::wire::path::decoded_path;
+use crate::api::{BodyFilter, Key, Signed, Stamp, Target, target};
+use crate::base::error::{Error, bad_request};
+use crate::policy::Actions;
+use crate::sign::s3::{self, CanonicalRequest, StringToSign};
+
+const ACL: HeaderName = HeaderName::from_static("x-amz-acl");
+const DATE: HeaderName = HeaderName::from_static("x-amz-date");
+pub(super) const SECURITY_TOKEN: HeaderName = HeaderName::from_static("x-amz-security-token");
+
+/// What AWS's SDKs sign for where they know no region.
+const DEFAULT_REGION: &str = "us-east-1";
+
+/// The parameters of presigned URLs, and `x-id`, which is an SDK's note to itself.
+const DROPPED: [&str; 12] = [
+    "awsaccesskeyid",
+    "expires",
+    "signature",
+    "x-amz-algorithm",
+    "x-amz-content-sha256",
+    "x-amz-credential",
+    "x-amz-date",
+    "x-amz-expires",
+    "x-amz-security-token",
+    "x-amz-signature",
+    "x-amz-signedheaders",
+    "x-id",
+];
+
+/// A call from an S3 tool.
+pub(in crate::api::cos) struct S3Call {
+    /// The call as it is judged and sent.
+    cos: CosCall,
+    /// Whether it has `x-amz-acl: private`, which goes on but grants nothing, so `cos` lacks it.
+    is_private: bool,
+    payload: Payload,
+    callers_signature: CallersSignature,
+}
+
+impl S3Call {
+    pub fn read(sent: Arc<Head>, body: Bytes, max_parameters: usize) -> Result<Self, Error> {
+        headers::refuse_ambiguity(&sent.headers)?;
+        refuse_repeats(&sent.headers)?;
+        let mut head = Head::clone(&sent);
+        head.uri = without_dropped(&sent.uri)?;
+        let is_private = head.headers.get(ACL).is_some_and(|acl| acl == "private");
+        if is_private {
+            head.headers.remove(ACL);
+        }
+        let payload = Payload::mend(&mut head, body)?;
+        Ok(Self {
+            cos: CosCall::read(Arc::new(head), max_parameters)?,
+            is_private,
+            payload,
+            callers_signature: CallersSignature::read(sent, max_parameters)?,
+        })
+    }
+
+    /// The headers that go on, before they are signed.
+    fn outgoing_headers(&self, target: &Target, key: &Key, time: i64) -> Result<HeaderMap, Error> {
+        let mut headers = self.cos.forwarded_headers(target)?;
+        headers.insert(DATE, headers::value(s3::date_time(time))?);
+        if self.is_private {
+            headers.insert(ACL, HeaderValue::from_static("private"));
+        }
+        if let Some(token) = key.token() {
+            headers.insert(SECURITY_TOKEN, headers::value(token)?);
+        }
+        Ok(headers)
+    }
+
+    /// The host's own region, since tools often leave theirs at AWS's default.
+    fn signing_region<'a>(&'a self, target: &'a Target) -> &'a str {
+        hosts::region(target.host.name())
+            .or(target.defaults.region.as_deref())
+            .or_else(|| self.callers_signature.region())
+            .unwrap_or(DEFAULT_REGION)
+    }
+}
+
+impl AsRef<CosCall> for S3Call {
+    fn as_ref(&self) -> &CosCall {
+        &self.cos
+    }
+}
+
+impl Format for S3Call {
+    fn scheme(&self) -> &'static str {
+        "s3"
+    }
+
+    fn is_keyless(&self) -> bool {
+        false
+    }
+
+    fn is_all_parameters(&self) -> bool {
+        false
+    }
+
+    fn parameters(&self) -> Vec<Pair<'_>> {
+        self.cos.parameters()
+    }
+
+    fn claim(&self) -> Option<Claim<'_>> {
+        self.callers_signature.claim()
+    }
+
+    fn actions(&self, target: &Target) -> Actions {
+        self.cos.actions(target)
+    }
+
+    fn region<'a>(&'a self, target: &'a Target) -> Option<&'a str> {
+        self.cos.region(target)
+    }
+
+    fn check_target(&self, target: &Target) -> Result<(), Error> {
+        self.cos.check_target(target)
+    }
+
+    fn footprint(&self) -> usize {
+        // The parameters are kept twice: as the caller signed them, and as they go on.
+        2 * self.cos.footprint() + self.payload.held().len()
+    }
+
+    fn size_limit(&self) -> Option<usize> {
+        self.cos.size_limit()
+    }
+
+    fn expects_message(&self, status: StatusCode) -> bool {
+        self.cos.expects_message(status)
+    }
+
+    fn body_filter(&self) -> Option<Box<dyn BodyFilter>> {
+        match &self.payload {
+            Payload::Chunked(decoder) => Some(decoder.clone()),
+            Payload::Plain | Payload::Held(_) => None,
+        }
+    }
+
+    fn sign(&self, target: &Target, key: &Key, stamp: Stamp) -> Result<Signed, Error> {
+        let method = &self.cos.head.method;
+        let path = s3::encoded_path(decoded_path(&target.path));
+        let mut headers = self.outgoing_headers(target, key, stamp.timestamp)?;
+        let canonical = CanonicalRequest::new(
+            method.as_str(),
+            &path,
+            self.cos.arguments(),
+            headers.iter().filter(|(name, _)| is_signed(name.as_str())),
+            headers::text(&headers, CONTENT_SHA256).unwrap_or_default(),
+        );
+        let text = StringToSign::new(&canonical, stamp.timestamp, self.signing_region(target));
+        let signature = text.sign(&key.secret);
+        let authorization = text.authorization(&key.id, &signature);
+        headers.insert(AUTHORIZATION, headers::value(authorization)?);
+
+        let uri = match s3::canonical_query(self.cos.arguments()) {
+            query if query.is_empty() => path,
+            query => format!("{path}?{query}"),
+        };
+        Ok(Signed {
+            request: target::request(method, uri.into(), headers, self.payload.held())?,
+            canonical_request: Some(canonical.as_bytes().into()),
+            string_to_sign: text.as_str().into(),
+            signature,
+        })
+    }
+}
+
+fn is_signed(name: &str) -> bool {
+    name.starts_with("x-amz-") || call::is_signed(name)
+}
+
+fn without_dropped(uri: &Uri) -> Result<Uri, Error> {
+    let is_dropped = |name: &[u8]| {
+        let mut dropped = DROPPED.iter();
+        dropped.any(|known| name.eq_ignore_ascii_case(known.as_bytes()))
+    };
+    let query = uri.query().unwrap_or_default();
+    let query = form::filtered_query(query, "%20", |name| !is_dropped(name));
+    let uri = format!("{}?{query}", uri.path()).parse();
+    uri.map_err(|_| bad_request("the URL is too long once it is escaped", "shorten it"))
+}
+
+/// V4 joins repeated headers into a list, which is harmless only where a list is meant.
+fn refuse_repeats(headers: &HeaderMap) -> Result<(), Error> {
+    let is_list = |name: &str| name.starts_with("x-amz-meta-") || name.ends_with("-attributes");
+    let mut names = headers.keys().map(HeaderName::as_str);
+    let repeated = names.find(|name| {
+        name.starts_with("x-amz-") && !is_list(name) && headers.get_all(*name).iter().count() > 1
+    });
+    repeated.map_or(Ok(()), |name| Err(headers::given_twice(name)))
+}

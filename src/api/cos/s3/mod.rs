@@ -1,0 +1,35 @@
+//! Calls from S3 tools, which COS takes under AWS Signature V4.
+//!
+//! An S3 call is mended into the COS call that it means, and that call is both what policy sees
+//! and what goes on. So S3 has no actions and no confinement of its own.
+
+mod call;
+mod checksum;
+mod chunked;
+mod claim;
+pub(super) mod errors;
+mod payload;
+
+use hyper::header::AUTHORIZATION;
+use hyper::http::request::Parts as Head;
+
+use crate::api::wire::form;
+pub(super) use call::S3Call;
+pub(super) use claim::secret_ids;
+pub(super) use payload::is_held;
+
+/// Whether `head` shows an AWS signature, V4 or V2, or the payload header that goes with V4.
+pub(super) fn is_s3(head: &Head) -> bool {
+    let is_aws = |value: &[u8]| value.starts_with(b"AWS4-") || value.starts_with(b"AWS ");
+    let authorization = head.headers.get(AUTHORIZATION);
+    let query = head.uri.query().unwrap_or_default().as_bytes();
+    let is_presigning = |name: &[u8]| {
+        let names = ["x-amz-credential", "x-amz-signature", "awsaccesskeyid"];
+        names
+            .iter()
+            .any(|known| name.eq_ignore_ascii_case(known.as_bytes()))
+    };
+    head.headers.contains_key(payload::CONTENT_SHA256)
+        || authorization.is_some_and(|value| is_aws(value.as_bytes()))
+        || form::raw_pairs(query).any(|(name, _)| is_presigning(name))
+}

@@ -1,0 +1,109 @@
+//! Answering a call with a link that makes it. Nothing is sent, and the link goes into no log.
+
+use hyper::Response;
+use hyper::header::{CACHE_CONTROL, CONTENT_TYPE, HeaderValue};
+use hyper::http::request::Parts as Head;
+
+use super::{Entry, Inbound, Plan, Proxy, ReplyBody, plan};
+use crate::api::wire::headers;
+use crate::api::{Lifetime, OwnersLink, Stamp, not_presignable};
+use crate::base::clock::local_now;
+use crate::base::error::{Error, Kind};
+use crate::credential::Network;
+use crate::keyring::PLACEHOLDER_ID;
+use crate::policy::PRESIGN;
+use crate::telemetry::{Decision, Facts, Outcome};
+
+/// A presigned URL. It has no `Debug`, since it is a credential.
+pub(crate) struct Link {
+    pub url: String,
+    /// The Unix time at which it stops working.
+    pub expires: i64,
+    /// Whether that is sooner than was asked, because its key ends then.
+    pub ends_with_key: bool,
+}
+
+impl Link {
+    pub(super) async fn sign(
+        plan: &Plan,
+        lifetime: Lifetime,
+        network: &Network,
+        facts: &mut Facts,
+    ) -> Result<Self, Error> {
+        // We never hear how a link fares, so it is not risked on a key that was rejected.
+        let mut choice = plan.route.credentials.choose(false, &network.clock);
+        let key = choice.key(network).await;
+        facts.credential = Some(choice.credential().name.clone());
+        let key = key?;
+        if key.id == PLACEHOLDER_ID {
+            return Err(Kind::Unavailable.because(
+                "under `tcsign run` the key is a placeholder, whose link would not work",
+                "send the call to that run's proxy with X-Tcsign-Presign",
+            ));
+        }
+        let timestamp = local_now() + network.clock.offset(&plan.endpoint);
+        let stamp = Stamp {
+            timestamp,
+            nonce: 0,
+        };
+        let request = plan.call.sign(&key, stamp)?.request;
+        let expires = lifetime.end(&key, timestamp);
+        Ok(Self {
+            url: format!("https://{}{}", plan.endpoint.authority, request.uri()),
+            expires,
+            ends_with_key: key.expires == Some(expires),
+        })
+    }
+
+    pub(super) fn into_reply(self, facts: &mut Facts) -> Response<ReplyBody> {
+        facts.outcome = Outcome::Ok;
+        facts.status = Some(200);
+        facts.bytes_out = self.url.len() as u64;
+        let url = headers::value(&*self.url);
+        let mut reply = Response::new(ReplyBody::whole(self.url));
+        let headers = reply.headers_mut();
+        headers.insert(CONTENT_TYPE, HeaderValue::from_static("text/plain"));
+        headers.insert(CACHE_CONTROL, HeaderValue::from_static("no-store"));
+        headers.insert("x-tcsign-expires", self.expires.into());
+        // A URL is all visible ASCII.
+        if let Ok(url) = url {
+            headers.insert("x-tcsign-url", url);
+        }
+        reply
+    }
+}
+
+impl Proxy {
+    /// `tcsign presign`: the link for a request that did not come over a connection.
+    pub async fn presign(
+        &self,
+        entry: &Entry,
+        mut head: Head,
+        lifetime: Lifetime,
+    ) -> Result<Link, Error> {
+        let mut record = self.begin()?;
+        let facts = &mut record.facts;
+        let snapshot = self.snapshot.load_full();
+        let keyring = &snapshot.keyring;
+        head.extensions.insert(OwnersLink(lifetime));
+        let signing = async {
+            let destination = entry.destination(&head, keyring)?;
+            let mut inbound = Inbound::whole(head, <_>::default(), &keyring.limits);
+            let plan = plan::decide(keyring, entry, &destination, &mut inbound, facts).await?;
+            let plan = plan.ok_or_else(|| plan::no_route(&destination))?;
+            let lifetime = plan.call.call().link_lifetime();
+            let lifetime = lifetime.ok_or_else(not_presignable)?;
+            facts.decision = Decision::Allowed;
+            Link::sign(&plan, lifetime, &snapshot.network, facts).await
+        };
+        let link = signing.await;
+        // Policy did not ask for it, but the audit log must tell a link from a call.
+        facts.further_actions.retain(|action| action != PRESIGN);
+        facts.further_actions.push(PRESIGN.into());
+        facts.outcome = match &link {
+            Ok(_) => Outcome::Ok,
+            Err(error) => Outcome::Failed(error.kind),
+        };
+        link
+    }
+}

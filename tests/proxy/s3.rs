@@ -1,0 +1,312 @@
+//! Calls from S3 tools. The real tools are in `tests/sdk`.
+
+use crate::support::tencent::{self, now};
+use crate::support::*;
+
+/// What makes a call an S3 call.
+const S3: &str = "x-amz-content-sha256: UNSIGNED-PAYLOAD";
+const CHUNKED: &str = "x-amz-content-sha256: STREAMING-UNSIGNED-PAYLOAD-TRAILER\n\
+                       x-amz-trailer: x-amz-checksum-crc32\n\
+                       x-amz-sdk-checksum-algorithm: CRC32";
+const HELLO: &str = "2\r\nhe\r\n3\r\nllo\r\n0\r\nx-amz-checksum-crc32:NhCmhg==\r\n\r\n";
+
+fn put_chunked(proxy: &Proxy, length: usize, more: &str, body: impl AsRef<[u8]>) -> Message {
+    let length = format!("x-amz-decoded-content-length: {length}");
+    proxy.call(&format!("PUT /{BUCKET}/k\n{CHUNKED}\n{length}{more}"), body)
+}
+
+fn names(request: &Message) -> Vec<&str> {
+    let mut names: Vec<&str> = request.headers.iter().map(|(name, _)| &**name).collect();
+    names.sort_unstable();
+    names
+}
+
+#[test]
+fn each_sign_of_s3_gets_our_v4_signature_in_its_place() {
+    let (upstream, proxy) = pair("", "token = \"session\"");
+    for shown in [
+        &format!("\n{S3}\nx-amz-security-token: dummy"),
+        "\nAuthorization: AWS4-HMAC-SHA256 Credential=dummy/1/us-east-1/s3/aws4_request",
+        "\nAuthorization: AWS dummy:dummy",
+        "&X-Amz-Credential=dummy%2F1&X-Amz-Signature=dummy&X-Amz-Security-Token=dummy",
+        "&AWSAccessKeyId=dummy&Signature=dummy&Expires=1",
+    ] {
+        let target = format!("/{BUCKET}/a+b!%20主?x-id=GetObject&versionId=a+b{shown}");
+        proxy.get(&target).assert_ok();
+        let sent = upstream.last();
+        assert_eq!(sent.target(), "/a%2Bb%21%20%E4%B8%BB?versionId=a%20b");
+        assert_eq!(sent.header("x-amz-security-token"), Some("session"));
+        assert!(sent.header("authorization").unwrap().contains(
+            "/ap-beijing/s3/aws4_request, \
+             SignedHeaders=host;x-amz-content-sha256;x-amz-date;x-amz-security-token,"
+        ));
+        assert!(!format!("{sent:?}").contains("dummy"));
+    }
+}
+
+#[test]
+fn the_callers_payload_hash_goes_on_for_cos_to_check() {
+    let (upstream, proxy) = pair("", "");
+    let put = |hash: &str| {
+        proxy.call(
+            &format!("PUT /{BUCKET}/k\nx-amz-content-sha256: {hash}"),
+            "x",
+        )
+    };
+    let hash = "ab".repeat(32);
+    put(&hash).assert_ok();
+    assert_eq!(upstream.last().header("x-amz-content-sha256"), Some(&*hash));
+    put("abc").assert_error(400, "bad-request", "x-amz-content-sha256");
+}
+
+#[test]
+fn a_chunked_body_goes_on_plain_with_its_own_length_and_encoding() {
+    let (upstream, proxy) = pair("", "");
+    let in_http_chunks = format!("{:x}\r\n{HELLO}\r\n0\r\n\r\n", HELLO.len());
+    for (more, body) in [
+        ("\nContent-Encoding: gzip,aws-chunked", HELLO),
+        (
+            "\nContent-Encoding: aws-chunked\nContent-Encoding: gzip",
+            HELLO,
+        ),
+        (
+            "\nContent-Encoding: gzip\nTransfer-Encoding: chunked",
+            &in_http_chunks,
+        ),
+    ] {
+        put_chunked(&proxy, 5, more, body).assert_ok();
+        let sent = upstream.last();
+        assert_eq!(sent.text(), "hello");
+        assert_eq!(sent.header("content-encoding"), Some("gzip"));
+        assert_eq!(
+            sent.header("x-amz-content-sha256"),
+            Some("UNSIGNED-PAYLOAD")
+        );
+        assert_eq!(
+            names(&sent).join(" "),
+            "authorization content-encoding content-length host x-amz-content-sha256 x-amz-date"
+        );
+    }
+}
+
+#[test]
+fn signed_chunks_stream_past_the_body_limit() {
+    let (upstream, proxy) = pair("", "[limits]\nbody = \"1KiB\"");
+    let line = |size: usize| format!("{size:x};chunk-signature={}\r\n", "0".repeat(64));
+    let chunk = "0123456789abcdef".repeat(4096);
+    let body = format!("{}{chunk}\r\n", line(chunk.len())).repeat(40) + &line(0) + "\r\n";
+    let head = format!(
+        "PUT /{BUCKET}/k\nx-amz-content-sha256: STREAMING-AWS4-HMAC-SHA256-PAYLOAD\n\
+         x-amz-decoded-content-length: {}",
+        40 * chunk.len()
+    );
+    proxy.call(&head, body).assert_ok();
+    assert!(upstream.last().text() == chunk.repeat(40));
+    assert_eq!(upstream.last().header("content-encoding"), None);
+}
+
+#[test]
+fn a_wrong_or_short_body_is_a_400_and_never_arrives_whole() {
+    let (upstream, proxy) = pair("", "");
+    let empty = |crc: &str| format!("0\r\nx-amz-checksum-crc32:{crc}\r\n\r\n");
+    for (length, body, says) in [
+        (5, HELLO.replace("llo", "LLO"), "does not match"),
+        (5, "5\r\nhello\r\n".into(), "cut short"),
+        (5, "5\r\nhello\r\n0\r\n\r\n".into(), "lacks its trailer"),
+        (5, String::new(), "cut short"),
+        (6, HELLO.into(), "shorter than"),
+        (2, HELLO.into(), "longer than"),
+        (0, HELLO.into(), "longer than"),
+        (0, empty("NhCmhg=="), "does not match"),
+    ] {
+        let reply = put_chunked(&proxy, length, "", body);
+        reply.assert_error(400, "bad-request", says);
+        assert!(reply.text().contains("<Code>InvalidRequest</Code>"));
+    }
+    let reply = proxy.call(&format!("PUT /{BUCKET}/k\n{CHUNKED}"), HELLO);
+    reply.assert_error(400, "bad-request", "x-amz-decoded-content-length");
+
+    put_chunked(&proxy, 0, "", empty("AAAAAA==")).assert_ok();
+    assert_eq!(upstream.last().header("content-length"), Some("0"));
+    assert_eq!(upstream.count(), 1);
+}
+
+#[test]
+fn a_batch_delete_gets_its_content_md5_within_the_body_limit() {
+    let (upstream, proxy) = pair("", "[limits]\nbody = \"1KiB\"");
+    let delete =
+        |more: &str, body: &str| proxy.call(&format!("POST /{BUCKET}/?delete\n{more}"), body);
+    let chunked = format!("{CHUNKED}\nx-amz-decoded-content-length: 5");
+    for (more, body) in [(S3, "hello"), (&chunked, HELLO)] {
+        delete(more, body).assert_ok();
+        let sent = upstream.last();
+        assert_eq!(sent.header("content-md5"), Some("XUFAKrxLKna5cZ2REBfFkg=="));
+        assert_eq!(sent.text(), "hello");
+    }
+    delete(&format!("{S3}\nContent-MD5: theirs"), "hello").assert_ok();
+    assert_eq!(upstream.last().header("content-md5"), Some("theirs"));
+    delete(S3, &"x".repeat(1025)).assert_error(413, "too-large", "EntityTooLarge");
+}
+
+#[test]
+fn policy_sees_the_same_cos_call() {
+    let (upstream, proxy) = pair("allow = [\"cos:GET\", \"cos:PUT\"]", "");
+    let call = |start: &str| proxy.call(&format!("{start}\n{S3}").replace('@', BUCKET), "");
+    call("GET /@/k?x-id=GetObject&x-amz-checksum-mode=ENABLED").assert_ok();
+    call("PUT /@/k?x-id=PutObject\nx-amz-acl: private\nx-amz-meta-my_key: 1").assert_ok();
+    let sent = upstream.last();
+    assert_eq!(sent.header("x-amz-acl"), Some("private"));
+    assert_eq!(sent.header("x-amz-meta-my_key"), Some("1"));
+
+    for (start, action) in [
+        ("PUT /@/k\nx-amz-acl: public-read", "PUT.acl"),
+        (
+            "PUT /@/k?x-amz-acl=public-read\nx-amz-acl: private",
+            "PUT.acl",
+        ),
+        (
+            "PUT /@/k\nx-amz-acl: private\nx-amz-grant-read: id=1",
+            "PUT.acl",
+        ),
+        ("PUT /@/k?acl\nx-amz-acl: private", "PUT.acl"),
+        ("POST /@/?delete", "DELETE"),
+        ("DELETE /@/k?x-id=GetObject", "DELETE"),
+    ] {
+        let reply = call(start);
+        reply.assert_error(403, "forbidden", &format!("refuses cos:{action}:"));
+        assert!(reply.text().contains("<Code>AccessDenied</Code>"));
+    }
+    let reply = call("PUT /@/k\nx-amz-acl: private\nx-amz-acl: public-read");
+    reply.assert_error(400, "bad-request", "given twice");
+}
+
+#[test]
+fn a_copy_source_is_confined() {
+    let upstream = Upstream::tencent();
+    let route = format!("path = \"/files\"\nupstream = \"https://{BUCKET}/team\"");
+    let proxy = Proxy::start(&upstream.keyring("", &upstream.route(&route)));
+    let copy = |source: &str| {
+        proxy.call(
+            &format!("PUT /files/k\n{S3}\nx-amz-copy-source: {source}"),
+            "",
+        )
+    };
+    for source in [
+        "b-125/team/a",
+        "/b-125/team/a?versionId=1",
+        "b-125%2Fteam%2Fa",
+    ] {
+        copy(source).assert_ok();
+        assert_eq!(upstream.last().header("x-amz-copy-source"), Some(source));
+    }
+    for source in [
+        "b-125/a",
+        "b-125/teams/a",
+        "b-1250/team/a",
+        "c-125/team/a",
+        "b-125/team/%2E%2E/a",
+        "/team/a",
+    ] {
+        copy(source).assert_error(403, "forbidden", "points outside");
+    }
+    let reply = proxy.call(&format!("POST /files?delete\n{S3}"), "<Delete/>");
+    reply.assert_error(403, "forbidden", "can name keys outside");
+}
+
+#[test]
+fn a_rejected_key_falls_back_and_the_audit_log_names_the_cos_call() {
+    let upstream = Upstream::new(|request| tencent::answer(request, &[("AKIDspare", "spare")]));
+    let spare = credential("spare", "AKIDspare", "spare");
+    let more = format!("fallback = \"spare\"\n{spare}[server]\naudit_log = \"audit\"");
+    let mut proxy = Proxy::start(&upstream.keyring("", &more));
+    let head = format!("POST /cos.ap-beijing.myqcloud.com/b-125?delete\n{S3}");
+    proxy.call(&head, "hello").assert_ok();
+    put_chunked(&proxy, 5, "", HELLO).assert_ok();
+    proxy.stop();
+    let lines = proxy.audit("audit");
+    let fields = [
+        "target",
+        "service",
+        "action",
+        "credential",
+        "tries",
+        "bytes_in",
+    ];
+    let line = |index: usize| fields.map(|name| lines[index][name].to_string()).join(" ");
+    assert_eq!(line(0), format!(r#""{BUCKET}" "cos" "DELETE" "spare" 2 5"#));
+    assert_eq!(line(1), format!(r#""{BUCKET}" "cos" "PUT" "spare" 1 5"#));
+}
+
+#[test]
+fn a_client_signs_with_its_name_and_token_in_v4_only() {
+    let (upstream, proxy) = pair("", &client("app", TOKEN));
+    let get = |token: &str, time: i64| {
+        let date = tcsign::sign::s3::date_time(time);
+        let authorization = format!(
+            "AWS4-HMAC-SHA256 Credential=app/{}/auto/s3/aws4_request,\
+             SignedHeaders=host;x-amz-content-sha256;x-amz-date,Signature=",
+            &date[..8]
+        );
+        let headers = [
+            ("Host", BUCKET),
+            ("x-amz-content-sha256", "UNSIGNED-PAYLOAD"),
+            ("x-amz-date", &date),
+            ("authorization", &authorization),
+        ];
+        let request = Message {
+            first_line: "GET /k?a=1".into(),
+            headers: headers
+                .map(|(name, value)| (name.into(), value.into()))
+                .into(),
+            ..Message::default()
+        };
+        let lines = headers
+            .map(|(name, value)| format!("\n{name}: {value}"))
+            .concat();
+        proxy.get(&format!(
+            "/k?a=1{lines}{}",
+            aws::v4(token, &request).unwrap()
+        ))
+    };
+    get(TOKEN, now()).assert_ok();
+    get("another", now()).assert_error(401, "unauthenticated", "is wrong");
+    get(TOKEN, now() - 3600).assert_error(401, "unauthenticated", "time window");
+    for v2 in [
+        "\nAuthorization: AWS app:x",
+        "?AWSAccessKeyId=app&Signature=x",
+    ] {
+        let reply = proxy.get(&format!("/{BUCKET}/k{v2}"));
+        reply.assert_error(401, "unauthenticated", "V4");
+    }
+    assert_eq!(upstream.count(), 1);
+}
+
+#[test]
+fn an_s3_tool_with_no_route_gets_an_s3_error() {
+    let (_, proxy) = pair("", "");
+    let reply = proxy.get(&format!("/photos/k\n{S3}"));
+    reply.assert_error(404, "no-route", "<Code>NoSuchBucket</Code>");
+    assert!(reply.header("x-amz-request-id").is_some());
+}
+
+#[test]
+fn explain_and_the_sandbox_cover_it() {
+    let home = Home::new(keyring_to(closed_port(), "", "token = \"session\""));
+    let url = "https://cos.ap-beijing.myqcloud.com/b-125/k";
+    let report = home.stdout(&format!("tcsign explain -H '{S3}' {url}"));
+    assert!(
+        report.contains("cos:GET (API cos, signature s3)"),
+        "{report}"
+    );
+    assert!(report.contains(&format!("GET https://{BUCKET}/k")));
+    assert!(report.contains("x-amz-security-token:***") && !report.contains("session"));
+
+    let proxy = Proxy::launch(Home::empty(), &format!("{} --sandbox", Proxy::SERVE));
+    for reply in [
+        put_chunked(&proxy, 5, "", HELLO),
+        proxy.call(&format!("POST /{BUCKET}/?delete\n{S3}"), "hello"),
+    ] {
+        assert_eq!(reply.header("x-tcsign-sandbox"), Some("verified"));
+        assert!(reply.text().contains(r#""signature":"s3""#) && reply.text().contains("5 bytes"));
+    }
+}
