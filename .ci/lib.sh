@@ -55,6 +55,16 @@ need_node() {
     micromamba create --quiet --yes --prefix "$prefix" --channel conda-forge "nodejs=$1"
 }
 
+# need_programs FOLDER NAME=VERSION...: installs them from conda-forge, in target/tools/FOLDER.
+need_programs() {
+    local prefix=$ROOT/target/tools/$1 pins=${*:2}
+    [[ $(cat "$prefix/installed" 2>/dev/null) == "$pins" ]] && return
+    command -v micromamba >/dev/null || fail "install micromamba, which fetches $pins"
+    rm -rf "$prefix"
+    micromamba create --quiet --yes --prefix "$prefix" --channel conda-forge "${@:2}"
+    echo "$pins" >"$prefix/installed"
+}
+
 # await_proxy PID LOG: waits until a proxy has logged its addresses, and sets $proxy and $admin to their URLs.
 await_proxy() {
     local deadline=$((SECONDS + 30))

@@ -1,0 +1,214 @@
+"""boto3, rclone and restic in their default settings, against a real S3 server."""
+
+import filecmp
+import io
+import random
+import sys
+from contextlib import ExitStack
+
+import boto3
+import pytest
+from botocore.config import Config
+from botocore.exceptions import ClientError
+
+from harness import keyring as keyrings
+from harness import keys, process, s3
+from harness.process import output
+from harness.s3 import BUCKET, BUCKET_HOST, REGION, REGIONAL_HOST, TOOLS
+
+MIB = 1 << 20
+NAMES = ("plain", "a b.txt", "c++", "100%", "50%25 +x", "报告/第 1 页.txt")
+
+
+@pytest.fixture
+def store(home):
+    """The S3 server. It fails any test in which it gets what COS would refuse."""
+    with s3.start(home) as store:
+        yield store
+    assert store.refusals == []
+    for request in store.received:
+        seen = f"{request.target}\n{request.headers}"
+        assert [text for text in keys.LOCAL_ONLY if text in seen] == []
+
+
+@pytest.fixture
+def keyring(home, store):
+    """Only the bucket has a route, so path style must find it."""
+    route = {"host": BUCKET_HOST}
+    return lambda **settings: keyrings.write(home, store, [route], **settings)
+
+
+@pytest.fixture
+def serve(keyring):
+    with ExitStack() as running:
+        yield lambda **settings: running.enter_context(
+            process.serve(keyring(**settings))
+        )
+
+
+@pytest.fixture(autouse=True)
+def placeholder_key(home, monkeypatch):
+    monkeypatch.setenv("AWS_ACCESS_KEY_ID", keys.PLACEHOLDER.id)
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", keys.PLACEHOLDER.secret)
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+
+
+@pytest.fixture
+def tree(home):
+    """Files with awkward names, an empty one and a large one."""
+    generator = random.Random(1)
+    sizes = {name: generator.randrange(1, 200_000) for name in NAMES}
+    for name, size in (sizes | {"empty": 0, "large": 12 * MIB}).items():
+        path = home / "tree" / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(generator.randbytes(size))
+    return home / "tree"
+
+
+def assert_same_tree(ours, theirs):
+    def files(root):
+        return sorted(str(f.relative_to(root)) for f in root.rglob("*") if f.is_file())
+
+    assert files(theirs) == files(ours)
+    assert filecmp.cmpfiles(ours, theirs, files(ours), shallow=False)[1:] == ([], [])
+
+
+def client(proxy, way="https", key=keys.PLACEHOLDER):
+    """Over HTTPS boto3 sends aws-chunked bodies, and over HTTP it hashes them."""
+    settings = {"aws_access_key_id": key.id, "aws_secret_access_key": key.secret}
+    if way == "http":
+        endpoint = f"{proxy.url}/{REGIONAL_HOST}"
+        return boto3.Session().client("s3", endpoint_url=endpoint, **settings)
+    return boto3.Session().client(
+        "s3",
+        endpoint_url=f"https://{REGIONAL_HOST}",
+        config=Config(proxies={"https": proxy.url}),
+        verify=proxy.ca_file(),
+        **settings,
+    )
+
+
+def code_of(call):
+    with pytest.raises(ClientError) as raised:
+        call()
+    return raised.value.response["Error"]["Code"]
+
+
+@pytest.mark.parametrize("way", ["https", "http"])
+def test_boto3_puts_gets_copies_lists_and_batch_deletes(serve, store, way):
+    boto = client(serve(), way)
+    copies = [f"copy/{name}" for name in NAMES]
+    for name, copy in zip(NAMES, copies):
+        boto.put_object(Bucket=BUCKET, Key=name, Body=name.encode())
+        source = {"Bucket": BUCKET, "Key": name}
+        boto.copy_object(Bucket=BUCKET, Key=copy, CopySource=source)
+        assert boto.get_object(Bucket=BUCKET, Key=copy)["Body"].read() == name.encode()
+        assert (store.folder / name).read_text() == name
+    listed = boto.list_objects_v2(Bucket=BUCKET, Prefix="copy/")["Contents"]
+    assert sorted(each["Key"] for each in listed) == sorted(copies)
+
+    everything = [{"Key": name} for name in (*NAMES, *copies)]
+    boto.delete_objects(Bucket=BUCKET, Delete={"Objects": everything})
+    assert [path for path in store.folder.rglob("*") if path.is_file()] == []
+
+
+@pytest.mark.parametrize("way", ["https", "http"])
+def test_boto3_uploads_in_parts(serve, store, way):
+    boto, name = client(serve(), way), "大 100%+.bin"
+    content = random.Random(2).randbytes(17 * MIB)
+    boto.upload_fileobj(io.BytesIO(content), BUCKET, name)
+    assert sum("partNumber" in request.query for request in store.received) == 3
+    downloaded = io.BytesIO()
+    boto.download_fileobj(BUCKET, name, downloaded)
+    assert downloaded.getvalue() == content
+
+
+@pytest.mark.parametrize("algorithm", ["CRC32", "SHA1", "SHA256"])
+@pytest.mark.parametrize("body", [b"", b"hello"])
+def test_boto3_keeps_its_encoding_and_metadata(serve, store, algorithm, body):
+    client(serve()).put_object(
+        Bucket=BUCKET,
+        Key="k",
+        Body=body,
+        ChecksumAlgorithm=algorithm,
+        ContentEncoding="br",
+        Metadata={"my_key": "a  b"},
+    )
+    [request] = store.received
+    assert request.headers["Content-Encoding"] == "br"
+    assert request.headers["x-amz-meta-my_key"] == "a  b"
+    assert (store.folder / "k").read_bytes() == body
+
+
+def test_the_server_refuses_a_wrong_key(serve):
+    boto = client(serve(credential="wrong"))
+    code = code_of(lambda: boto.list_objects_v2(Bucket=BUCKET))
+    assert code == "SignatureDoesNotMatch"
+
+
+@pytest.mark.parametrize("way", ["https", "http"])
+def test_a_named_client_signs_with_its_token_and_reads_our_errors(serve, store, way):
+    proxy = serve(clients=[keys.BILLING.id], deny=["cos:DELETE"])
+    boto = client(proxy, way, keys.BILLING)
+    for name in NAMES:
+        boto.put_object(Bucket=BUCKET, Key=name, Body=b"x", Metadata={"a_b": "c  d"})
+    assert boto.list_objects_v2(Bucket=BUCKET, Prefix="50%25 +")["KeyCount"] == 1
+    store.received.clear()
+
+    with pytest.raises(ClientError, match="AccessDenied.*refuses cos:DELETE"):
+        boto.delete_objects(Bucket=BUCKET, Delete={"Objects": [{"Key": "plain"}]})
+    for key in (keys.BILLING_MISTYPED, keys.PLACEHOLDER):
+        with pytest.raises(ClientError, match="AccessDenied.*client"):
+            client(proxy, way, key).get_object(Bucket=BUCKET, Key="plain")
+    assert store.received == []
+
+
+def test_boto3_needs_only_its_endpoint_under_run(keyring, store):
+    program = (
+        f"import boto3; boto3.client('s3', endpoint_url='https://{REGIONAL_HOST}')"
+        f".put_object(Bucket='{BUCKET}', Key='k', Body=b'hello')"
+    )
+    output(process.run(keyring(), sys.executable, "-c", program))
+    assert (store.folder / "k").read_bytes() == b"hello"
+
+
+@pytest.mark.parametrize("provider", ["TencentCOS", "Other"])
+def test_rclone_syncs_and_checks_a_tree(keyring, store, tree, home, provider):
+    """As `TencentCOS` it names the bucket's host, and as `Other` it uses path style."""
+    remote = f":s3,provider={provider},env_auth,endpoint={REGIONAL_HOST}:{BUCKET}/tree"
+    path = keyring(allow=["cos:GET", "cos:HEAD", "cos:PUT", "cos:POST", "cos:DELETE"])
+
+    def rclone(*arguments):
+        output(process.run(path, TOOLS / "rclone", *arguments))
+
+    rclone("sync", tree, remote)
+    (tree / "plain").unlink()
+    (tree / "c++").write_text("changed")
+    rclone("sync", tree, remote)
+    rclone("check", tree, remote)
+    rclone("copy", remote, home / "back")
+    assert_same_tree(tree, store.folder / "tree")
+    assert_same_tree(tree, home / "back")
+
+
+@pytest.mark.parametrize("scheme", ["https", "http"])
+def test_restic_backs_up_checks_and_restores(keyring, tree, home, monkeypatch, scheme):
+    """Over HTTP it signs each chunk of an aws-chunked body."""
+    repository = f"s3:{scheme}://{REGIONAL_HOST}/{BUCKET}/backups"
+    monkeypatch.setenv("RESTIC_REPOSITORY", repository)
+    monkeypatch.setenv("RESTIC_PASSWORD", "not a secret")
+    path = keyring()
+
+    def restic(*arguments):
+        output(process.run(path, TOOLS / "restic", *arguments))
+
+    restic("init")
+    restic("backup", tree.name)
+    restic("check", "--read-data")
+    restic("restore", "latest", "--target", home / "restored")
+    assert_same_tree(tree, home / "restored" / tree.name)
+
+
+def test_the_scope_has_the_hosts_region(serve, store):
+    client(serve()).list_objects_v2(Bucket=BUCKET)
+    assert f"/{REGION}/s3/aws4_request" in store.received[0].headers["Authorization"]
