@@ -43,6 +43,17 @@ def cos(method: str, key: str, body: bytes = b"") -> Request:
     return Request(method, f"/{key}", {"host": COS_HOST}, body)
 
 
+def s3_chunked_put(key: str) -> Request:
+    """The head of an upload as boto3 sends it over HTTPS, less its lengths."""
+    headers = {
+        "host": COS_HOST,
+        "content-encoding": "aws-chunked",
+        "x-amz-content-sha256": "STREAMING-UNSIGNED-PAYLOAD-TRAILER",
+        "x-amz-trailer": "x-amz-checksum-crc32",
+    }
+    return Request("PUT", f"/{key}", headers)
+
+
 def padded_json(size: int, **fields: int | str) -> bytes:
     """A JSON object of exactly `size` bytes."""
     padding = size - len(json.dumps({**fields, "Data": ""}))

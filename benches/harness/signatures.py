@@ -1,10 +1,11 @@
-"""Verifies v1, TC3 and COS signatures, with no code in common with the signers."""
+"""Verifies v1, TC3, COS and S3 signatures, with no code in common with the signers."""
 
 import base64
 import hashlib
 import hmac
 import time
 from collections.abc import Mapping
+from datetime import datetime
 from urllib.parse import parse_qsl, quote, unquote
 
 from .command import Failure
@@ -25,6 +26,8 @@ def verify(request: Request, keys: Keys) -> str:
             return _verify_tc3(request, keys)
         if authorization.startswith("q-sign-algorithm=sha1&"):
             return _verify_cos(request, keys)
+        if authorization.startswith("AWS4-HMAC-SHA256 "):
+            return _verify_s3(request, keys)
         return _verify_v1(request, keys)
     except (KeyError, ValueError) as error:
         call = f"{request.method} {request.target[:300]} {authorization}"
@@ -112,6 +115,33 @@ def _verify_cos(request: Request, keys: Keys) -> str:
     _require(start <= time.time() <= end, "it is not valid now")
     _require(fields["q-signature"] == expected.hex(), "it does not match")
     return fields["q-ak"]
+
+
+def _verify_s3(request: Request, keys: Keys) -> str:
+    algorithm, _, rest = request.headers["authorization"].partition(" ")
+    fields = dict(field.strip().split("=") for field in rest.split(","))
+    secret_id, _, scope = fields["Credential"].partition("/")
+    signed = fields["SignedHeaders"].split(";")
+    stamp = request.headers["x-amz-date"]
+
+    canonical = (
+        request.method,
+        request.path,
+        request.query,
+        "".join(f"{name}:{request.headers[name]}\n" for name in signed),
+        fields["SignedHeaders"],
+        request.headers["x-amz-content-sha256"],
+    )
+    hashed = hashlib.sha256("\n".join(canonical).encode()).hexdigest()
+    key = f"AWS4{keys[secret_id]}".encode()
+    for part in scope.split("/"):
+        key = _hmac(key, part, "sha256")
+    expected = _hmac(key, f"{algorithm}\n{stamp}\n{scope}\n{hashed}", "sha256")
+
+    _require("host" in signed, "the host is not signed")
+    _require_recent(int(datetime.fromisoformat(stamp).timestamp()))
+    _require(fields["Signature"] == expected.hex(), "it does not match")
+    return secret_id
 
 
 def _hmac(key: bytes, text: str, digest: str) -> bytes:

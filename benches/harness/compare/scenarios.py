@@ -52,5 +52,6 @@ _ALL = (
     Scenario("tc3-1m", "TC3 POST 1 MB", _TC3_1M, WITHOUT_LUA, connections=8),
     Scenario("cos-get", "COS download", calls.cos("GET", "blocks"), WITHOUT_LUA),
     Scenario("cos-put", "COS upload", calls.cos("PUT", "blocks"), WITHOUT_LUA),
+    Scenario("s3-put", "aws-chunked upload", calls.s3_chunked_put("blocks"), (TCSIGN,)),
 )
 SCENARIOS = {scenario.name: scenario for scenario in _ALL}

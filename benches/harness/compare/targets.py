@@ -51,6 +51,15 @@ TARGETS = (
     _to_nginx("peak RSS", Metric.PEAK_RSS, "v1-get", 1.0, 0.6),
     Target("MiB of RSS added by 1 GiB", Metric.ADDED_RSS, "cos-get", None, 16, 4),
     Target("MiB of RSS added by 1 GiB", Metric.ADDED_RSS, "cos-put", None, 16, 4),
+    Target("MiB of RSS added by 1 GiB", Metric.ADDED_RSS, "s3-put", None, 4, 2),
+    Target(
+        "CPU for each GiB, to a plain upload",
+        Metric.CPU,
+        "s3-put",
+        ("cos-put", TCSIGN),
+        1.2,
+        1.1,
+    ),
     Target(
         "CPU for each call, to 1 route",
         Metric.CPU,
