@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use std::error::Error;
 use std::io::{self, Write};
 use std::net::{IpAddr, Ipv6Addr};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use rcgen::{
@@ -49,8 +49,13 @@ impl Authority {
         Self::parse(&generate(names)?)
     }
 
+    /// The file that holds its key and certificate.
+    pub fn file_in(state_dir: &Path) -> PathBuf {
+        state_dir.join(FILE)
+    }
+
     pub fn open(state_dir: &Path) -> Result<Self> {
-        Self::parse(str::from_utf8(&file::read(&state_dir.join(FILE))?)?)
+        Self::parse(str::from_utf8(&file::read(&Self::file_in(state_dir))?)?)
     }
 
     /// Opens the CA in `state_dir`, after making it if there is none or if `renew` is set.
@@ -63,7 +68,7 @@ impl Authority {
                     or replace a damaged CA with `tcsign ca --renew`";
         let state_dir = state_dir
             .ok_or_else(|| Diagnostic::new("there is no folder for the local CA", help))?;
-        let file = state_dir.join(FILE);
+        let file = Self::file_in(state_dir);
         let open = || {
             if renew || !file.try_exists()? {
                 store(state_dir, &generate(names)?, renew)?;
@@ -190,7 +195,7 @@ fn store(state_dir: &Path, pem: &str, replace: bool) -> io::Result<()> {
     let mut file = tempfile::NamedTempFile::new_in(state_dir)?;
     file.write_all(pem.as_bytes())?;
     file.as_file().sync_all()?;
-    let path = state_dir.join(FILE);
+    let path = Authority::file_in(state_dir);
     let stored = if replace {
         file.persist(path)
     } else {

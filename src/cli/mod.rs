@@ -114,6 +114,9 @@ enum Command {
 
 /// Runs the `tcsign` program with this process's arguments, and returns its exit status.
 pub fn main() -> ExitCode {
+    if let Some(status) = crate::run::isolate::helper_main() {
+        return status;
+    }
     let cli = Cli::parse();
     process::protect_memory();
     let level = match cli.command {

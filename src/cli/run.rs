@@ -2,6 +2,7 @@
 
 use std::ffi::OsString;
 use std::io;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use super::{Outcome, for_sandbox, require_client};
@@ -22,6 +23,12 @@ pub(super) struct Args {
     /// Act as this client of the keyring
     #[arg(long, value_name = "NAME")]
     client: Option<String>,
+    /// Keep every key out of the command's reach, and give it no network but the proxy (Linux)
+    #[arg(long)]
+    isolate: bool,
+    /// Hide this file or folder from the command too; may be repeated
+    #[arg(long, value_name = "PATH", requires = "isolate")]
+    hide: Vec<PathBuf>,
     /// The command and its arguments
     #[arg(required = true, trailing_var_arg = true, value_name = "COMMAND")]
     command: Vec<OsString>,
@@ -30,14 +37,19 @@ pub(super) struct Args {
 pub(super) fn run(args: Args, loader: Loader) -> Outcome {
     let acting_as = args.client.as_deref().map(Into::into);
     let options = Options {
-        listen: vec![Address::loopback(0)],
+        // An isolated command's ports are in its own network.
+        listen: Vec::from_iter((!args.isolate).then(|| Address::loopback(0))),
         is_private: true,
         acting_as,
         ..Options::default()
     };
-    let service = Service::start(for_sandbox(loader, args.sandbox), options)?;
+    let mut service = Service::start(for_sandbox(loader, args.sandbox), options)?;
     require_client(&service.snapshot().keyring, args.client.as_deref())?;
-    let ending = run::command(&service, &args.command)?;
+    let ending = if args.isolate {
+        run::isolate::command(&mut service, &args.command, &args.hide)?
+    } else {
+        run::command(&service, &args.command)?
+    };
     service.stop(false)?;
     Ok(match ending {
         Ok(status) => {

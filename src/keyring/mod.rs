@@ -51,7 +51,7 @@ pub(crate) struct Keyring {
     /// The variables that it takes secrets from, which `run` keeps from its command.
     pub secret_variables: Vec<String>,
     /// Its own file, and those that it takes secrets from, whether or not they were read.
-    #[cfg_attr(not(test), expect(dead_code))]
+    #[cfg_attr(not(target_os = "linux"), allow(dead_code))]
     pub secret_files: Vec<PathBuf>,
     /// Each secret that was read, SecretIds aside. Only `run` needs them, so `serve` drops them.
     pub secret_values: Vec<Secret>,

@@ -1,5 +1,7 @@
 //! `command = [...]`: the programs that a keyring names, remembered from one load to the next.
 
+use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
@@ -76,7 +78,26 @@ impl Reader<'_> {
                 .read("timeout", Value::duration)?
                 .unwrap_or(DEFAULT_TIMEOUT),
         };
+        for word in words.iter().flatten() {
+            self.note_if_script_or_key(word);
+        }
         Ok(self.programs.get(invocation))
+    }
+
+    /// A file that a command names may hold the key, unless it is an installed program.
+    fn note_if_script_or_key(&mut self, word: &str) {
+        let Some(path) = self.absolute(word).filter(|path| path.is_file()) else {
+            return;
+        };
+        let mut start = [0; 4];
+        let read = File::open(&path).and_then(|mut file| file.read_exact(&mut start));
+        let is_compiled = read.is_ok() && start == *b"\x7FELF";
+        let is_installed = path
+            .canonicalize()
+            .is_ok_and(|real| real.starts_with("/usr"));
+        if !is_compiled && !is_installed {
+            self.note_file(&path);
+        }
     }
 
     /// A bare name is left for PATH to find.

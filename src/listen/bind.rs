@@ -53,6 +53,19 @@ impl Listener {
         })
     }
 
+    /// Takes over a socket that was opened in an isolated command's network.
+    #[cfg(target_os = "linux")]
+    pub fn isolated(listener: std::net::TcpListener) -> io::Result<Self> {
+        listener.set_nonblocking(true)?;
+        rustix::net::sockopt::set_tcp_nodelay(&listener, true)?;
+        rustix::net::listen(&listener, BACKLOG.cast_signed())?;
+        Ok(Self {
+            address: Address::Tcp(listener.local_addr()?),
+            is_isolated: true,
+            kind: Kind::Tcp(TcpListener::from_std(listener)?),
+        })
+    }
+
     pub async fn accept(&self) -> Accepted {
         match &self.kind {
             Kind::Tcp(listener) => {

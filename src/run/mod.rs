@@ -1,6 +1,11 @@
 //! Running one command behind a private proxy: its variables, its files and its signals.
 
 mod environment;
+#[cfg(target_os = "linux")]
+pub(crate) mod isolate;
+#[cfg(not(target_os = "linux"))]
+#[path = "isolate/unsupported.rs"]
+pub(crate) mod isolate;
 mod runtimes;
 mod secrets;
 mod settings;
@@ -10,6 +15,7 @@ mod trust;
 
 use std::ffi::OsString;
 use std::io;
+use std::net::SocketAddr;
 use std::process::ExitStatus;
 use std::time::Duration;
 
@@ -40,7 +46,7 @@ pub(crate) fn command(service: &Service, words: &[OsString]) -> Result<Ending, D
 }
 
 /// Works out the command's variables, and writes the files that they name.
-fn prepare(service: &Service, proxy: std::net::SocketAddr) -> Result<Setup, Diagnostic> {
+fn prepare(service: &Service, proxy: SocketAddr) -> Result<Setup, Diagnostic> {
     let shared = &service.shared;
     let authority = shared.certificates.authority(&shared.ca_names())?;
     let mut environment = Environment::default();

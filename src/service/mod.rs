@@ -68,7 +68,7 @@ impl Service {
         if !options.is_private {
             keyring.secret_values.clear();
         }
-        if options.listen.is_empty() {
+        if options.listen.is_empty() && !options.is_private {
             options.listen = keyring.server.addresses();
         }
         let admin = options.admin_address(&keyring, &loader.env).transpose()?;
@@ -128,6 +128,20 @@ impl Service {
     pub fn reload(&self) {
         // If one is waiting already, it stands for both.
         let _ = self.hangup.try_send(());
+    }
+
+    /// Keeps the keyring as it is from now on.
+    #[cfg(target_os = "linux")]
+    pub fn stop_reloading(&mut self) {
+        // The reloader ends when its sender is dropped.
+        (self.hangup, _) = sync_channel(0);
+    }
+
+    /// Serves a further listener.
+    #[cfg(target_os = "linux")]
+    pub fn accept_from(&self, listener: Listener) {
+        let accepting = listen::accept_all(listener, self.shared.clone(), self.workers.all());
+        self.runtime.spawn(accepting);
     }
 
     pub fn block_on<T>(&self, future: impl Future<Output = T>) -> T {

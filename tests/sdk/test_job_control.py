@@ -18,7 +18,7 @@ LISTENER = (sys.executable, str(PROGRAMS / "signals.py"))
 PROMPT = "outer> "
 
 
-@pytest.fixture(params=[()], ids=["plain"])
+@pytest.fixture(params=[(), ("--isolate",)], ids=["plain", "isolated"])
 def run(request):
     return (TCSIGN, "run", "--sandbox", *request.param, "--")
 

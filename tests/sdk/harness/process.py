@@ -68,6 +68,12 @@ def run(keyring: Path, *command: str | Path, client: str | None = None) -> Resul
     return execute(TCSIGN, "run", *flags, "--", *REQUIRE_PROXY, *command)
 
 
+def isolate(keyring: Path, *command: str | Path, **variables: str) -> Result:
+    """Runs a command under `tcsign run --isolate`, where it can reach nothing else."""
+    flags = ("-c", keyring, "--isolate")
+    return execute(TCSIGN, "run", *flags, "--", *command, **variables)
+
+
 @contextmanager
 def serve(keyring: Path) -> Iterator[Proxy]:
     """Runs `tcsign serve` until the block ends."""

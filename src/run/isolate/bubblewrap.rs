@@ -1,0 +1,228 @@
+//! Starting bubblewrap, and following the command inside through the helper.
+//!
+//! bubblewrap's own process shares our process group, so Ctrl-C ends it. Nothing depends on it
+//! once the helper runs, and it is never given the command's pipes.
+
+use std::ffi::OsString;
+use std::io::{self, IsTerminal, Read, Write};
+use std::os::fd::{AsFd, AsRawFd, OwnedFd};
+use std::os::unix::process::ExitStatusExt;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, ExitStatus, Stdio};
+
+use rustix::io::{FdFlags, fcntl_setfd};
+use rustix::process::{self, Pid, Resource, Rlimit, Signal};
+use rustix::stdio::{stderr, stdin, stdout};
+use rustix::thread::{CapabilitySet, capabilities};
+
+use super::channel::{Channel, Message, out_of_turn};
+use super::mounts::{Mount, Mounts};
+use super::{helper, seccomp};
+use crate::base::diagnostic::Diagnostic;
+use crate::run::setup::Setup;
+use crate::run::supervise::Job;
+
+/// What root needs for ordinary work. None of these sees through a mount or into a process.
+const ROOTS_CAPABILITIES: CapabilitySet = CapabilitySet::CHOWN
+    .union(CapabilitySet::DAC_OVERRIDE)
+    .union(CapabilitySet::FOWNER)
+    .union(CapabilitySet::FSETID)
+    .union(CapabilitySet::KILL)
+    .union(CapabilitySet::SETGID)
+    .union(CapabilitySet::SETUID)
+    .union(CapabilitySet::SETFCAP)
+    .union(CapabilitySet::NET_BIND_SERVICE);
+/// Devices for computing. Disks, memory and other terminals stay out.
+const DEVICE_PREFIXES: [&str; 4] = ["dri", "kfd", "kvm", "nvidia"];
+
+const NEEDS_NAMESPACES: &str = "it needs user namespaces: on Ubuntu 24.04, give tcsign an AppArmor \
+    profile with `userns,`; in Docker, add `--security-opt seccomp=unconfined --security-opt \
+    apparmor=unconfined --security-opt systempaths=unconfined`; elsewhere, check the sysctl \
+    user.max_user_namespaces";
+
+pub(super) fn find() -> Result<PathBuf, Diagnostic> {
+    which::which("bwrap").map_err(|_| {
+        Diagnostic::new(
+            "--isolate needs the program bwrap, which is not on PATH",
+            "install bubblewrap, as with `apt install bubblewrap` or `dnf install bubblewrap`",
+        )
+    })
+}
+
+/// The namespaces, and the command in them once it is started.
+pub(super) struct Isolated {
+    bwrap: Pid,
+    channel: Channel,
+}
+
+impl Isolated {
+    /// Returns when the helper is ready, with the sockets that it has opened.
+    pub fn start(
+        bwrap: &Path,
+        setup: &Setup,
+        mounts: Mounts,
+        words: &[OsString],
+    ) -> Result<(Self, Vec<OwnedFd>), Diagnostic> {
+        let (mut child, channel) = spawn(bwrap, setup, mounts, words).map_err(|error| {
+            Diagnostic::new(
+                format!("cannot start {}: {error}", bwrap.display()),
+                "check that it runs, and that the working folder exists",
+            )
+        })?;
+        let Ok((Message::Listening, sockets)) = channel.receive() else {
+            drop(channel);
+            let cause = format!("cannot isolate the command: {}", complaint(&mut child));
+            return Err(Diagnostic::new(cause, NEEDS_NAMESPACES));
+        };
+        let bwrap = Pid::from_child(&child);
+        // Ctrl-\ would make it dump core.
+        let no_core = Rlimit {
+            current: Some(0),
+            maximum: Some(0),
+        };
+        let _ = process::prlimit(Some(bwrap), Resource::Core, no_core);
+        Ok((Self { bwrap, channel }, sockets))
+    }
+
+    /// The inner error is the command's own failure to start.
+    pub fn start_command(&self) -> io::Result<io::Result<()>> {
+        let streams = [stdin(), stdout(), stderr()];
+        self.channel.send(&Message::Start, &streams)?;
+        match self.channel.receive()?.0 {
+            Message::Started => Ok(Ok(())),
+            Message::NotStarted { errno } => {
+                self.reap();
+                Ok(Err(io::Error::from_raw_os_error(errno)))
+            }
+            _ => Err(out_of_turn()),
+        }
+    }
+
+    /// bubblewrap ends when the last process inside has.
+    fn reap(&self) {
+        let _ = process::kill_process(self.bwrap, Signal::CONT);
+        let _ = process::waitpid(Some(self.bwrap), process::WaitOptions::empty());
+    }
+}
+
+impl Job for Isolated {
+    fn child(&self) -> Pid {
+        self.bwrap
+    }
+
+    fn wait(&self) -> io::Result<ExitStatus> {
+        let (Message::Changed { status }, _) = self.channel.receive()? else {
+            return Err(out_of_turn());
+        };
+        let status = ExitStatus::from_raw(status);
+        if status.code().or(status.signal()).is_some() {
+            self.reap();
+        }
+        Ok(status)
+    }
+
+    fn deliver(&self, signal: i32, reached_group: bool) {
+        let message = Message::Signal {
+            signal,
+            reached_group,
+        };
+        // A failure means that there is no one left to tell.
+        let _ = self.channel.send(&message, &[]);
+    }
+}
+
+fn spawn(
+    bwrap: &Path,
+    setup: &Setup,
+    mut mounts: Mounts,
+    words: &[OsString],
+) -> io::Result<(Child, Channel)> {
+    // This program may be in a folder that is hidden.
+    let helper = setup.write("tcsign", "")?.canonicalize()?;
+    mounts.force(&helper, Mount::ReadOnly(std::env::current_exe()?));
+
+    let (filter, mut writer) = io::pipe()?;
+    writer.write_all(&seccomp::filter()?)?;
+    drop(writer);
+
+    let mut command = Command::new(bwrap);
+    setup.environment.apply_to(&mut command);
+    command.args([
+        "--unshare-net",
+        "--unshare-pid",
+        "--unshare-ipc",
+        "--as-pid-1",
+    ]);
+    add_identity(&mut command)?;
+    add_system_folders(&mut command);
+    command.args(mounts.into_arguments());
+    command.arg("--seccomp").arg(filter.as_raw_fd().to_string());
+    command.arg("--chdir").arg(std::env::current_dir()?);
+    command.arg("--").arg(helper).arg(helper::FLAG);
+    command.arg(process::getuid().as_raw().to_string());
+    command.arg(process::getgid().as_raw().to_string());
+    command.args(words);
+
+    let (near, far) = Channel::pair()?;
+    command
+        .stdin(far.0)
+        .stdout(terminal()?)
+        .stderr(Stdio::piped());
+    fcntl_setfd(&filter, FdFlags::empty())?;
+    Ok((command.spawn()?, near))
+}
+
+/// In a user namespace root would lose its rights over other users' files, so it has one only if
+/// it must. All others are root in theirs until the helper has opened the ports.
+fn add_identity(command: &mut Command) -> io::Result<()> {
+    let held = capabilities(None)?.effective;
+    let to_make_namespaces = CapabilitySet::SYS_ADMIN | CapabilitySet::NET_ADMIN;
+    if !process::getuid().is_root() || !held.contains(to_make_namespaces | ROOTS_CAPABILITIES) {
+        command.args(["--unshare-user", "--uid", "0", "--gid", "0"]);
+    }
+    command.args(["--cap-drop", "ALL"]);
+    for (name, _) in ROOTS_CAPABILITIES.iter_names() {
+        command.arg("--cap-add").arg(format!("CAP_{name}"));
+    }
+    Ok(())
+}
+
+fn add_system_folders(command: &mut Command) {
+    command.args(["--bind", "/", "/", "--proc", "/proc", "--dev", "/dev"]);
+    // Root could name a program there for the kernel to run outside.
+    if process::getuid().is_root() {
+        for folder in ["/proc/sys", "/sys"] {
+            command.args(["--ro-bind-try", folder, folder]);
+        }
+    }
+    for device in std::fs::read_dir("/dev").into_iter().flatten().flatten() {
+        let name = device.file_name();
+        let is_kept = |prefix: &&str| name.as_encoded_bytes().starts_with(prefix.as_bytes());
+        if DEVICE_PREFIXES.iter().any(is_kept) {
+            command.arg("--dev-bind-try");
+            command.args([device.path(), device.path()]);
+        }
+    }
+}
+
+/// bubblewrap gives the terminal on its stdout a name inside, which `ttyname` needs.
+fn terminal() -> io::Result<Stdio> {
+    let mut streams = [stdin(), stdout(), stderr()].into_iter();
+    Ok(match streams.find(IsTerminal::is_terminal) {
+        Some(terminal) => terminal.as_fd().try_clone_to_owned()?.into(),
+        None => Stdio::null(),
+    })
+}
+
+/// What bubblewrap or the helper said as it failed.
+fn complaint(child: &mut Child) -> String {
+    let mut said = Vec::new();
+    if let Some(errors) = child.stderr.take() {
+        let _ = errors.take(2000).read_to_end(&mut said);
+    }
+    let _ = child.wait();
+    match String::from_utf8_lossy(&said).trim() {
+        "" => "bwrap ended without a word".into(),
+        text => text.replace('\n', " "),
+    }
+}

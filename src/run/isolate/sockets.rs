@@ -1,0 +1,79 @@
+//! The sockets on disk that plainly lead to a key, or out of the namespaces.
+
+use std::path::PathBuf;
+
+use crate::base::address::Address;
+use crate::base::env::Env;
+use crate::keyring::Keyring;
+
+/// Buses and service managers, name services, container engines, and ways to type into terminals.
+const ON_THE_SYSTEM: [&str; 15] = [
+    "/run/dbus",
+    "/run/systemd",
+    "/run/nscd",
+    "/run/docker",
+    "/run/docker.sock",
+    "/var/run/docker.sock",
+    "/run/containerd",
+    "/run/podman",
+    "/run/crio",
+    "/run/libvirt",
+    "/run/snapd.socket",
+    "/var/lib/incus/unix.socket",
+    "/var/snap/lxd/common/lxd/unix.socket",
+    "/run/screen",
+    "/tmp/.X11-unix",
+];
+const IN_HOME: [&str; 3] = [".gnupg", ".docker/run", ".docker/desktop"];
+/// The whole folder, and its parts in case it is one that the command needs.
+const IN_RUNTIME_FOLDER: [&str; 6] = ["", "bus", "gnupg", "systemd", "docker.sock", "podman"];
+/// Each holds a path, perhaps after a prefix and before a comma.
+const VARIABLES: [(&str, &str); 6] = [
+    ("DBUS_SESSION_BUS_ADDRESS", "unix:path="),
+    ("DOCKER_HOST", "unix://"),
+    ("CONTAINER_HOST", "unix://"),
+    ("GNUPGHOME", ""),
+    ("SSH_AUTH_SOCK", ""),
+    ("TMUX", ""),
+];
+
+/// Sockets, and folders of them. Most do not exist on any one machine.
+pub(super) fn places(env: &Env, keyring: &Keyring) -> Vec<PathBuf> {
+    let user = rustix::process::getuid().as_raw();
+    let mut places = Vec::from(ON_THE_SYSTEM.map(PathBuf::from));
+    places.extend([format!("/run/user/{user}"), format!("/tmp/tmux-{user}")].map(PathBuf::from));
+    if let Some(home) = env.home() {
+        places.extend(IN_HOME.map(|place| home.join(place)));
+    }
+    if let Some(folder) = env.get("XDG_RUNTIME_DIR").map(PathBuf::from) {
+        places.extend(IN_RUNTIME_FOLDER.map(|place| folder.join(place)));
+    }
+    for (name, prefix) in VARIABLES {
+        let value = env.get(name).and_then(|value| value.strip_prefix(prefix));
+        places.extend(
+            value
+                .and_then(|rest| rest.split(',').next())
+                .map(PathBuf::from),
+        );
+    }
+    // A `tcsign serve` there would sign without this run's limits.
+    for address in &keyring.server.listen {
+        if let Address::Unix(path) = address {
+            places.push(path.clone());
+        }
+    }
+    places.extend(other_process_tables());
+    places
+}
+
+/// A chroot or a container may have the machine's /proc mounted a second time.
+fn other_process_tables() -> Vec<PathBuf> {
+    let mounts = std::fs::read("/proc/self/mounts").unwrap_or_default();
+    let mounts = String::from_utf8_lossy(&mounts);
+    let tables = mounts.lines().filter_map(|line| {
+        let mut fields = line.split(' ').skip(1);
+        let path = PathBuf::from(fields.next()?.replace("\\040", " "));
+        (fields.next()? == "proc" && !path.starts_with("/proc")).then_some(path)
+    });
+    tables.collect()
+}

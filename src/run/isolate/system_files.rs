@@ -1,0 +1,73 @@
+//! The system's own settings, changed so that a client that heeds no variable still finds the proxy.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::io;
+use std::net::IpAddr;
+use std::path::Path;
+
+use super::mounts::{Mount, Mounts};
+use crate::run::setup::Setup;
+use crate::run::trust::SYSTEM_BUNDLES;
+
+pub(super) fn replace(setup: &Setup, mounts: &mut Mounts) -> io::Result<()> {
+    let mut count = 0;
+    // A file that is missing needs no change: the defaults are to ask 127.0.0.1.
+    let mut replace = |path: &Path, change: &dyn Fn(&str) -> String| {
+        let (Ok(real), Ok(old)) = (path.canonicalize(), fs::read(path)) else {
+            return Ok(());
+        };
+        count += 1;
+        let new = change(&String::from_utf8_lossy(&old));
+        let copy = setup.write(format!("system-{count}"), new)?;
+        mounts.force(&real, Mount::ReadOnly(copy));
+        io::Result::Ok(())
+    };
+    replace("/etc/resolv.conf".as_ref(), &|_| {
+        "nameserver 127.0.0.1\n".into()
+    })?;
+    replace("/etc/nsswitch.conf".as_ref(), &with_plain_dns)?;
+    replace("/etc/hosts".as_ref(), &with_loopback_alone)?;
+    let bundles: BTreeSet<_> = SYSTEM_BUNDLES.iter().flat_map(fs::canonicalize).collect();
+    for bundle in bundles {
+        replace(&bundle, &|roots| format!("{}{roots}", setup.ca_pem))?;
+    }
+    Ok(())
+}
+
+/// Other sources of names, such as systemd's, would ask a service outside.
+fn with_plain_dns(nsswitch: &str) -> String {
+    let others = nsswitch
+        .lines()
+        .filter(|line| !line.trim_start().starts_with("hosts"));
+    let lines: Vec<_> = others.chain(["hosts: files dns\n"]).collect();
+    lines.join("\n")
+}
+
+/// No other address can be reached, so a name that is pinned to one must go to the proxy instead.
+fn with_loopback_alone(hosts: &str) -> String {
+    let is_loopback = |line: &&str| {
+        let address = line.split_whitespace().next().unwrap_or_default();
+        address
+            .parse()
+            .is_ok_and(|address: IpAddr| address.is_loopback())
+    };
+    hosts.split_inclusive('\n').filter(is_loopback).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_our_name_server_and_loopback_are_left() {
+        assert_eq!(
+            with_plain_dns("passwd: files sss\nhosts: resolve [!UNAVAIL=return] dns\n"),
+            "passwd: files sss\nhosts: files dns\n"
+        );
+        assert_eq!(
+            with_loopback_alone("127.0.0.1 localhost\n10.0.0.5 cvm.test\n::1\tip6\n"),
+            "127.0.0.1 localhost\n::1\tip6\n"
+        );
+    }
+}

@@ -1,0 +1,154 @@
+"""Under `--isolate` every name leads to the proxy, and nothing else leads anywhere."""
+
+import json
+import select
+import socket
+import socketserver
+import sys
+import threading
+
+import pytest
+
+from harness import keyring as keyrings
+from harness import keys
+from harness.apis import REQUEST_ID
+from harness.clients import reply
+from harness.process import TCSIGN, isolate, output
+from harness.runtimes import COMMANDS, NODE_20, URL
+
+BARE_CURL = ("env", "-i", "curl", "--silent", "--show-error")
+CMQ = """
+from cmq.account import Account
+from cmq.queue import Message
+account = Account("{scheme}://cmq-queue-gz.api.qcloud.com", "placeholder", "placeholder")
+print(account.get_queue("jobs").send_message(Message("hello")).msgId)
+"""
+
+
+@pytest.fixture(autouse=True)
+def with_dns(home, monkeypatch):
+    """The only name server that an isolated command can ask is the proxy."""
+    monkeypatch.setenv("RES_OPTIONS", "")
+
+
+class Egress(socketserver.StreamRequestHandler):
+    """Joins every tunnel to the upstream, and answers plain requests itself."""
+
+    def handle(self):
+        method, target, _ = self.rfile.readline().decode().split()
+        while self.rfile.readline().strip():
+            pass
+        self.server.asked.append(target)
+        if method != "CONNECT":
+            self.wfile.write(b"HTTP/1.1 200 OK\r\nContent-Length: 5\r\n\r\nplain")
+            return
+        self.wfile.write(b"HTTP/1.1 200 OK\r\n\r\n")
+        with socket.create_connection(self.server.far_end) as far:
+            other = {self.request: far, far: self.request}
+            while data := (ready := select.select(other, [], [])[0][0]).recv(65536):
+                other[ready].sendall(data)
+
+
+@pytest.fixture
+def egress(upstream, monkeypatch):
+    """What the proxy has asked of its egress proxy, which stands for the outside."""
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Egress) as server:
+        host, port = upstream.address.split(":")
+        server.far_end, server.asked, server.daemon_threads = (
+            (host, int(port)),
+            [],
+            True,
+        )
+        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+        monkeypatch.setenv("ALL_PROXY", f"http://127.0.0.1:{server.server_address[1]}")
+        # This keeps tcsign from asking the machine's name server, and `env -i` undoes it.
+        monkeypatch.setenv("RES_OPTIONS", "attempts:0")
+        yield server.asked
+        server.shutdown()
+
+
+def only_api_3(home, upstream, other_hosts):
+    """A keyring for which API 2.0's hosts are other hosts."""
+    path = keyrings.write(home, upstream, [{"host": "*.tencentcloudapi.com"}])
+    settings = f'"{other_hosts}"\naudit_log = "audit"'
+    path.write_text(path.read_text().replace('"refuse"', settings))
+    return path
+
+
+def audited(home):
+    lines = map(json.loads, (home / "audit").read_text().splitlines())
+    return [line["decision"] for line in lines]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        (*NODE_20, URL),
+        (*BARE_CURL, URL),
+        (*BARE_CURL, URL.replace("https:", "http:")),
+        ("env", "-i", *COMMANDS["wget"], URL),
+        *((*COMMANDS[name], URL) for name in ("certifi", "ruby", "java.net.http")),
+    ],
+)
+def test_with_or_without_variables_a_client_is_signed(keyring, upstream, command):
+    assert reply(isolate(keyring(), *command))["requestId"] == REQUEST_ID
+    assert upstream.only_call().key == keys.REAL
+
+
+@pytest.mark.parametrize("scheme", ["http", "https"])
+def test_the_cmq_sdk_unchanged(keyring, upstream, scheme):
+    program = CMQ.format(scheme=scheme)
+    assert output(isolate(keyring(), sys.executable, "-c", program)) == "message-1\n"
+    call = upstream.only_call()
+    assert (call.key, call.request.host) == (keys.REAL, "cmq-queue-gz.api.qcloud.com")
+
+
+@pytest.mark.parametrize("curl", [COMMANDS["curl"], BARE_CURL])
+def test_other_hosts_are_tunnelled_and_audited(home, upstream, egress, curl):
+    keyring = only_api_3(home, upstream, "tunnel")
+    output(isolate(keyring, *curl, "--cacert", upstream.ca_file, URL))
+    assert output(isolate(keyring, *curl, "http://other.test/")) == "plain"
+
+    assert egress == ["cvm.api.qcloud.com:443", "http://other.test/"]
+    assert "Signature" not in upstream.received[0].target
+    assert audited(home) == ["tunnelled"] * 2
+
+
+@pytest.mark.parametrize("curl", [COMMANDS["curl"], BARE_CURL])
+def test_other_hosts_can_be_refused(home, upstream, egress, curl):
+    keyring = only_api_3(home, upstream, "refuse")
+    for url in ("https://other.test/", "http://other.test/"):
+        assert isolate(keyring, *curl, "--fail", url).returncode != 0
+    assert egress == []
+    assert len(audited(home)) == 2
+
+
+def test_an_inner_proxy_is_no_way_round_a_refusal(home, upstream, egress):
+    keyring = only_api_3(home, upstream, "refuse")
+    key = ("TENCENTCLOUD_SECRET_ID=AKIDinner", "TENCENTCLOUD_SECRET_KEY=its-own-key")
+    call = "https://cvm.tencentcloudapi.com/?Action=DescribeZones&Version=2017-03-12"
+    result = isolate(keyring, "env", *key, TCSIGN, "run", "--", "curl", "-s", call)
+    assert "the outer `tcsign run`" in result.stdout
+    assert (egress, upstream.received) == ([], [])
+
+
+@pytest.mark.parametrize("host", ["127.0.0.1", "localhost", "[::ffff:127.0.0.1]"])
+@pytest.mark.parametrize(
+    "way", [(), ("--noproxy", ""), ("--noproxy", "", "--proxytunnel")]
+)
+def test_the_machines_loopback_is_out_of_reach(home, upstream, egress, host, way):
+    keyring = only_api_3(home, upstream, "tunnel")
+    with socket.create_server(("127.0.0.1", 0)) as service:
+        url = f"http://{host}:{service.getsockname()[1]}/"
+        assert isolate(keyring, *COMMANDS["curl"], "--fail", *way, url).returncode != 0
+        assert select.select([service], [], [], 0)[0] == []
+    assert egress == []
+
+
+def test_there_is_no_network_but_loopback(keyring):
+    program = "import socket; print(socket.if_nameindex(), open('/proc/net/route').read().count('\\n'))"
+    names, routes = output(isolate(keyring(), sys.executable, "-c", program)).rsplit(
+        " ", 1
+    )
+    assert "'lo'" in names and "eth" not in names
+    assert int(routes) <= 1
