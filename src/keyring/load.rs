@@ -200,6 +200,7 @@ impl Loader {
             clients,
             routes,
             secret_variables: std::mem::take(&mut reader.secret_variables),
+            ca_file: reader.ca_file.take(),
             secret_files: std::mem::take(&mut reader.secret_files),
             secret_values: std::mem::take(&mut reader.secret_values),
             warnings: std::mem::take(&mut reader.warnings),

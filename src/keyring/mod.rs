@@ -53,6 +53,9 @@ pub(crate) struct Keyring {
     /// Its own file, and those that it takes secrets from, whether or not they were read.
     #[cfg_attr(not(target_os = "linux"), allow(dead_code))]
     pub secret_files: Vec<PathBuf>,
+    /// The file that `upstream.ca_file` names, as an absolute path.
+    #[cfg_attr(not(target_os = "linux"), allow(dead_code))]
+    pub ca_file: Option<PathBuf>,
     /// Each secret that was read, SecretIds aside. Only `run` needs them, so `serve` drops them.
     pub secret_values: Vec<Secret>,
     pub warnings: Vec<Diagnostic>,

@@ -26,6 +26,7 @@ pub(super) struct Reader<'a> {
     pub watched: Watched,
     pub secret_variables: Vec<String>,
     pub secret_files: Vec<PathBuf>,
+    pub ca_file: Option<PathBuf>,
     pub secret_values: Vec<Secret>,
     pub warnings: Vec<Diagnostic>,
     /// Whether the keyring's own text holds a secret.
@@ -46,6 +47,7 @@ impl<'a> Reader<'a> {
             watched: Watched::default(),
             secret_variables: Vec::new(),
             secret_files: Vec::new(),
+            ca_file: None,
             secret_values: Vec::new(),
             warnings: Vec::new(),
             has_inline_secret: false,

@@ -114,6 +114,7 @@ impl Reader<'_> {
     fn secret_in_file(&mut self, value: Value<'_>, file: Value<'_>) -> Result<Zeroizing<String>> {
         let path = self.path(file)?;
         let shown = quote(file.text()?);
+        self.note_file(&path);
         // Anyone may read an id.
         let text = match value.key {
             "secret_id" => self.bytes(&path).map(|bytes| text::decode(&bytes)),

@@ -52,6 +52,7 @@ fn egress(setting: Option<Value<'_>>, reader: &mut Reader<'_>) -> Result<Egress>
 
 fn roots(file: Value<'_>, reader: &mut Reader<'_>) -> Result<Vec<CertificateDer<'static>>> {
     let path = reader.path(file)?;
+    reader.ca_file = std::path::absolute(&path).ok();
     let shown = quote(file.text()?);
     let pem = reader
         .bytes(&path)

@@ -15,6 +15,7 @@ mod faults;
 mod flags;
 mod healing;
 mod hints;
+mod isolation;
 mod issued;
 mod key_commands;
 mod key_slips;

@@ -2,7 +2,7 @@
 
 use crate::support::*;
 
-fn commands() -> impl Iterator<Item = &'static str> {
+pub fn commands() -> impl Iterator<Item = &'static str> {
     include_str!("../../README.md")
         .split("```sh\n")
         .skip(1)
@@ -19,6 +19,8 @@ fn every_command_works() {
             exports = format!("{command};");
         } else if command.contains(" tccli ") {
             // tests/sdk runs these, since `cargo test` has no tccli.
+        } else if command.contains("--isolate") {
+            // isolation.rs runs this, where the machine allows it.
         } else if command.starts_with("tcsign serve") {
             let sandbox = if command.contains("--sandbox") {
                 ""

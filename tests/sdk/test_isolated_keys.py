@@ -127,7 +127,7 @@ def test_the_key_is_nowhere_while_calls_are_signed(machine, upstream):
         environ = f"/proc/{other}/environ"
         # The brackets keep this command line from matching.
         pattern = f"-e '[{KEY[0]}]{KEY[1:]}' -e 'PRIVATE KE[Y]'"
-        search = f"grep -rsl --exclude-dir=bin {pattern} {machine.root} {environ}"
+        search = f"grep -rsl --exclude=tcsign {pattern} {machine.root} {environ}"
         script = f"{CALL} >&2; {search}; env | grep {pattern}; true"
         exposed = output(machine.inside(script, flags="")).split()
         hidden = output(machine.inside(script)).split()
@@ -163,6 +163,7 @@ def test_the_keyring_and_the_audit_log_cannot_be_changed(machine):
         f"echo x >> {log}",
         f"rm {log}",
         f"touch new && mv new {log}",
+        f"echo x >> {machine.root}/upstream.pem",
         "mv ~/logs ~/moved",
         "mv ~/.config ~/moved",
         "mv ~ ~/../moved",
@@ -171,6 +172,22 @@ def test_the_keyring_and_the_audit_log_cannot_be_changed(machine):
     assert output(machine.inside(f"{CALL} >&2\n{script}\ntrue")) == ""
     assert output(machine.outside(f"cat {keyring}")) == before
     assert json.loads(output(machine.outside(f"cat {log}")))["status"] == 200
+
+
+@pytest.mark.parametrize(
+    ("flags", "read"),
+    [
+        ("3< ~/secrets/key", "cat /dev/fd/3"),
+        ("< ~/secrets/key", "cat"),
+        ("7< .", "cat /dev/fd/7/../secrets/key"),
+    ],
+)
+def test_a_key_is_not_inherited_as_an_open_file(machine, flags, read):
+    script = f"{read}; cat /dev/fd/4"
+    flags = f"{flags} 4< /etc/passwd"
+    assert KEY in output(machine.inside(script, flags))
+    seen = output(machine.inside(script, f"--isolate {flags}"))
+    assert seen == Path("/etc/passwd").read_text()
 
 
 def test_a_key_file_that_is_replaced_stays_hidden(machine):

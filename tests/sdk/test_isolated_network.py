@@ -13,10 +13,11 @@ from harness import keyring as keyrings
 from harness import keys
 from harness.apis import REQUEST_ID
 from harness.clients import reply
-from harness.process import TCSIGN, isolate, output
+from harness.process import PROGRAMS, TCSIGN, execute, isolate, output
 from harness.runtimes import COMMANDS, NODE_20, URL
 
 BARE_CURL = ("env", "-i", "curl", "--silent", "--show-error")
+KERNELS_OWN = ("tunl", "gre", "erspan", "ip_vti", "ip6", "sit")
 CMQ = """
 from cmq.account import Account
 from cmq.queue import Message
@@ -54,11 +55,9 @@ def egress(upstream, monkeypatch):
     """What the proxy has asked of its egress proxy, which stands for the outside."""
     with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Egress) as server:
         host, port = upstream.address.split(":")
-        server.far_end, server.asked, server.daemon_threads = (
-            (host, int(port)),
-            [],
-            True,
-        )
+        server.far_end = host, int(port)
+        server.asked = []
+        server.daemon_threads = True
         threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
         monkeypatch.setenv("ALL_PROXY", f"http://127.0.0.1:{server.server_address[1]}")
         # This keeps tcsign from asking the machine's name server, and `env -i` undoes it.
@@ -87,6 +86,7 @@ def audited(home):
         (*BARE_CURL, URL),
         (*BARE_CURL, URL.replace("https:", "http:")),
         ("env", "-i", *COMMANDS["wget"], URL),
+        ("env", "-i", *COMMANDS["java.net.http"], URL),
         *((*COMMANDS[name], URL) for name in ("certifi", "ruby", "java.net.http")),
     ],
 )
@@ -145,10 +145,32 @@ def test_the_machines_loopback_is_out_of_reach(home, upstream, egress, host, way
     assert egress == []
 
 
+def test_the_metadata_service_is_out_of_reach(home, upstream):
+    keyring = only_api_3(home, upstream, "tunnel")
+    namespace = ("unshare", "--map-root-user", "--net", "--mount")
+    with_mock = (*namespace, sys.executable, PROGRAMS / "with_metadata.py")
+    script = """
+        for host in metadata.tencentyun.com 169.254.0.23 '[::ffff:a9fe:17]' alias.test; do
+            curl -sf "http://$host/"
+            curl -sf --proxytunnel "http://$host/"
+            env -i curl -sf "http://$host/"
+        done
+        env -i curl -sf -H 'Host: 169.254.0.23' http://other.test/
+        echo tried
+    """
+
+    def attempt(*flags):
+        run = (TCSIGN, "run", "-c", keyring, *flags, "--", "sh", "-c", script)
+        return output(execute(*with_mock, *run)).split()
+
+    assert attempt() == ["role-key"] * 12 + ["tried", "12"]
+    assert attempt("--isolate") == ["tried", "0"]
+
+
 def test_there_is_no_network_but_loopback(keyring):
-    program = "import socket; print(socket.if_nameindex(), open('/proc/net/route').read().count('\\n'))"
-    names, routes = output(isolate(keyring(), sys.executable, "-c", program)).rsplit(
-        " ", 1
-    )
-    assert "'lo'" in names and "eth" not in names
-    assert int(routes) <= 1
+    program = "import socket; print(*(name for _, name in socket.if_nameindex()))"
+    names = output(isolate(keyring(), sys.executable, "-c", program)).split()
+    # Some kernels put a tunnel device, which is down, into every namespace.
+    assert [name for name in names if not name.startswith(KERNELS_OWN)] == ["lo"]
+    routes = output(isolate(keyring(), "cat", "/proc/net/route"))
+    assert routes.splitlines()[1:] == []

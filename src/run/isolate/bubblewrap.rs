@@ -4,8 +4,9 @@
 //! once the helper runs, and it is never given the command's pipes.
 
 use std::ffi::OsString;
+use std::fs::File;
 use std::io::{self, IsTerminal, Read, Write};
-use std::os::fd::{AsFd, AsRawFd, OwnedFd};
+use std::os::fd::{AsFd, AsRawFd, OwnedFd, RawFd};
 use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
@@ -61,9 +62,11 @@ impl Isolated {
         bwrap: &Path,
         setup: &Setup,
         mounts: Mounts,
+        withheld: &[RawFd],
         words: &[OsString],
     ) -> Result<(Self, Vec<OwnedFd>), Diagnostic> {
-        let (mut child, channel) = spawn(bwrap, setup, mounts, words).map_err(|error| {
+        let spawned = spawn(bwrap, setup, mounts, helper::arguments(withheld, words));
+        let (mut child, channel) = spawned.map_err(|error| {
             Diagnostic::new(
                 format!("cannot start {}: {error}", bwrap.display()),
                 "check that it runs, and that the working folder exists",
@@ -85,8 +88,15 @@ impl Isolated {
     }
 
     /// The inner error is the command's own failure to start.
-    pub fn start_command(&self) -> io::Result<io::Result<()>> {
-        let streams = [stdin(), stdout(), stderr()];
+    pub fn start_command(&self, withheld: &[RawFd]) -> io::Result<io::Result<()>> {
+        let nothing = File::options().read(true).write(true).open("/dev/null")?;
+        let streams = [stdin(), stdout(), stderr()].map(|stream| {
+            if withheld.contains(&stream.as_raw_fd()) {
+                nothing.as_fd()
+            } else {
+                stream
+            }
+        });
         self.channel.send(&Message::Start, &streams)?;
         match self.channel.receive()?.0 {
             Message::Started => Ok(Ok(())),
@@ -135,7 +145,7 @@ fn spawn(
     bwrap: &Path,
     setup: &Setup,
     mut mounts: Mounts,
-    words: &[OsString],
+    for_helper: Vec<OsString>,
 ) -> io::Result<(Child, Channel)> {
     // This program may be in a folder that is hidden.
     let helper = setup.write("tcsign", "")?.canonicalize()?;
@@ -158,10 +168,7 @@ fn spawn(
     command.args(mounts.into_arguments());
     command.arg("--seccomp").arg(filter.as_raw_fd().to_string());
     command.arg("--chdir").arg(std::env::current_dir()?);
-    command.arg("--").arg(helper).arg(helper::FLAG);
-    command.arg(process::getuid().as_raw().to_string());
-    command.arg(process::getgid().as_raw().to_string());
-    command.args(words);
+    command.arg("--").arg(helper).args(for_helper);
 
     let (near, far) = Channel::pair()?;
     command

@@ -6,7 +6,7 @@ use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::net::{Ipv4Addr, TcpListener, UdpSocket};
-use std::os::fd::{AsFd, BorrowedFd};
+use std::os::fd::{AsFd, BorrowedFd, RawFd};
 use std::process::ExitCode;
 use std::sync::Arc;
 
@@ -19,8 +19,16 @@ use super::TCP_PORTS;
 use super::channel::{Channel, Message, out_of_turn};
 use crate::run::supervise::{Job, Process};
 
-/// The helper's arguments are this, the user's id, the group's id, and the command.
-pub(super) const FLAG: &str = "--as-isolation-helper";
+const FLAG: &str = "--as-isolation-helper";
+
+/// What makes this program a helper that closes `withheld`, and runs `words` as our own user.
+pub(super) fn arguments(withheld: &[RawFd], words: &[OsString]) -> Vec<OsString> {
+    let user = process::getuid().as_raw().to_string();
+    let group = process::getgid().as_raw().to_string();
+    let withheld = Vec::from_iter(withheld.iter().map(RawFd::to_string)).join(",");
+    let settings = [FLAG.to_owned(), user, group, withheld].map(OsString::from);
+    [&settings, words].concat()
+}
 
 /// Runs the helper, if this process was started as one. It must not have started a thread yet.
 pub(crate) fn helper_main() -> Option<ExitCode> {
@@ -38,12 +46,13 @@ pub(crate) fn helper_main() -> Option<ExitCode> {
 }
 
 fn help(arguments: &[OsString]) -> io::Result<()> {
-    let [user, group, words @ ..] = arguments else {
+    let [user, group, withheld, words @ ..] = arguments else {
         return Err(io::ErrorKind::InvalidInput.into());
     };
     if !process::getpid().is_init() {
         return Err(io::Error::other("only `tcsign run --isolate` starts this"));
     }
+    close(&withheld.to_string_lossy());
     let channel = Arc::new(Channel(io::stdin().as_fd().try_clone_to_owned()?));
     let listeners = TCP_PORTS.map(|port| TcpListener::bind((Ipv4Addr::LOCALHOST, port)));
     let listeners: Vec<_> = listeners.into_iter().collect::<io::Result<_>>()?;
@@ -66,6 +75,16 @@ fn help(arguments: &[OsString]) -> io::Result<()> {
             let errno = error.raw_os_error().unwrap_or_default();
             channel.send(&Message::NotStarted { errno }, &[])
         }
+    }
+}
+
+/// This comes before we open anything, so none of these numbers is ours.
+fn close(descriptors: &str) {
+    let numbers = descriptors.split(',').flat_map(str::parse::<RawFd>);
+    // The standard streams come later, by the channel.
+    for number in numbers.filter(|&number| number > 2) {
+        // A failure means that it was not inherited.
+        let _ = nix::unistd::close(number);
     }
 }
 

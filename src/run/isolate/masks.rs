@@ -4,10 +4,11 @@
 //! folder does not. So a key's whole folder is hidden, unless ordinary work needs that folder.
 
 use std::io;
+use std::os::fd::RawFd;
 use std::path::{Path, PathBuf};
 
 use super::mounts::{Mount, Mounts, can_write};
-use super::{sockets, stand_ins};
+use super::{descriptors, sockets, stand_ins};
 use crate::base::diagnostic::Diagnostic;
 use crate::base::env::{Env, Folder};
 use crate::ca::Authority;
@@ -30,6 +31,8 @@ const SHARED_IN_HOME: [&str; 3] = [".config", ".local/share", ".local/state"];
 /// The mounts that keep keys from the command.
 pub(super) struct Masks {
     pub mounts: Mounts,
+    /// The open files that the command must not inherit.
+    pub withheld: Vec<RawFd>,
     /// Whether the command could put a file of its own where the keyring would read it.
     pub leaves_keyring_open: bool,
     /// The folders that ordinary work needs, whole.
@@ -48,23 +51,22 @@ impl Masks {
             masks.hide_as_asked(path)?;
         }
         masks.stand_in(setup, &env).map_err(cannot_write)?;
-        for file in keyring
-            .secret_files
-            .iter()
-            .chain(&other_keys(keyring, &env))
-        {
+        let keys = [keyring.secret_files.clone(), other_keys(keyring, &env)].concat();
+        for file in &keys {
             masks.hide_key(file);
         }
+        masks.withheld = descriptors::leading_to(&keys);
         for place in sockets::places(&env, keyring) {
             masks.hide_socket(&place);
         }
-        if let Some(AuditLog::File(log)) = &keyring.server.audit_log
-            && let Some(log) = log.canonicalize().ok().filter(|log| log.is_file())
-        {
-            masks.guard(&log, Mount::ReadOnly(log.clone()));
+        if let Some(AuditLog::File(log)) = &keyring.server.audit_log {
+            masks.keep_unchanged(log);
+        }
+        if let Some(roots) = &keyring.ca_file {
+            masks.keep_unchanged(roots);
         }
         masks.finish(setup).map_err(cannot_write)?;
-        masks.check_paths_to(&keyring.secret_files);
+        masks.check_paths_to(keyring.secret_files.iter().chain(&keyring.ca_file));
         Ok(masks)
     }
 
@@ -78,6 +80,7 @@ impl Masks {
         needed.extend(home.ancestors().map(Path::to_owned));
         Ok(Self {
             mounts: Mounts::default(),
+            withheld: Vec::new(),
             leaves_keyring_open: false,
             needed: needed.iter().flat_map(|path| path.canonicalize()).collect(),
             working_folder: std::env::current_dir()?,
@@ -144,6 +147,12 @@ impl Masks {
         }
     }
 
+    fn keep_unchanged(&mut self, file: &Path) {
+        if let Some(real) = file.canonicalize().ok().filter(|real| real.is_file()) {
+            self.guard(&real, Mount::ReadOnly(real.clone()));
+        }
+    }
+
     /// A mount that shows nothing of `path`.
     fn blank(&self, path: &Path, for_a_folder: Mount) -> Mount {
         if path.is_dir() {
@@ -173,8 +182,8 @@ impl Masks {
     }
 
     /// Nothing can be mounted over a link, or over a file that is missing.
-    fn check_paths_to(&mut self, files: &[PathBuf]) {
-        for file in files.iter().filter(|file| !is_out_of_sight(file)) {
+    fn check_paths_to<'a>(&mut self, files: impl Iterator<Item = &'a PathBuf>) {
+        for file in files.filter(|file| !is_out_of_sight(file)) {
             let steps = file
                 .ancestors()
                 .filter(|step| step.is_symlink() || !step.exists());

@@ -8,6 +8,7 @@
 
 mod bubblewrap;
 mod channel;
+mod descriptors;
 mod dns;
 mod helper;
 mod masks;
@@ -53,10 +54,10 @@ pub(crate) fn command(
     setup.environment.remove("TCSIGN_CONFIG");
 
     let supervisor = supervisor(service, &setup)?;
-    let (job, sockets) = Isolated::start(&bwrap, &setup, mounts, words)?;
+    let (job, sockets) = Isolated::start(&bwrap, &setup, mounts, &masks.withheld, words)?;
     let adopted = service.block_on(async { adopt(service, sockets) });
     adopted.map_err(cannot_start)?;
-    match job.start_command().map_err(cannot_start)? {
+    match job.start_command(&masks.withheld).map_err(cannot_start)? {
         Ok(()) => serve(service, supervisor, job).map(Ok),
         Err(error) => Ok(Err(error)),
     }

@@ -4,35 +4,38 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::io;
 use std::net::IpAddr;
-use std::path::Path;
 
 use super::mounts::{Mount, Mounts};
+use crate::run::runtimes::java;
 use crate::run::setup::Setup;
 use crate::run::trust::SYSTEM_BUNDLES;
+
+/// Where Linux distributions keep the roots for their own builds of Java.
+const JAVA_STORES: [&str; 2] = ["/etc/ssl/certs/java/cacerts", "/etc/pki/java/cacerts"];
 
 pub(super) fn replace(setup: &Setup, mounts: &mut Mounts) -> io::Result<()> {
     let mut count = 0;
     // A file that is missing needs no change: the defaults are to ask 127.0.0.1.
-    let mut replace = |path: &Path, change: &dyn Fn(&str) -> String| {
-        let (Ok(real), Ok(old)) = (path.canonicalize(), fs::read(path)) else {
-            return Ok(());
-        };
-        count += 1;
-        let new = change(&String::from_utf8_lossy(&old));
-        let copy = setup.write(format!("system-{count}"), new)?;
-        mounts.force(&real, Mount::ReadOnly(copy));
+    let mut replace = |paths: &[&str], change: &dyn Fn(&[u8]) -> Vec<u8>| {
+        for real in BTreeSet::from_iter(paths.iter().flat_map(fs::canonicalize)) {
+            if let Ok(old) = fs::read(&real) {
+                count += 1;
+                let copy = setup.write(format!("system-{count}"), change(&old))?;
+                mounts.force(&real, Mount::ReadOnly(copy));
+            }
+        }
         io::Result::Ok(())
     };
-    replace("/etc/resolv.conf".as_ref(), &|_| {
-        "nameserver 127.0.0.1\n".into()
-    })?;
-    replace("/etc/nsswitch.conf".as_ref(), &with_plain_dns)?;
-    replace("/etc/hosts".as_ref(), &with_loopback_alone)?;
-    let bundles: BTreeSet<_> = SYSTEM_BUNDLES.iter().flat_map(fs::canonicalize).collect();
-    for bundle in bundles {
-        replace(&bundle, &|roots| format!("{}{roots}", setup.ca_pem))?;
-    }
-    Ok(())
+    let ca = setup.ca_pem.as_bytes();
+    replace(&["/etc/resolv.conf"], &|_| "nameserver 127.0.0.1\n".into())?;
+    replace(&["/etc/nsswitch.conf"], &as_text(with_plain_dns))?;
+    replace(&["/etc/hosts"], &as_text(with_loopback_alone))?;
+    replace(&SYSTEM_BUNDLES, &|roots| [ca, roots].concat())?;
+    replace(&JAVA_STORES, &|store| java::store_with(store, ca))
+}
+
+fn as_text(change: fn(&str) -> String) -> impl Fn(&[u8]) -> Vec<u8> {
+    move |old| change(&String::from_utf8_lossy(old)).into()
 }
 
 /// Other sources of names, such as systemd's, would ask a service outside.

@@ -7,7 +7,7 @@
 mod aws;
 mod common;
 mod git;
-mod java;
+pub(super) mod java;
 mod node;
 mod php;
 mod python;

@@ -1,4 +1,4 @@
-//! Windows, where the one signal is Ctrl-C, and the console sends that to the command itself.
+//! Windows, where the console sends Ctrl-C and Ctrl-Break to the command itself.
 
 use std::ffi::OsString;
 use std::io;
@@ -31,15 +31,17 @@ impl Job for Process {
     }
 }
 
-/// Keeps Ctrl-C from ending us before the command.
+/// Keeps those two from ending us before the command.
 pub(crate) struct Supervisor {
     _ctrl_c: tokio::signal::windows::CtrlC,
+    _ctrl_break: tokio::signal::windows::CtrlBreak,
 }
 
 impl Supervisor {
     pub fn start(_folder: &Path) -> io::Result<Self> {
         Ok(Self {
             _ctrl_c: tokio::signal::windows::ctrl_c()?,
+            _ctrl_break: tokio::signal::windows::ctrl_break()?,
         })
     }
 

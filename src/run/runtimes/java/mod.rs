@@ -76,6 +76,14 @@ fn trust_store(setup: &Setup) -> Vec<u8> {
     keystore::write(&roots, password)
 }
 
+/// A copy of a JDK's own `store` that has the certificates in `pem` too.
+#[cfg(target_os = "linux")]
+pub(in crate::run) fn store_with(store: &[u8], pem: &[u8]) -> Vec<u8> {
+    let mut roots = keystore::certificates(store);
+    roots.extend(from_pem(pem));
+    keystore::write(&roots, USUAL_PASSWORD)
+}
+
 /// The last value that the user's options give to a system property.
 fn own_property(environment: &Environment, name: &str) -> Option<String> {
     let prefix = format!("-D{name}=");
