@@ -8,6 +8,8 @@ use crate::base::limits::KIB;
 
 /// Large bodies leave an eighth of the budget to those up to this size, so they cannot starve them.
 pub(super) const SMALL: usize = 64 * KIB;
+/// What a larger body takes besides, in the buffers of the two connections that carry it.
+const IN_TRANSIT: usize = 320 * KIB;
 
 /// The bytes that calls hold now.
 #[derive(Default)]
@@ -35,6 +37,12 @@ impl Share {
     }
 
     pub fn grow(&mut self, bytes: usize) -> Result<(), Error> {
+        let becomes_large = self.bytes <= SMALL && self.bytes + bytes > SMALL;
+        let bytes = if becomes_large {
+            bytes + IN_TRANSIT
+        } else {
+            bytes
+        };
         // A body that is alone has passed `limits.body`, and waiting would not help it.
         if !self.take(bytes, |used| used == self.bytes) {
             return Err(spent());
