@@ -21,7 +21,9 @@ from harness.message import Reply
 from harness.s3 import BUCKET, BUCKET_HOST, REGION
 from harness.upstream import TIMEOUT, Upstream
 
-AWKWARD = string.ascii_letters[::5] + string.digits[::3] + string.punctuation + " /.主é😀"
+AWKWARD = (
+    string.ascii_letters[::5] + string.digits[::3] + string.punctuation + " /.主é😀"
+)
 METHODS = ("GET", "HEAD", "PUT", "POST", "DELETE")
 
 
@@ -91,7 +93,9 @@ def botocores(key, method, name, parameters, headers):
 @pytest.mark.parametrize("credential", ["real", "temporary"])
 def test_a_signature_is_botocores(home, recorder, credential):
     key, generator = keyrings.CREDENTIALS[credential], random.Random(credential)
-    path = keyrings.write(home, recorder, [{"host": BUCKET_HOST}], credential=credential)
+    path = keyrings.write(
+        home, recorder, [{"host": BUCKET_HOST}], credential=credential
+    )
     with process.serve(path) as proxy:
         for _ in range(500):
             method, name, parameters = random_call(generator)
