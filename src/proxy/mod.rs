@@ -129,7 +129,7 @@ impl Proxy {
         let signer = self.issued.signer(&plan.call, &keyring.clients)?;
         facts.decision = Decision::Allowed;
         if let Some(lifetime) = plan.call.call().link_lifetime() {
-            let signing = Link::sign(&plan, lifetime, &snapshot.network, facts);
+            let signing = Link::sign(&plan, signer, lifetime, &snapshot.network, facts);
             return Box::pin(signing).await.map(Answer::Link);
         }
         plan.wait_for_turn().await?;

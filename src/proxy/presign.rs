@@ -4,11 +4,12 @@ use hyper::Response;
 use hyper::header::{CACHE_CONTROL, CONTENT_TYPE, HeaderValue};
 use hyper::http::request::Parts as Head;
 
+use super::issued::Signer;
 use super::{Entry, Inbound, Plan, Proxy, ReplyBody, plan};
 use crate::api::wire::headers;
 use crate::api::{Lifetime, OwnersLink, Stamp, not_presignable};
 use crate::base::clock::local_now;
-use crate::base::error::{Error, Kind};
+use crate::base::error::{Error, Kind, bad_request};
 use crate::credential::Network;
 use crate::keyring::PLACEHOLDER_ID;
 use crate::policy::PRESIGN;
@@ -26,10 +27,18 @@ pub(crate) struct Link {
 impl Link {
     pub(super) async fn sign(
         plan: &Plan,
+        signer: Signer,
         lifetime: Lifetime,
         network: &Network,
         facts: &mut Facts,
     ) -> Result<Self, Error> {
+        if signer == Signer::Caller {
+            return Err(bad_request(
+                "the call is signed with a key that Tencent issued to the caller, \
+                 and a link of tcsign's would act as another",
+                "have the SDK presign it with that key",
+            ));
+        }
         // We never hear how a link fares, so it is not risked on a key that was rejected.
         let mut choice = plan.route.credentials.choose(false, &network.clock);
         let key = choice.key(network).await;
@@ -94,7 +103,7 @@ impl Proxy {
             let lifetime = plan.call.call().link_lifetime();
             let lifetime = lifetime.ok_or_else(not_presignable)?;
             facts.decision = Decision::Allowed;
-            Link::sign(&plan, lifetime, &snapshot.network, facts).await
+            Link::sign(&plan, Signer::Us, lifetime, &snapshot.network, facts).await
         };
         let link = signing.await;
         // Policy did not ask for it, but the audit log must tell a link from a call.

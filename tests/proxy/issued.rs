@@ -182,3 +182,50 @@ fn the_hint_says_when_a_refused_call_lost_a_temporary_key() {
     assert!(hint(&upload(&video(), ISSUED)).contains("temporary key"));
     assert!(!hint(&format!("PUT {}", video())).contains("temporary key"));
 }
+
+#[test]
+fn an_s3_call_under_an_issued_key_goes_on_unmended() {
+    let upstream = issuer();
+    let proxy = Proxy::start(&upstream.keyring("allow = [\"*\", \"cos:Presign\"]", ""));
+    proxy.call(APPLY_UPLOAD, "{}");
+    let signature = format!("AWS4-HMAC-SHA256 Credential={ISSUED}/1/auto/s3/aws4_request");
+    let signed = format!("Authorization: {signature}\nx-amz-security-token: their-token");
+    let chunked = "x-amz-content-sha256: STREAMING-AWS4-HMAC-SHA256-PAYLOAD\n\
+                   x-amz-decoded-content-length: 4";
+    let chunks = "4;chunk-signature=a\r\nfilm\r\n0;chunk-signature=b\r\n\r\n";
+    for (method, target) in [("PUT", "/a.mp4?x-id=PutObject"), ("POST", "/?delete")] {
+        let head = format!("{method} http://{BUCKET}{target}\nHost: {BUCKET}\n{signed}\n{chunked}");
+        proxy.call(&head, chunks).assert_ok();
+        let sent = upstream.last();
+        assert_eq!((sent.target(), &*sent.text()), (target, chunks));
+        assert_eq!(sent.header("authorization"), Some(&*signature));
+        assert_eq!(sent.header("x-amz-security-token"), Some("their-token"));
+        assert_eq!(sent.header("x-amz-decoded-content-length"), Some("4"));
+    }
+
+    let region = "cos.ap-beijing.myqcloud.com";
+    let path_style = format!("http://{region}/b-125/a.mp4\nHost: {region}\n{signed}");
+    let reply = proxy.get(&path_style);
+    reply.assert_error(400, "bad-request", "for COS is the bucket");
+    let reply = proxy.get(&format!("{}\n{signed}\nX-Tcsign-Presign: 1h", video()));
+    reply.assert_error(400, "bad-request", "would act as another");
+    assert_eq!(upstream.count(), 3);
+}
+
+#[test]
+fn an_s3_link_of_another_account_is_tried_as_it_is_in_v4_and_v2() {
+    let upstream = issuer();
+    let proxy = Proxy::start(&upstream.keyring("", ""));
+    for query in [
+        format!("X-Amz-Credential={STRANGER}%2F1&X-Amz-Signature=theirs"),
+        format!("AWSAccessKeyId={STRANGER}&Expires=1&Signature=theirs"),
+    ] {
+        proxy.get(&format!("/{BUCKET}/k?{query}")).assert_ok();
+        assert_eq!(upstream.last().target(), format!("/k?{query}"));
+        assert_eq!(upstream.last().header("authorization"), None);
+
+        let stale = query.replace("theirs", "stale");
+        proxy.get(&format!("/{BUCKET}/k?{stale}")).assert_ok();
+        assert_eq!(signer_of_last(&upstream), ID);
+    }
+}

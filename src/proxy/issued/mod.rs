@@ -7,7 +7,7 @@
 mod known;
 mod search;
 
-use hyper::header::ACCEPT_ENCODING;
+use hyper::header::{ACCEPT_ENCODING, AUTHORIZATION};
 use hyper::{HeaderMap, Method};
 
 use super::{PeekedReply, offload};
@@ -43,14 +43,15 @@ impl IssuedKeys {
             return Ok(Signer::Us);
         }
         let claim = call.call().claim();
-        let is_link = claim.as_ref().is_some_and(|claim| claim.is_link);
+        let is_link = match &claim {
+            Some(claim) => claim.is_link,
+            // A signature that we cannot check, such as S3's V2, shows only its id.
+            None => may_be_link && !head.headers.contains_key(AUTHORIZATION),
+        };
         let claimed_id = claim.map(|claim| claim.secret_id);
-        let is_no_client = |id: &&[u8]| clients.named(id).is_none();
-        let mut ids = claimed_id
-            .into_iter()
-            .chain(api::secret_ids(head))
-            .filter(is_no_client);
-        if ids.any(|id| self.0.contains(id)) {
+        let mut ids = Vec::from_iter(claimed_id.into_iter().chain(api::secret_ids(head)));
+        ids.retain(|id| clients.named(id).is_none());
+        if ids.iter().any(|id| self.0.contains(id)) {
             // A link is made for Tencent's address, whichever way it is then fetched.
             if is_link || call.is_addressed_to_target() {
                 return Ok(Signer::Caller);
@@ -58,10 +59,11 @@ impl IssuedKeys {
             return Err(bad_request(
                 "the call is signed with a key that Tencent issued to the caller, \
                  but for another address than the one it must go to",
-                "give the tool Tencent's own host, and use tcsign as its proxy, as `tcsign run` does",
+                "give the tool Tencent's own host, which for COS is the bucket's, \
+                 and use tcsign as its proxy, as `tcsign run` does",
             ));
         }
-        let has_real_id = claimed_id.filter(is_no_client).is_some_and(has_real_form);
+        let has_real_id = ids.iter().any(|id| has_real_form(id));
         let is_fetched =
             is_link && has_real_id && matches!(head.method, Method::GET | Method::HEAD);
         Ok(if is_fetched {
