@@ -78,7 +78,9 @@ fn a_link_needs_its_own_action_and_presign_by_name() {
     let get = format!("GET /{BUCKET}/k");
     for rules in ["", "allow = [\"*\", \"cos:Pre*\"]"] {
         let (_, proxy) = pair(rules, "");
-        ask(&proxy, &get, "1h").assert_error(403, "forbidden", "cos:Presign");
+        for start in [&get, &format!("{get}\nAuthorization: AWS a:b")] {
+            ask(&proxy, start, "1h").assert_error(403, "forbidden", "cos:Presign");
+        }
     }
     let (upstream, proxy) = pair(MAY_PRESIGN, "");
     ask(&proxy, &format!("PUT /{BUCKET}/k"), "1h").assert_error(403, "forbidden", "cos:PUT");

@@ -181,6 +181,48 @@ fn policy_sees_the_same_cos_call() {
 }
 
 #[test]
+fn read_only_mode_lets_reads_alone_through_in_both_styles() {
+    let (upstream, proxy) = pair("read_only = true\nallow = [\"*\", \"cos:Presign\"]", "");
+    for bucket in [BUCKET, "cos.ap-beijing.myqcloud.com/b-125"] {
+        let call = |start: &str| proxy.call(&format!("{start}\n{S3}").replace('@', bucket), "");
+        for start in [
+            "GET /@/k?x-id=GetObject",
+            "HEAD /@/k",
+            "GET /@?list-type=2&encoding-type=url",
+            "GET /@/?location=",
+        ] {
+            assert_eq!(call(start).status(), 200, "{start}");
+        }
+        for start in [
+            "PUT /@/k?x-id=GetObject",
+            "PUT /@/k\nx-amz-copy-source: b-125/a",
+            "POST /@/k?uploads",
+            "POST /@?delete",
+            "DELETE /@/k",
+            "GET /@/k\nX-Tcsign-Presign: 1h",
+        ] {
+            call(start).assert_error(403, "forbidden", "read_only");
+        }
+    }
+    assert_eq!(upstream.count(), 8);
+}
+
+#[test]
+fn a_refusal_has_its_hint() {
+    let upstream = Upstream::new(|request| tencent::answer(request, &[]));
+    let proxy = Proxy::start(&upstream.keyring("", ""));
+    let signed = "Authorization: AWS4-HMAC-SHA256 Credential=theirs/1/auto/s3/aws4_request";
+    for (more, says) in [
+        ("", "InvalidAccessKeyId to the credential \"main\""),
+        ("\nx-amz-security-token: t", "looks like a temporary key"),
+    ] {
+        let reply = proxy.get(&format!("/{BUCKET}/k\n{signed}{more}"));
+        let hint = reply.header("x-tcsign-hint").unwrap();
+        assert!(hint.contains(says), "{hint}");
+    }
+}
+
+#[test]
 fn a_copy_source_is_confined() {
     let upstream = Upstream::tencent();
     let route = format!("path = \"/files\"\nupstream = \"https://{BUCKET}/team\"");
@@ -287,6 +329,25 @@ fn an_s3_tool_with_no_route_gets_an_s3_error() {
     let reply = proxy.get(&format!("/photos/k\n{S3}"));
     reply.assert_error(404, "no-route", "<Code>NoSuchBucket</Code>");
     assert!(reply.header("x-amz-request-id").is_some());
+}
+
+#[test]
+fn run_gives_aws_tools_placeholders_unless_they_have_a_key_for_aws() {
+    let home = Home::new(keyring_to(closed_port(), "", ""));
+    let echo = "sh -c 'echo $AWS_ACCESS_KEY_ID $AWS_SECRET_ACCESS_KEY $AWS_SESSION_TOKEN'";
+    let seen = |variables: &str| home.stdout(&format!("{variables} tcsign run -- {echo}"));
+    let key = |id| format!("AWS_ACCESS_KEY_ID={id} AWS_SECRET_ACCESS_KEY=s AWS_SESSION_TOKEN=t");
+    let placeholders = "AKIDplaceholder placeholder\n";
+
+    home.write(".aws/config", "[default]\nregion = ap-beijing\n");
+    assert_eq!(seen(""), placeholders);
+    assert_eq!(seen(&key("AKIDtencents")), placeholders);
+    assert_eq!(seen(&key("AKIAamazons")), "AKIAamazons s t\n");
+    assert_eq!(seen("AWS_PROFILE=work"), "\n");
+    home.write("keys", "[default]\naws_access_key_id = AKIAamazons\n");
+    assert_eq!(seen("AWS_SHARED_CREDENTIALS_FILE=keys"), "\n");
+    home.write(".aws/config", "[default]\nsso_session = work\n");
+    assert_eq!(seen(""), "\n");
 }
 
 #[test]

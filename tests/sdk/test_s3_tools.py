@@ -47,9 +47,8 @@ def serve(keyring):
 
 
 @pytest.fixture(autouse=True)
-def placeholder_key(home, monkeypatch):
-    monkeypatch.setenv("AWS_ACCESS_KEY_ID", keys.PLACEHOLDER.id)
-    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", keys.PLACEHOLDER.secret)
+def no_metadata_service(home, monkeypatch):
+    """Under `run` the tools have only its placeholders, and must not look further."""
     monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
 
 

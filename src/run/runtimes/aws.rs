@@ -1,21 +1,86 @@
-//! AWS's SDKs, on which S3 tools are built, have a CA setting that wins over the common ones.
+//! AWS's SDKs, on which S3 tools are built, give up without a key, and have a CA setting that wins
+//! over the common ones.
 
+use std::ffi::OsString;
 use std::io;
+use std::path::PathBuf;
 
+use crate::keyring::{PLACEHOLDER, PLACEHOLDER_ID};
+use crate::run::environment::Environment;
 use crate::run::settings;
 use crate::run::setup::Setup;
 
-const VARIABLE: &str = "AWS_CA_BUNDLE";
+const CA_BUNDLE: &str = "AWS_CA_BUNDLE";
+const ID: &str = "AWS_ACCESS_KEY_ID";
+const SECRET: &str = "AWS_SECRET_ACCESS_KEY";
+
+/// Each leads an SDK to a key, which the placeholders would hide.
+const KEY_SOURCES: [&str; 8] = [
+    ID,
+    SECRET,
+    "AWS_ACCESS_KEY",
+    "AWS_PROFILE",
+    "AWS_DEFAULT_PROFILE",
+    "AWS_WEB_IDENTITY_TOKEN_FILE",
+    "AWS_CONTAINER_CREDENTIALS_FULL_URI",
+    "AWS_CONTAINER_CREDENTIALS_RELATIVE_URI",
+];
+/// So does a setting in AWS's files whose name starts with one of these.
+const KEY_SETTINGS: [&str; 6] = [
+    "aws_access_key_id",
+    "credential_",
+    "login_",
+    "role_arn",
+    "sso_",
+    "web_identity_",
+];
 
 pub(super) fn prepare(setup: &mut Setup) -> io::Result<()> {
+    give_placeholders(&mut setup.environment);
     let environment = &setup.environment;
-    let usual = || Some(environment.home()?.join(".aws/config"));
-    let config = environment.path("AWS_CONFIG_FILE").or_else(usual);
-    let configured = || settings::path_at(&config?, "ca_bundle", environment);
+    let configured = || settings::path_at(&config_file(environment)?, "ca_bundle", environment);
     // Without that setting they take the common ones, and rclone refuses to start with it.
-    if let Some(own) = environment.path(VARIABLE).or_else(configured) {
+    if let Some(own) = environment.path(CA_BUNDLE).or_else(configured) {
         let bundle = setup.bundle([own])?;
-        setup.environment.set(VARIABLE, bundle);
+        setup.environment.set(CA_BUNDLE, bundle);
     }
     Ok(())
+}
+
+/// A key for AWS itself stays: the command may need it there, and it serves as a placeholder too.
+fn give_placeholders(environment: &mut Environment) {
+    let is_tencents = |id: OsString| id.as_encoded_bytes().starts_with(b"AKID");
+    if environment.get(ID).is_some_and(is_tencents) || !has_key(environment) {
+        environment.set(ID, PLACEHOLDER_ID);
+        environment.set(SECRET, PLACEHOLDER);
+        environment.remove("AWS_SESSION_TOKEN");
+        environment.remove("AWS_SECURITY_TOKEN");
+    }
+}
+
+fn has_key(environment: &Environment) -> bool {
+    let credentials = file(environment, "AWS_SHARED_CREDENTIALS_FILE", "credentials");
+    let mut files = credentials.into_iter().chain(config_file(environment));
+    let is_set = |name| environment.get(name).is_some();
+    KEY_SOURCES.into_iter().any(is_set) || files.any(names_key)
+}
+
+fn names_key(file: PathBuf) -> bool {
+    let text = std::fs::read(file).unwrap_or_default().to_ascii_lowercase();
+    let mut lines = text.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii);
+    lines.any(|line| {
+        KEY_SETTINGS
+            .iter()
+            .any(|name| line.starts_with(name.as_bytes()))
+    })
+}
+
+fn config_file(environment: &Environment) -> Option<PathBuf> {
+    file(environment, "AWS_CONFIG_FILE", "config")
+}
+
+/// The file that `variable` names, or else `name` in `~/.aws`.
+fn file(environment: &Environment, variable: &str, name: &str) -> Option<PathBuf> {
+    let usual = || Some(environment.home()?.join(".aws").join(name));
+    environment.path(variable).or_else(usual)
 }
