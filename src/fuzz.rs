@@ -8,6 +8,7 @@ use hyper::http::request::Parts as Head;
 use hyper::{Request, Response};
 
 use crate::api::reply::{self, Reading};
+use crate::api::wire::headers;
 use crate::api::{Api, BodyScan, Defaults, Dialect, Key, RoutedCall, Stamp, Target};
 use crate::base::env::Env;
 use crate::base::host::Host;
@@ -67,6 +68,44 @@ pub fn parameters(data: &[u8]) {
         if !call.call().is_keyless() {
             let claim = sent.call().claim().expect("it is signed");
             assert_eq!(claim.verify(&key.secret, 1000), Ok(()));
+        }
+    }
+}
+
+/// An `aws-chunked` body ends alike however it is split, and goes on whole only if it is accepted.
+pub fn chunked(data: &[u8]) {
+    let Some((head, body)) = request(data) else {
+        return;
+    };
+    let Ok(call) = Api::Cos.read_call(Arc::new(head), body.clone(), 1000) else {
+        return;
+    };
+    let decode = |step: usize| {
+        let mut filter = call.body_filter()?;
+        let mut sent = Vec::new();
+        let all = || {
+            for mut input in body.chunks(step).map(|piece| body.slice_ref(piece)) {
+                while let Some(piece) = filter.next_piece(&mut input)? {
+                    sent.extend(piece);
+                }
+            }
+            filter.finish().map(|last| sent.extend(last))
+        };
+        let is_accepted = all().is_ok();
+        Some((sent, is_accepted))
+    };
+    let Some((whole, is_accepted)) = decode(usize::MAX) else {
+        return;
+    };
+    let declared = headers::text(&call.head().headers, "x-amz-decoded-content-length");
+    let declared = declared.and_then(|length| length.parse().ok());
+    let declared: usize = declared.expect("a body that is decoded has a length");
+    for (sent, is_accepted_too) in [usize::MAX, 7, 1].into_iter().filter_map(decode) {
+        assert_eq!(is_accepted_too, is_accepted);
+        if is_accepted {
+            assert!(sent == whole && sent.len() == declared);
+        } else {
+            assert!(sent.len() < declared);
         }
     }
 }
@@ -185,6 +224,7 @@ mod tests {
         let checks = [
             ("parameters", super::parameters as fn(&[u8])),
             ("authorization", super::authorization),
+            ("chunked", super::chunked),
             ("hosts", super::hosts),
             ("replies", super::replies),
             ("keyring", super::keyring),
