@@ -3,13 +3,14 @@
 use std::time::Duration;
 
 use super::table::{Result, Value};
+use crate::base::diagnostic::Diagnostic;
 use crate::base::limits::{KIB, MIB};
 
 impl Value<'_> {
     pub fn positive(self) -> Result<f64> {
         self.number()
             .filter(|number| (0.001..1e12).contains(number))
-            .ok_or_else(|| self.expected("a number above 0", "20"))
+            .ok_or_else(|| self.expected_number("a number above 0", "20"))
     }
 
     pub fn count(self) -> Result<usize> {
@@ -18,7 +19,14 @@ impl Value<'_> {
             .filter(|number| *number >= 1.0 && number.fract() == 0.0);
         whole
             .map(|number| number as usize)
-            .ok_or_else(|| self.expected("a whole number above 0", "1000"))
+            .ok_or_else(|| self.expected_number("a whole number above 0", "1000"))
+    }
+
+    fn expected_number(self, what: &str, example: &str) -> Diagnostic {
+        match self.text() {
+            Ok(_) => self.expected(&format!("{what}, without quotes"), example),
+            Err(_) => self.expected(what, example),
+        }
     }
 
     /// A number with one of `units` after it.

@@ -238,6 +238,16 @@ fn what_pasting_leaves_in_the_syntax_is_named() {
 }
 
 #[test]
+fn quotes_around_a_number_are_named() {
+    let keyring = format!(
+        "limits.connections = '100'\n{}",
+        keyring_to(closed_port(), "", "")
+    );
+    let error = Home::new(keyring).failure("tcsign check");
+    assert!(error.contains("above 0, without quotes"), "{error}");
+}
+
+#[test]
 fn when_tencent_rejects_an_appid_the_hint_says_what_an_id_looks_like() {
     let upstream = Upstream::tencent();
     for (id, is_doubted) in [("1250000000", true), ("AKIDunknown", false)] {

@@ -35,6 +35,7 @@ fn a_log_of_the_release_gives_the_sorted_actions_of_its_allowed_calls() {
     for script in [
         "tcsign policy --json log",
         "tcsign policy --json - <log",
+        r"tr '\n' '\r' <log | tcsign policy --json -",
         "head -9 log | gzip >old.gz; tail -n +10 log >new; tcsign policy --json new old.gz",
     ] {
         assert_eq!(learn(&home, script), (expected.clone(), String::new()));
@@ -64,6 +65,18 @@ fn cut_and_foreign_lines_are_counted_and_the_rest_is_read() {
     let (cut, warnings) = learn(&home, "gzip <log | head -c 200 | tcsign policy --json -");
     assert_eq!(cut, json!({ "a": ["cvm:First"] }));
     assert!(warnings.contains("ends early"), "{warnings}");
+}
+
+#[test]
+fn a_log_that_was_reformatted_is_refused_and_not_read_as_empty() {
+    let home = Home::empty();
+    let call: Value = serde_json::from_str(&line("a", "Run")).unwrap();
+    let array = json!([call]);
+    for log in [format!("{call:#}"), format!("{array:#}"), array.to_string()] {
+        home.write("log", log);
+        let error = home.failure("tcsign policy log");
+        assert!(error.contains("was reformatted"), "{error}");
+    }
 }
 
 #[test]

@@ -5,6 +5,7 @@ use std::io::{self, BufRead, BufReader, ErrorKind, Read};
 use std::path::Path;
 
 use flate2::bufread::MultiGzDecoder;
+use memchr::memchr2;
 
 use crate::base::limits::KIB;
 
@@ -17,6 +18,8 @@ pub(super) struct Lines {
     source: Box<dyn BufRead>,
     line: Vec<u8>,
     number: u64,
+    /// A line feed that comes next belongs to the last line's end.
+    is_after_cr: bool,
     /// It is gzipped, and ended in the middle of its data.
     pub is_cut_short: bool,
 }
@@ -40,6 +43,7 @@ impl Lines {
             source,
             line: Vec::new(),
             number: 0,
+            is_after_cr: false,
             is_cut_short: false,
         })
     }
@@ -48,9 +52,9 @@ impl Lines {
     pub fn next(&mut self) -> io::Result<Option<(u64, &[u8])>> {
         loop {
             match self.read() {
-                Ok(()) if self.line.is_empty() => return Ok(None),
-                Ok(()) if self.line.trim_ascii().is_empty() => {}
-                Ok(()) => break,
+                Ok(false) => return Ok(None),
+                Ok(true) if self.line.trim_ascii().is_empty() => {}
+                Ok(true) => break,
                 Err(error) if error.kind() == ErrorKind::UnexpectedEof => {
                     self.is_cut_short = true;
                     return Ok(None);
@@ -62,14 +66,28 @@ impl Lines {
         Ok(Some((self.number, without_bom.unwrap_or(&self.line))))
     }
 
-    fn read(&mut self) -> io::Result<()> {
+    /// Reads up to a line end of any system, and says whether there was a line.
+    fn read(&mut self) -> io::Result<bool> {
         self.line.clear();
         self.number += 1;
-        let mut limited = (&mut self.source).take(MAX_LINE as u64);
-        limited.read_until(b'\n', &mut self.line)?;
-        if !self.line.ends_with(b"\n") {
-            self.source.skip_until(b'\n')?;
+        loop {
+            let buffer = self.source.fill_buf()?;
+            if buffer.is_empty() {
+                return Ok(!self.line.is_empty());
+            }
+            if std::mem::take(&mut self.is_after_cr) && buffer.starts_with(b"\n") {
+                self.source.consume(1);
+                continue;
+            }
+            let end = memchr2(b'\n', b'\r', buffer);
+            let length = end.unwrap_or(buffer.len());
+            let room = MAX_LINE - self.line.len();
+            self.line.extend_from_slice(&buffer[..length.min(room)]);
+            self.is_after_cr = buffer.get(length) == Some(&b'\r');
+            self.source.consume(length + usize::from(end.is_some()));
+            if end.is_some() {
+                return Ok(true);
+            }
         }
-        Ok(())
     }
 }

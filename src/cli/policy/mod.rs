@@ -65,6 +65,11 @@ fn learn(path: &Path, needs: &mut Needs) -> io::Result<()> {
     let mut skipped = 0_u64;
     let mut first_skipped = None;
     while let Some((number, line)) = lines.next()? {
+        if number == 1 && is_reformatted(line) {
+            return Err(io::Error::other(
+                "it was reformatted, so put each object back on a line of its own, as `jq -c` does",
+            ));
+        }
         if !needs.add_line(line) {
             skipped += 1;
             first_skipped.get_or_insert(number);
@@ -81,6 +86,11 @@ fn learn(path: &Path, needs: &mut Needs) -> io::Result<()> {
         log::warning(&format!("{path}: its compressed data ends early"));
     }
     Ok(())
+}
+
+/// Whether it opens an indented object, or an array of objects.
+fn is_reformatted(first_line: &[u8]) -> bool {
+    matches!(first_line.trim_ascii(), b"{" | b"[" | [b'[', b'{', ..])
 }
 
 fn counted(count: u64, one: &str, many: &str) -> String {
