@@ -7,6 +7,7 @@ mod explain;
 mod flags;
 mod health;
 mod init;
+mod man;
 mod policy;
 mod presign;
 mod process;
@@ -110,6 +111,8 @@ enum Command {
         /// The shell to print them for
         shell: clap_complete::Shell,
     },
+    /// Write man pages into a folder
+    Man(man::Args),
 }
 
 /// Runs the `tcsign` program with this process's arguments, and returns its exit status.
@@ -141,6 +144,7 @@ pub fn main() -> ExitCode {
             clap_complete::generate(shell, &mut Cli::command(), "tcsign", &mut script);
             print(script)
         }
+        Command::Man(args) => man::run(&args, Cli::command()),
     };
     let status = outcome.unwrap_or_else(|problem| {
         log::fatal(&problem.to_string());

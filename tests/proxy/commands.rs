@@ -184,6 +184,15 @@ fn help_completions_and_version_go_to_stdout() {
 }
 
 #[test]
+fn each_command_has_a_man_page_with_its_flags() {
+    let home = Home::empty();
+    let page = home.stdout("tcsign man share/man1 && cat share/man1/tcsign-serve.1");
+    assert!(page.contains(r"\-\-allow\-anonymous"), "{page}");
+    let error = home.failure("tcsign man share/man1/tcsign.1");
+    assert!(error.contains("cannot write to"), "{error}");
+}
+
+#[test]
 fn json_logs_stay_one_object_a_line_whatever_a_caller_sends() {
     let home = Home::new(keyring_to(closed_port(), "", ""));
     let mut proxy = Proxy::launch(home, &format!("{} --log-format json", Proxy::SERVE));
