@@ -25,6 +25,8 @@ pub(super) fn curl_line(keyring: &Keyring, address: &Address) -> Option<String> 
             "curl {token}--unix-socket '{}' 'http://localhost{call}'",
             path.display()
         ),
+        // cmd.exe knows no single quotes, and in Windows PowerShell `curl` is another command.
+        tcp if cfg!(windows) => format!("curl.exe {token}\"{tcp}{call}\""),
         tcp => format!("curl {token}'{tcp}{call}'"),
     })
 }

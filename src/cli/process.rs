@@ -25,15 +25,22 @@ mod platform {
                 maximum: Some(0),
             },
         );
-        let maximum = process::getrlimit(Resource::Nofile).maximum;
-        // macOS reports no maximum, and refuses more than this.
-        let _ = process::setrlimit(
-            Resource::Nofile,
-            Rlimit {
-                current: maximum.or(Some(10_240)),
+        raise_open_files();
+    }
+
+    /// Takes the most that is granted. macOS refuses the maximum that it reports.
+    fn raise_open_files() {
+        let Rlimit { current, maximum } = process::getrlimit(Resource::Nofile);
+        for wanted in maximum.into_iter().chain([65_536, 24_576, 10_240]) {
+            let limit = Rlimit {
+                current: Some(wanted),
                 maximum,
-            },
-        );
+            };
+            let has_enough = current.is_none_or(|current| current >= wanted);
+            if has_enough || process::setrlimit(Resource::Nofile, limit).is_ok() {
+                return;
+            }
+        }
     }
 
     /// The signals that tell a server to stop or to reload.
@@ -67,26 +74,45 @@ mod platform {
     }
 }
 
-/// Here the one signal is the console's Ctrl-C.
+/// Here every signal is an event of the console, and means "stop".
 #[cfg(not(unix))]
 mod platform {
     use std::io;
+
+    use tokio::signal::windows;
 
     pub fn protect_memory() {}
 
     pub fn set_server_limits() {}
 
-    pub struct Signals;
+    /// A supervisor can send only Ctrl-Break to one program, and a container gets a shutdown.
+    pub struct Signals {
+        ctrl_c: windows::CtrlC,
+        ctrl_break: windows::CtrlBreak,
+        close: windows::CtrlClose,
+        shutdown: windows::CtrlShutdown,
+    }
 
     pub struct Signal;
 
     impl Signals {
         pub fn for_server() -> io::Result<Self> {
-            Ok(Self)
+            Ok(Self {
+                ctrl_c: windows::ctrl_c()?,
+                ctrl_break: windows::ctrl_break()?,
+                close: windows::ctrl_close()?,
+                shutdown: windows::ctrl_shutdown()?,
+            })
         }
 
         pub async fn next(&mut self) -> Option<Signal> {
-            tokio::signal::ctrl_c().await.ok().map(|()| Signal)
+            let event = tokio::select! {
+                event = self.ctrl_c.recv() => event,
+                event = self.ctrl_break.recv() => event,
+                event = self.close.recv() => event,
+                event = self.shutdown.recv() => event,
+            };
+            event.map(|()| Signal)
         }
     }
 

@@ -43,7 +43,11 @@ impl Listener {
                 kind: Kind::Unix(unix),
             }),
             #[cfg(not(unix))]
-            Address::Unix(_) => Err(io::ErrorKind::Unsupported.into()),
+            Address::Unix(_) => {
+                let cause =
+                    format!("cannot listen on {address}: tcsign has no unix sockets on Windows");
+                return Err(Diagnostic::new(cause, "write IP:PORT"));
+            }
         };
         bound.map_err(|error| {
             Diagnostic::new(
