@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -69,12 +70,11 @@ def command(keyring: Keyring, port: int) -> Command:
 
 @cache
 def binary() -> Path:
-    """The binary that $TCSIGN names, or else a fresh release build."""
+    """The binary that $TCSIGN names, or else the shipped one, freshly built."""
     if named := os.environ.get("TCSIGN"):
         return Path(named).resolve()
-    build = ["cargo", "build", "--release", "--locked"]
-    subprocess.run(build, cwd=REPOSITORY, check=True)
-    return REPOSITORY / os.environ.get("CARGO_TARGET_DIR", "target") / "release/tcsign"
+    subprocess.run(REPOSITORY / ".ci/dist", stdout=sys.stderr, check=True)
+    return REPOSITORY / "target/dist/tcsign"
 
 
 def _table(heading: str, values: Mapping[str, object]) -> str:

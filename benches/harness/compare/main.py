@@ -62,9 +62,9 @@ def _publish(results: Results, chosen: Options, verified: int) -> None:
         " signatures were right."
     )
     verdicts, details = targets.judge(results), list(report.tables(results))
-    print("\n\n".join(filter(None, [method, verdicts, *details])))
+    print("\n\n".join(filter(None, [verdicts, method, *details])))
     if chosen.write:
         picture = f"![{chart.TITLE}](performance.svg)"
-        section = "\n\n".join([method, verdicts, picture, *details])
+        section = "\n\n".join([verdicts, method, picture, *details])
         markdown.rewrite_section("performance.md", "results", section)
         (markdown.DOCS / "performance.svg").write_text(chart.draw(results))

@@ -42,7 +42,7 @@ def parse() -> Options:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         description="Measures tcsign beside nginx and HAProxy: see docs/performance.md.",
-        epilog="$TCSIGN names a binary to use in place of a fresh release build.",
+        epilog="$TCSIGN names a binary to use in place of a fresh one from .ci/dist.",
     )
     for short, flag, names in (
         ("-s", "--scenarios", SCENARIOS),

@@ -40,8 +40,9 @@ def _to_nginx(
 
 
 TARGETS = (
-    _to_nginx("CPU for each call", Metric.CPU, "v1-get", 1.0, 0.75),
-    _to_nginx("CPU for each call", Metric.CPU, "tc3-1k", 1.0, 0.75),
+    _to_nginx("CPU for each call", Metric.CPU, "v1-get", 0.95, 0.75),
+    _to_nginx("CPU for each call", Metric.CPU, "tc3-1k", 0.95, 0.75),
+    _to_nginx("CPU for each call", Metric.CPU, "v1-close", 1.05, 0.9),
     _to_nginx("CPU for each call", Metric.CPU, "v1-log", 1.1, 0.85),
     _to_nginx("CPU for each call", Metric.CPU, "tc3-log", 1.1, 0.85),
     _to_nginx("p99", Metric.P99, "v1-get", 1.1, 0.9),

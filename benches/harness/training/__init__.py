@@ -1,0 +1,1 @@
+"""The calls from which the compiler learns what to make fast."""
