@@ -1,10 +1,12 @@
-"""boto3, rclone and restic in their default settings, against a real S3 server."""
+"""S3 tools in their default settings, against a real S3 server."""
 
 import filecmp
 import io
+import json
 import random
 import sys
 from contextlib import ExitStack
+from pathlib import Path
 
 import boto3
 import pytest
@@ -13,9 +15,10 @@ from botocore.exceptions import ClientError
 
 from harness import keyring as keyrings
 from harness import keys, process, s3
-from harness.process import output
+from harness.process import execute, output
 from harness.s3 import BUCKET, BUCKET_HOST, REGION, REGIONAL_HOST, TOOLS
 
+RECIPES = Path(__file__).parents[2] / "docs/s3.md"
 MIB = 1 << 20
 NAMES = ("plain", "a b.txt", "c++", "100%", "50%25 +x", "报告/第 1 页.txt")
 
@@ -206,6 +209,51 @@ def test_restic_backs_up_checks_and_restores(keyring, tree, home, monkeypatch, s
     restic("check", "--read-data")
     restic("restore", "latest", "--target", home / "restored")
     assert_same_tree(tree, home / "restored" / tree.name)
+
+
+def test_the_aws_cli_syncs_a_tree_both_ways(keyring, store, tree, home):
+    command = (
+        TOOLS / "aws",
+        "--endpoint-url",
+        f"https://{REGIONAL_HOST}",
+        "s3",
+        "sync",
+    )
+    remote, path = f"s3://{BUCKET}/tree", keyring()
+    output(process.run(path, *command, tree, remote))
+    output(process.run(path, *command, remote, home / "back"))
+    assert_same_tree(tree, store.folder / "tree")
+    assert_same_tree(tree, home / "back")
+
+
+def test_terraform_keeps_its_state_with_the_documented_backend(
+    keyring, store, home, monkeypatch
+):
+    monkeypatch.setenv("CHECKPOINT_DISABLE", "1")
+    backend = RECIPES.read_text().split("```hcl")[1].split("```")[0]
+    backend = backend.replace("example-1250000000", BUCKET)
+    (home / "main.tf").write_text(backend + 'output "pet" { value = "cat" }')
+    path = keyring()
+    output(process.run(path, TOOLS / "terraform", "init"))
+    output(process.run(path, TOOLS / "terraform", "apply", "-auto-approve"))
+    state = json.loads((store.folder / "prod.tfstate").read_text())
+    assert state["outputs"]["pet"]["value"] == "cat"
+
+
+def test_the_tools_reach_serve_over_plain_http(serve, store, home, monkeypatch):
+    for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "RESTIC_PASSWORD"):
+        monkeypatch.setenv(name, keys.PLACEHOLDER.id)
+    proxy = serve()
+    endpoint = f"{proxy.url}/{REGIONAL_HOST}"
+    (home / "k").write_text("hello")
+
+    aws = (TOOLS / "aws", "--endpoint-url", endpoint, "s3")
+    output(execute(*aws, "cp", "k", f"s3://{BUCKET}/k"))
+    remote = f":s3,provider=Other,env_auth,endpoint='{endpoint}':{BUCKET}/k"
+    assert output(execute(TOOLS / "rclone", "cat", remote)) == "hello"
+    restic = (TOOLS / "restic", "-r", f"s3:http://{REGIONAL_HOST}/{BUCKET}/backups")
+    output(execute(*restic, "init", http_proxy=proxy.url))
+    assert (store.folder / "backups/config").exists()
 
 
 def test_the_scope_has_the_hosts_region(serve, store):
