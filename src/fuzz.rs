@@ -199,7 +199,11 @@ pub fn replies(data: &[u8]) {
         assert_ne!(whole, Reading::Unfinished);
         // XML may stand inside a JSON string.
         if let (Some(_), Ok(json), false) = (whole.error(), &json, data.contains(&b'<')) {
-            assert!(json.get("code").or(json.get("Response")).is_some());
+            assert!(
+                ["code", "Code", "errorcode", "Response"]
+                    .iter()
+                    .any(|name| json.get(name).is_some())
+            );
         }
     }
 }

@@ -11,6 +11,7 @@ use bytes::Bytes;
 use super::claim::sent_host;
 use super::wire::headers::{self, PRESIGN};
 use super::wire::path::decoded_path;
+use super::wire::upgrade;
 use super::{Call, Key, Signed, Stamp, Target, target};
 use crate::base::error::{Error, bad_request};
 use crate::base::host::Host;
@@ -77,7 +78,10 @@ impl Authorised {
         } else {
             &self.target.authority
         };
-        let headers = headers::as_sent(&head.headers, host)?;
+        let mut headers = headers::as_sent(&head.headers, host)?;
+        if self.call.opens_websocket() {
+            upgrade::offer(&mut headers, upgrade::WEBSOCKET);
+        }
         let uri = self.target.path_with(head.uri.query().unwrap_or_default());
         target::request(&head.method, uri, headers, body).map(Signed::without_signature)
     }

@@ -65,6 +65,11 @@ pub(super) trait Format: Send + Sync {
         None
     }
 
+    /// Whether the call is a handshake, after which its connection carries a WebSocket.
+    fn opens_websocket(&self) -> bool {
+        false
+    }
+
     /// Writes the call for `target`, with our credential in place of the caller's.
     fn sign(&self, target: &Target, key: &Key, stamp: Stamp) -> Result<Signed, Error>;
 }
@@ -117,6 +122,10 @@ impl Call {
 
     pub fn link_lifetime(&self) -> Option<Lifetime> {
         self.format.link_lifetime()
+    }
+
+    pub fn opens_websocket(&self) -> bool {
+        self.format.opens_websocket()
     }
 
     pub fn footprint(&self) -> usize {

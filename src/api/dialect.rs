@@ -3,9 +3,10 @@
 use hyper::http::request::Parts as Head;
 use hyper::{Response, StatusCode};
 
-use super::wire::form;
-use super::{Api, BodyScan, v2};
+use super::wire::{form, headers};
+use super::{Api, BodyScan, Protocol, v2};
 use crate::base::error::Kind;
+use crate::base::host::Host;
 
 /// How to write an error for one caller.
 #[derive(Clone, Copy)]
@@ -77,6 +78,11 @@ impl Evidence<'_> {
     pub(super) fn query_has(&self, name: &str) -> bool {
         let query = self.head.uri.query().unwrap_or_default();
         form::raw_value(query.as_bytes(), name).is_some()
+    }
+
+    pub(super) fn names_host_of(&self, api: &impl Protocol) -> bool {
+        let host = headers::text(&self.head.headers, "host").and_then(Host::parse);
+        host.is_some_and(|host| api.serves(host.name()))
     }
 
     pub(super) fn has_v1_signature(&self) -> bool {

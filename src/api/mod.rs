@@ -3,7 +3,10 @@
 //! Each API is one variant of [`Api`] and one [`Protocol`], in a file or folder of its own. Code
 //! outside this folder asks the protocol what it needs to know, and never which API it has.
 
+mod ci;
+mod cls;
 mod cos;
+mod speech;
 mod v2;
 mod v3;
 
@@ -17,7 +20,9 @@ mod key;
 mod nonce;
 mod protocol;
 pub(crate) mod reply;
+mod rest;
 mod rpc;
+mod side_door;
 mod target;
 pub(crate) mod wire;
 
@@ -36,6 +41,7 @@ pub(crate) use key::{Key, Secret};
 pub(crate) use nonce::Nonces;
 pub(crate) use protocol::{Protocol, Verified};
 pub(crate) use rpc::allowance;
+pub(crate) use side_door::SideDoor;
 pub(crate) use target::{Defaults, Signed, Stamp, Target};
 pub(crate) use v3::{OwnCall, host_in_scope};
 
@@ -45,6 +51,9 @@ pub(crate) enum Api {
     V2,
     V3,
     Cos,
+    Ci,
+    Cls,
+    Speech,
 }
 
 impl Deref for Api {
@@ -55,12 +64,22 @@ impl Deref for Api {
             Self::V2 => &v2::V2,
             Self::V3 => &v3::V3,
             Self::Cos => &cos::Cos,
+            Self::Ci => &ci::Ci,
+            Self::Cls => &cls::Cls,
+            Self::Speech => &speech::Speech,
         }
     }
 }
 
 impl Api {
-    pub const ALL: [Self; 3] = [Self::V2, Self::V3, Self::Cos];
+    pub const ALL: [Self; 6] = [
+        Self::V2,
+        Self::V3,
+        Self::Cos,
+        Self::Ci,
+        Self::Cls,
+        Self::Speech,
+    ];
 
     /// The API that `host` serves, if it has one of Tencent's forms.
     pub fn of_host(host: &str) -> Option<Self> {
@@ -69,8 +88,11 @@ impl Api {
 
     /// The API to speak to any host, where its route names none.
     pub fn of_target(host: &str) -> Self {
-        if v3::owns(host) {
+        if v3::hosts::owns(host) {
             return Self::V3;
+        }
+        if cls::region(host).is_some() {
+            return Self::Cls;
         }
         Self::of_host(host).unwrap_or(Self::V2)
     }
@@ -102,6 +124,20 @@ mod tests {
             ("b-125.cos-internal.ap-beijing.tencentcos.cn", Api::Cos),
             ("cos.ap-beijing.myqcloud.com", Api::Cos),
             ("service.cos.myqcloud.com", Api::Cos),
+            ("cvm.ap-beijing.tencentcloudapi.cn", Api::V3),
+            ("cvm.tencentcloudapi.com.cn", Api::V3),
+            ("file.ess.tencent.cn", Api::V3),
+            ("b-125.cn-south-2.myqcloud.com", Api::Cos),
+            ("b-125.sg.myqcloud.com", Api::Cos),
+            ("100.cos-control.ap-beijing.myqcloud.com", Api::Cos),
+            ("b-125.cluster-1.cos-cdc.ap-beijing.myqcloud.com", Api::Cos),
+            ("b-125.ci.ap-beijing.myqcloud.com", Api::Ci),
+            ("b-125.pic.ap-beijing.myqcloud.com", Api::Ci),
+            ("125.ci.ap-beijing.myqcloud.com", Api::Ci),
+            ("ci.ap-beijing.myqcloud.com", Api::Ci),
+            ("ap-shanghai-fsi.cls.tencentcs.com", Api::Cls),
+            ("ap-beijing.cls.tencentyun.com", Api::Cls),
+            ("soe.cloud.tencent.com", Api::Speech),
         ] {
             assert_eq!(Api::of_host(host), Some(api), "{host}");
         }
@@ -117,6 +153,14 @@ mod tests {
             "eviltencentcloudapi.com",
             "cvm.tencentcloudapi.com.example.org",
             "www.qcloud.com",
+            "b-125.ci.file.myqcloud.com",
+            "b-125.picsh.myqcloud.com",
+            "www.cn-north.myqcloud.com",
+            "ess.tencent.cn",
+            "service-a-125.gz.apigw.tencentcs.com",
+            "x.ap-beijing.cls.tencentcs.com",
+            "console.cloud.tencent.com",
+            "x.asr.cloud.tencent.com",
         ] {
             assert_eq!(Api::of_host(host), None, "{host}");
         }

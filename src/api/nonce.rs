@@ -21,9 +21,9 @@ impl Default for Nonces {
 }
 
 impl Nonces {
-    pub fn next(&self) -> u32 {
+    pub fn next(&self) -> u64 {
         let position = self.count.fetch_add(1, Relaxed) % NONCES;
-        (position * self.stride % NONCES + 1) as u32
+        position * self.stride % NONCES + 1
     }
 }
 
@@ -39,7 +39,7 @@ mod tests {
             count: AtomicU64::new(NONCES - 50_000),
             stride: NONCES - 1,
         };
-        let seen: HashSet<u32> = (0..100_000).map(|_| nonces.next()).collect();
+        let seen: HashSet<u64> = (0..100_000).map(|_| nonces.next()).collect();
         assert_eq!(seen.len(), 100_000);
         assert_eq!(
             (seen.iter().min(), seen.iter().max()),

@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use super::dialect::Evidence;
 use super::reply::{ReplyKind, TencentError};
-use super::{Call, Dialect};
+use super::{Call, Dialect, SideDoor};
 use crate::base::error::Error;
 use crate::base::host::Host;
 use crate::policy::Pattern;
@@ -25,8 +25,17 @@ pub(crate) trait Protocol: Sync {
     /// The domains that hold its hosts. The local CA covers these.
     fn domains(&self) -> &'static [&'static str];
 
+    /// The name and host of each route that it has where there is no keyring.
+    fn built_in_routes(&self) -> &'static [(&'static str, &'static str)];
+
     /// Whether `host` has one of its forms. Other names in its domains may be customers' sites.
     fn serves(&self, host: &str) -> bool;
+
+    /// Refuses a host in its domains that is known to be something else, whatever a route says.
+    fn check_host(&self, host: &str) -> Result<(), Error>;
+
+    /// Where else `host` leads, if it is a second way to a service.
+    fn side_door<'a>(&self, host: &'a str) -> Option<SideDoor<'a>>;
 
     /// What the `*` of a route's host could stand for, to make one of its hosts.
     fn sample_labels(&self) -> &'static [&'static str];
@@ -41,6 +50,9 @@ pub(crate) trait Protocol: Sync {
 
     /// Whether this call's body goes on as it arrives. If not, it is held to be signed.
     fn streams_body(&self, head: &Head) -> bool;
+
+    /// Whether its clients send an `Origin` that is the host they call. Its hosts serve no pages.
+    fn sends_own_origin(&self) -> bool;
 
     /// `body` is the whole body, unless it streams.
     fn read_call(&self, head: Arc<Head>, body: Bytes, max_parameters: usize)

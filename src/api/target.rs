@@ -59,7 +59,7 @@ impl Target {
 #[derive(Clone, Copy)]
 pub(crate) struct Stamp {
     pub timestamp: i64,
-    pub nonce: u32,
+    pub nonce: u64,
 }
 
 /// A request that is ready to send, and the steps of its signature.

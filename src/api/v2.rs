@@ -12,7 +12,7 @@ use super::protocol::Example;
 use super::reply::{self, ReplyKind, TencentError};
 use super::rpc::{self, V1Call};
 use super::wire::headers::JSON;
-use super::{Api, Call, Dialect, ErrorCode, ErrorReply, Protocol, Verified, v3};
+use super::{Api, Call, Dialect, ErrorCode, ErrorReply, Protocol, SideDoor, Verified, v3};
 use crate::base::error::{Error, Kind};
 use crate::base::host::Host;
 use crate::policy::Pattern;
@@ -31,12 +31,28 @@ impl Protocol for V2 {
         &["api.qcloud.com", "api.tencentyun.com", "tencenttdmq.com"]
     }
 
+    fn built_in_routes(&self) -> &'static [(&'static str, &'static str)] {
+        // `api.tencentyun.com` is left out: it has no HTTPS.
+        &[
+            ("api-2.0", "*.api.qcloud.com"),
+            ("cmq", "*.public.tencenttdmq.com"),
+        ]
+    }
+
     fn serves(&self, host: &str) -> bool {
         match host.split_once('.') {
             Some((_, "api.qcloud.com" | "api.tencentyun.com")) => true,
             Some((service, "public.tencenttdmq.com")) => service.starts_with("cmq-"),
             _ => false,
         }
+    }
+
+    fn check_host(&self, _: &str) -> Result<(), Error> {
+        Ok(())
+    }
+
+    fn side_door<'a>(&self, _: &'a str) -> Option<SideDoor<'a>> {
+        None
     }
 
     fn sample_labels(&self) -> &'static [&'static str] {
@@ -52,6 +68,10 @@ impl Protocol for V2 {
     }
 
     fn streams_body(&self, _: &Head) -> bool {
+        false
+    }
+
+    fn sends_own_origin(&self) -> bool {
         false
     }
 

@@ -1,5 +1,6 @@
 //! The keyring of a user who has none.
 
+use crate::api::Api;
 use crate::base::env::Env;
 use crate::base::text::unquoted;
 
@@ -16,15 +17,6 @@ const TOKENS: [&str; 4] = [
 const FUNCTIONS_ID: &str = "TENCENTCLOUD_SECRETID";
 const FUNCTIONS_TOKEN: &str = "TENCENTCLOUD_SESSIONTOKEN";
 
-/// Wildcards match only Tencent's own host forms. `api.tencentyun.com` is left out: it has no HTTPS.
-const ROUTES: [(&str, &str); 5] = [
-    ("api-3.0", "*.tencentcloudapi.com"),
-    ("api-2.0", "*.api.qcloud.com"),
-    ("cmq", "*.public.tencenttdmq.com"),
-    ("cos", "*.myqcloud.com"),
-    ("cos-cn", "*.tencentcos.cn"),
-];
-
 /// Written as TOML, so that it is read, checked and reloaded as any keyring is.
 pub(super) fn text(env: &Env) -> String {
     let mut text = String::from("[credentials.default]\n");
@@ -37,7 +29,8 @@ pub(super) fn text(env: &Env) -> String {
     } else {
         text += "source = \"profile\"\n";
     }
-    text.extend(ROUTES.map(|(name, host)| {
+    let routes = Api::ALL.iter().flat_map(|api| api.built_in_routes());
+    text.extend(routes.map(|(name, host)| {
         format!("[[routes]]\nname = {name:?}\nhost = {host:?}\ncredential = \"default\"\n")
     }));
     text

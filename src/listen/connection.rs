@@ -12,7 +12,7 @@ use super::bind::{Accepted, Listener};
 use super::drain::{OpenConnection, Signal};
 use super::relay::relay;
 use super::workers::Worker;
-use super::{captured, http};
+use super::{captured, http, websocket};
 use crate::base::error::Kind;
 use crate::base::limits::Limits;
 use crate::base::socket::Socket;
@@ -112,6 +112,19 @@ impl Connection {
                 }
                 Some((caller, Opened::Relayed(server, record))) => {
                     Box::pin(relay(caller, server, record, self.limits().idle_timeout)).await;
+                    return Ok(());
+                }
+                Some((caller, Opened::WebSocket(server, record))) => {
+                    let idle_timeout = self.limits().idle_timeout;
+                    let drain = &self.shared.drain;
+                    Box::pin(websocket::carry(
+                        caller,
+                        server,
+                        record,
+                        idle_timeout,
+                        drain,
+                    ))
+                    .await;
                     return Ok(());
                 }
                 None => return Ok(()),

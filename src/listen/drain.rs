@@ -1,9 +1,10 @@
 //! Counting connections, and telling them to finish.
 
 use std::pin::Pin;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, OnceLock};
 use std::task::{Context, Poll};
+use std::time::{Duration, Instant};
 
 use tokio::sync::Notify;
 use tokio::sync::futures::Notified;
@@ -12,6 +13,8 @@ use tokio::sync::futures::Notified;
 pub(crate) struct Drain {
     has_begun: AtomicBool,
     begun: Notify,
+    /// When it began, and how long it may take.
+    period: OnceLock<(Instant, Duration)>,
     count: Arc<Count>,
 }
 
@@ -25,13 +28,22 @@ struct Count {
 pub(crate) struct OpenConnection(Arc<Count>);
 
 impl Drain {
-    pub fn begin(&self) {
+    pub fn begin(&self, timeout: Duration) {
+        self.period.get_or_init(|| (Instant::now(), timeout));
         self.has_begun.store(true, SeqCst);
         self.begun.notify_waiters();
     }
 
     pub fn has_begun(&self) -> bool {
         self.has_begun.load(SeqCst)
+    }
+
+    /// How long it is until every connection is cut.
+    pub fn time_left(&self) -> Duration {
+        let period = self.period.get();
+        period.map_or(Duration::MAX, |(start, timeout)| {
+            timeout.saturating_sub(start.elapsed())
+        })
     }
 
     pub fn signal(&self) -> Signal<'_> {

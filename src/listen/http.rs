@@ -49,7 +49,7 @@ enum End {
     TimedOut(Wait),
 }
 
-/// Returns the socket if a CONNECT has made a tunnel of it.
+/// Returns the socket if a CONNECT or a 101 has made a tunnel of it.
 pub(super) async fn serve(
     shared: &Arc<Shared>,
     socket: Socket,
@@ -68,10 +68,13 @@ pub(super) async fn serve(
         // Begun here, since hyper may drop the future unpolled if the caller has left already.
         let record = (request.method() != Method::CONNECT).then(|| shared.proxy.begin());
         async move {
-            let response = match record {
+            let mut response = match record {
                 Some(record) => shared.proxy.handle(request, record, entry, pool).await,
                 None => Box::pin(connect(shared, request, entry, last)).await,
             };
+            if let Some(opened) = response.body_mut().opened.take() {
+                last.lock().opened = Some(*opened);
+            }
             Ok::<_, Infallible>(response.map(|reply| WatchedReply(reply, answering)))
         }
     });

@@ -8,6 +8,7 @@ mod http;
 mod relay;
 mod tls;
 mod watchdog;
+mod websocket;
 mod workers;
 
 use std::sync::Arc;

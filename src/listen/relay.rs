@@ -13,10 +13,20 @@ use crate::base::socket::Socket;
 use crate::telemetry::{Outcome, Record};
 
 /// Completes the record however the tunnel ends.
-struct Counts {
-    record: Box<Record>,
-    sent: AtomicU64,
-    received: AtomicU64,
+pub(super) struct Counts {
+    pub record: Box<Record>,
+    pub sent: AtomicU64,
+    pub received: AtomicU64,
+}
+
+impl Counts {
+    pub fn new(record: Box<Record>) -> Self {
+        Self {
+            record,
+            sent: 0.into(),
+            received: 0.into(),
+        }
+    }
 }
 
 impl Drop for Counts {
@@ -37,12 +47,7 @@ pub(super) async fn relay(
         record,
         sent,
         received,
-    } = &mut Counts {
-        record,
-        sent: 0.into(),
-        received: 0.into(),
-    };
-    record.facts.status = Some(200);
+    } = &mut Counts::new(record);
     let [(from_caller, to_caller), (from_server, to_server)] =
         [caller, server].map(|mut socket| {
             socket.resets_unless_shut_down = true;

@@ -27,6 +27,10 @@ pub(crate) struct Policy {
 }
 
 impl Policy {
+    pub fn rules(&self) -> [&Rules; 2] {
+        [&self.route, &self.flags]
+    }
+
     /// On refusal, names the rule. A keyless call carries no key of ours, so it can ask for any.
     pub fn check(&self, service: &str, actions: &Actions, is_keyless: bool) -> Result<(), Error> {
         if let Some((action, breach)) = self.flags.breach(service, actions) {

@@ -44,9 +44,13 @@ impl Pattern {
         !self.action.contains('*')
     }
 
+    /// Whether it can match any action of `service`.
+    pub fn is_about(&self, service: &str) -> bool {
+        self.service().is_none_or(|pattern| glob(pattern, service))
+    }
+
     pub(super) fn matches(&self, service: &str, action: &str) -> bool {
-        let fits_service = self.service().is_none_or(|pattern| glob(pattern, service));
-        fits_service && glob(&self.action, action)
+        self.is_about(service) && glob(&self.action, action)
     }
 }
 

@@ -70,7 +70,7 @@ impl Entry {
         let is_tls = head
             .uri
             .scheme_str()
-            .map_or(self.is_tls, |scheme| scheme == "https");
+            .map_or(self.is_tls, |scheme| matches!(scheme, "https" | "wss"));
         Ok(Destination {
             host,
             default_port: default_port(is_tls),
@@ -133,6 +133,13 @@ impl Entry {
     /// Whether the caller has us as its proxy, and not as its server.
     pub(super) fn is_used_as_proxy(&self, uri: &Uri) -> bool {
         self.tunnel.is_none() && uri.authority().is_some()
+    }
+
+    /// Whether the caller could reach this machine's loopback ports without us.
+    pub(super) fn shares_loopback(&self) -> bool {
+        let is_on_this_machine =
+            self.is_local || self.address.is_some_and(|address| address.is_loopback());
+        is_on_this_machine && !self.is_isolated
     }
 
     /// Whether the caller dialled `port` of some host, and reached us in its place.

@@ -39,14 +39,25 @@ pub(super) fn add(reply: &mut PeekedReply, call: &Call, tried: &Try, facts: &Fac
     let Some(hint) = hint(reply, call, tried, facts) else {
         return;
     };
+    log(&hint, facts);
+    if let Ok(hint) = HeaderValue::try_from(hint) {
+        reply.head.headers.insert(HINT, hint);
+    }
+}
+
+/// For an error that comes after the head has gone, so that only the log can explain it.
+pub(super) fn log_late(error: &TencentError, facts: &Facts) {
+    if let Some(advice) = error.advice.filter(|_| facts.credential.is_some()) {
+        log(&in_words(&error.code, advice, facts), facts);
+    }
+}
+
+fn log(hint: &str, facts: &Facts) {
     tracing::warn!(
         route = facts.route.as_deref(),
         action = facts.action.as_deref(),
         "{hint}"
     );
-    if let Ok(hint) = HeaderValue::try_from(hint) {
-        reply.head.headers.insert(HINT, hint);
-    }
 }
 
 fn hint(reply: &PeekedReply, call: &Call, tried: &Try, facts: &Facts) -> Option<String> {
@@ -68,7 +79,11 @@ fn hint(reply: &PeekedReply, call: &Call, tried: &Try, facts: &Facts) -> Option<
         advice(error?, reply, tried)?
     };
     let code = error.map_or(reply.head.status.as_str(), |error| &error.code);
-    Some(match &facts.credential {
+    Some(in_words(code, &advice, facts))
+}
+
+fn in_words(code: &str, advice: &str, facts: &Facts) -> String {
+    match &facts.credential {
         Some(name) => format!(
             "Tencent answered {code} to the credential \"{}\": {advice}",
             name.escape_default()
@@ -76,7 +91,7 @@ fn hint(reply: &PeekedReply, call: &Call, tried: &Try, facts: &Facts) -> Option<
         None => {
             format!("Tencent answered {code} to a call that carries no key of tcsign's: {advice}")
         }
-    })
+    }
 }
 
 fn advice(error: &TencentError, reply: &PeekedReply, tried: &Try) -> Option<String> {

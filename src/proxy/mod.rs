@@ -41,6 +41,7 @@ use presign::Link;
 pub(crate) use reply::ReplyBody;
 use tries::Tries;
 pub(crate) use tunnel::Opened;
+pub(crate) use watch::note_message;
 
 /// What all calls share.
 pub(crate) struct Proxy {

@@ -42,13 +42,11 @@ pub(super) async fn decide(
     };
     facts.route = Some(first.route.name.clone());
     // This comes first, or `Connection: origin` could hide a web page.
-    let is_from_web_page = web_page::is_sender(&inbound.head);
+    let marks = web_page::Marks::of(&inbound.head);
     inbound.tidy_head(first.api);
 
     let caller = identify::caller(keyring, entry, destination, inbound).await;
-    if is_from_web_page && !caller.as_ref().is_ok_and(|caller| caller.is_deliberate) {
-        return Err(web_page::refusal());
-    }
+    let is_deliberate = caller.as_ref().is_ok_and(|caller| caller.is_deliberate);
     let caller = caller.map(|caller| caller.client);
     let client = caller.as_ref().ok().and_then(Option::as_deref);
     // If no route admits the caller, the first is the one to say so.
@@ -56,16 +54,25 @@ pub(super) async fn decide(
         .find(|found| found.route.admits(client))
         .unwrap_or(first);
     facts.route = Some(found.route.name.clone());
+    let endpoint = found.endpoint();
+    if !is_deliberate {
+        marks.refuse_page(found.api, &endpoint.host, &destination.host)?;
+    }
+    found.api.check_host(endpoint.host.name())?;
 
     let call = inbound.read(&found, &keyring.limits).await;
     facts.bytes_in = inbound.size() as u64;
-    let endpoint = found.endpoint();
     let call = RoutedCall::new(call?, found.target(&endpoint));
     // This comes before any refusal, so that the audit log shows what was refused.
     describe(&call, &endpoint, client, facts);
 
-    admit(found.route, caller?.as_deref())?;
+    let client = caller?;
+    let client = client.as_deref();
+    admit(found.route, client)?;
     let call = call.authorise(&found.route.policy)?;
+    keyring
+        .routes
+        .check_side_door(found.route, found.api, &endpoint.host, client)?;
 
     let route = found.route.clone();
     Ok(Some(Arc::new(Plan {

@@ -5,16 +5,17 @@ use std::task::{Context, Poll, ready};
 
 use bytes::Bytes;
 use hyper::body::{Body, Frame, SizeHint};
-use hyper::header::{HeaderValue, PROXY_AUTHENTICATE, WWW_AUTHENTICATE};
+use hyper::header::{HeaderValue, PROXY_AUTHENTICATE, UPGRADE, WWW_AUTHENTICATE};
+use hyper::http::response::Parts;
 use hyper::{Response, StatusCode, Version};
 
-use super::PeekedReply;
 use super::watch::Watch;
-
-use crate::api::wire::headers;
+use super::{Opened, PeekedReply};
+use crate::api::wire::{headers, upgrade};
 use crate::api::{Dialect, ErrorCode, ErrorReply, new_request_id};
 use crate::base::error::{Error, Kind};
-use crate::telemetry::{Outcome, Record};
+use crate::base::socket::Socket;
+use crate::telemetry::{Decision, Outcome, Record};
 use crate::upstream::{Download, SendError, size_of_both};
 
 /// The one place where an error becomes a reply.
@@ -52,7 +53,10 @@ pub(super) fn refuse(
     response
 }
 
-pub(super) fn pass_on(reply: PeekedReply, record: Box<Record>) -> Response<ReplyBody> {
+pub(super) fn pass_on(mut reply: PeekedReply, record: Box<Record>) -> Response<ReplyBody> {
+    if let Some(server) = reply.rest.take_switched() {
+        return switch(reply.head, server, record);
+    }
     let watch = Watch::new(&reply, record);
     let PeekedReply {
         mut head,
@@ -69,7 +73,24 @@ pub(super) fn pass_on(reply: PeekedReply, record: Box<Record>) -> Response<Reply
         has_let_hyper_flush: false,
         rest: Some(rest),
         watch: Some(watch),
+        opened: None,
     };
+    Response::from_parts(head, body)
+}
+
+/// Passes on a 101, after which the caller's connection is joined to `server`.
+fn switch(mut head: Parts, server: Socket, mut record: Box<Record>) -> Response<ReplyBody> {
+    let protocol = head.headers.get(UPGRADE).cloned();
+    headers::remove_hop_by_hop(&mut head.headers);
+    upgrade::offer(&mut head.headers, protocol.unwrap_or(upgrade::WEBSOCKET));
+    record.facts.status = Some(head.status.as_u16());
+    let opened = if record.facts.decision == Decision::Tunnelled {
+        Opened::Relayed(server, record)
+    } else {
+        Opened::WebSocket(server, record)
+    };
+    let mut body = ReplyBody::default();
+    body.opened = Some(Box::new(opened));
     Response::from_parts(head, body)
 }
 
@@ -82,6 +103,8 @@ pub(crate) struct ReplyBody {
     has_let_hyper_flush: bool,
     rest: Option<Download>,
     watch: Option<Watch>,
+    /// What takes the place of a body after a 101.
+    pub opened: Option<Box<Opened>>,
 }
 
 impl ReplyBody {

@@ -63,7 +63,9 @@ impl<'a> Tries<'a> {
         // A nonce of the caller's own is spent by its first try.
         let has_own_nonce = signer == Signer::Caller && plan.call.call().is_all_parameters();
         let can_repeat = stream.is_none() && !has_own_nonce;
-        let may_try_benched_key = can_repeat && signer == Signer::Us;
+        // A WebSocket hears of a bad key only once it is open, which is too late to try another.
+        let may_try_benched_key =
+            can_repeat && signer == Signer::Us && !plan.call.call().opens_websocket();
         let choice = plan
             .route
             .credentials

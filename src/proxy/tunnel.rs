@@ -11,25 +11,28 @@ use super::entry::{Tunnel, parse_host};
 use super::inbound::Inbound;
 use super::{Entry, PeekedReply, Proxy, ReplyBody, Snapshot, identify, plan, reply, tries};
 use crate::api::Dialect;
-use crate::api::wire::headers;
+use crate::api::wire::{headers, upgrade};
 use crate::base::error::{Error, Kind, bad_request};
 use crate::base::socket::Socket;
-use crate::keyring::OtherHosts;
+use crate::keyring::{Keyring, OtherHosts};
 use crate::route::Destination;
 use crate::telemetry::{Decision, Facts, Record};
 use crate::upstream::{ALREADY_SIGNED, Endpoint, Pool, Reach, Upload};
 
-/// What follows the 200 of a CONNECT.
+/// What follows the 200 of a CONNECT, or a 101.
 pub(crate) enum Opened {
     /// We answer in the host's place.
     Intercepted(Tunnel),
     /// The bytes pass untouched.
     Relayed(Socket, Box<Record>),
+    /// So do these, which are the frames of a WebSocket that we signed.
+    WebSocket(Socket, Box<Record>),
 }
 
 impl Proxy {
     pub async fn connect(&self, head: &Head, entry: &Entry) -> Result<Opened, Response<ReplyBody>> {
         let snapshot = self.snapshot.load_full();
+        let keyring = &snapshot.keyring;
         let refuse = |error: Error, record| {
             reply::refuse(
                 entry.with_407_for_proxies(error, head),
@@ -37,7 +40,7 @@ impl Proxy {
                 record,
             )
         };
-        let destination = match tunnel_end(&snapshot, entry, head) {
+        let destination = match tunnel_end(keyring, entry, head, self.is_tunnelling(keyring)) {
             Ok(TunnelEnd::Ours(tunnel)) => return Ok(Opened::Intercepted(tunnel)),
             Ok(TunnelEnd::Other(destination)) => destination,
             Err(error) => return Err(refuse(error, self.begin().ok())),
@@ -54,7 +57,10 @@ impl Proxy {
             socket.map_err(|failure| tries::failed(&failure, true))
         };
         match opening.await {
-            Ok(socket) => Ok(Opened::Relayed(socket, record)),
+            Ok(socket) => {
+                record.facts.status = Some(200);
+                Ok(Opened::Relayed(socket, record))
+            }
             Err(error) => Err(refuse(error, Some(record))),
         }
     }
@@ -83,6 +89,10 @@ impl Proxy {
             .unwrap_or_default();
         *request.headers_mut() = head.headers.clone();
         headers::remove_hop_by_hop(request.headers_mut());
+        // The offer of h2c is void without its settings, which were for this hop alone.
+        if let Some(protocol) = upgrade::asked(&head).filter(|protocol| *protocol != "h2c") {
+            upgrade::offer(request.headers_mut(), protocol.clone());
+        }
         request
             .headers_mut()
             .insert(HOST, headers::value(&*endpoint.authority)?);
@@ -100,6 +110,10 @@ impl Proxy {
             .map_err(|failure| tries::failed(&failure, false))
     }
 
+    fn is_tunnelling(&self, keyring: &Keyring) -> bool {
+        keyring.server.other_hosts.unwrap_or(self.other_hosts) == OtherHosts::Tunnel
+    }
+
     fn admit_to_other_host(
         &self,
         snapshot: &Snapshot,
@@ -114,9 +128,7 @@ impl Proxy {
             destination.host.clone(),
             None,
         );
-        let is_on_this_machine =
-            entry.is_local || entry.address.is_some_and(|address| address.is_loopback());
-        let reach = if is_on_this_machine && !entry.is_isolated {
+        let reach = if entry.shares_loopback() {
             Reach::Any
         } else {
             Reach::Outward
@@ -130,8 +142,7 @@ impl Proxy {
             }))
             .clone();
 
-        let is_tunnelling =
-            keyring.server.other_hosts.unwrap_or(self.other_hosts) == OtherHosts::Tunnel;
+        let is_tunnelling = self.is_tunnelling(keyring);
         // A routed host with an unrouted path is no other host.
         let is_other = !keyring
             .routes
@@ -172,20 +183,29 @@ enum TunnelEnd {
     Other(Destination),
 }
 
-fn tunnel_end(snapshot: &Snapshot, entry: &Entry, head: &Head) -> Result<TunnelEnd, Error> {
+fn tunnel_end(
+    keyring: &Keyring,
+    entry: &Entry,
+    head: &Head,
+    is_tunnelling: bool,
+) -> Result<TunnelEnd, Error> {
     if entry.tunnel.is_some() {
         return Err(bad_request(
             "a tunnel cannot be opened inside another",
             "open a new connection for it",
         ));
     }
-    let keyring = &snapshot.keyring;
     let host = parse_host(head.uri.authority().map(|authority| authority.as_str()))?;
     let is_own = entry.is_own_name(&host, keyring);
     let is_us = is_own && host.port == entry.port;
+    // Another port of this machine is another server's, if the caller may go there. If not, it can
+    // only be ours, mapped to another number.
+    let is_this_machine =
+        host.is_loopback() || host.ip().is_some_and(|ip| Some(ip) == entry.address);
+    let is_neighbour = is_this_machine && is_tunnelling && entry.shares_loopback();
     let is_routed = keyring.routes.iter().any(|route| {
         let takes_it = route.takes_host(&host, 443) || route.takes_a_bucket_at(&host);
-        takes_it || (is_own && route.host.is_none())
+        takes_it || (is_own && !is_neighbour && route.host.is_none())
     });
     if !is_us && (!is_routed || is_from_inner_proxy(head)) {
         return Ok(TunnelEnd::Other(Destination {

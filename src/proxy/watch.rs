@@ -1,8 +1,10 @@
 //! Completing a call's record as its reply passes, without holding any of it back.
 
-use super::PeekedReply;
+use hyper::HeaderMap;
+
+use super::{PeekedReply, hint};
 use crate::api::reply::{self, MAX_ERROR, Reading};
-use crate::telemetry::{Outcome, Record};
+use crate::telemetry::{Facts, Outcome, Record};
 use crate::upstream::SendError;
 
 /// Enough of a long reply's end to hold its request id.
@@ -88,5 +90,21 @@ impl Watch {
         } else {
             Outcome::Ok
         };
+    }
+}
+
+/// Learns from a message on a WebSocket, which is where Tencent puts its errors once one is open.
+pub(crate) fn note_message(facts: &mut Facts, message: &[u8]) {
+    let Some(api) = facts.api else {
+        return;
+    };
+    if facts.request_id.is_none() {
+        facts.request_id = api.request_id(&HeaderMap::new(), message);
+    }
+    if facts.error_code.is_none()
+        && let Reading::Error(error) = Reading::of(api, message, true)
+    {
+        hint::log_late(&error, facts);
+        facts.error_code = Some(error.code);
     }
 }

@@ -43,6 +43,11 @@ impl HostPattern {
         self.name.split('.').next().unwrap_or_default()
     }
 
+    /// Whether `label` is one of its own, and not left to a `*`.
+    pub fn spells(&self, label: &str) -> bool {
+        self.name.split('.').any(|own| own == label)
+    }
+
     /// The domain that holds every name which this matches.
     pub fn domain(&self) -> &str {
         self.suffix.map_or(&self.name, |dot| &self.name[dot + 1..])

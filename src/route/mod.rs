@@ -4,6 +4,7 @@ mod destination;
 mod host_pattern;
 mod matching;
 mod rate;
+mod side_door;
 mod sieve;
 
 use std::sync::Arc;
@@ -77,10 +78,14 @@ impl Route {
     }
 
     pub fn takes_name(&self, name: &str) -> bool {
-        self.host
-            .as_ref()
-            .is_some_and(|pattern| pattern.matches(name))
-            && (!self.takes_only_tencent_hosts() || Api::of_host(name).is_some())
+        let Some(pattern) = self.host.as_ref().filter(|pattern| pattern.matches(name)) else {
+            return false;
+        };
+        match self.api {
+            _ if !pattern.is_wildcard() || self.upstream.is_some() => true,
+            Some(api) => api.check_host(name).is_ok(),
+            None => Api::of_host(name).is_some(),
+        }
     }
 
     /// A wildcard lets the caller pick where a signature goes, so it must not pick a stranger.

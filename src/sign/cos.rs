@@ -37,6 +37,15 @@ impl fmt::Display for KeyTime {
     }
 }
 
+/// How a space is written in a parameter or header that is signed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Space {
+    /// `%20`, as COS and Cloud Infinite have it.
+    Escaped,
+    /// `+`, as CLS has it.
+    Plus,
+}
+
 /// Step 1: the request in its canonical form.
 #[derive(Clone)]
 pub struct HttpString {
@@ -53,8 +62,23 @@ impl HttpString {
         parameters: impl IntoIterator<Item = (impl AsRef<[u8]>, impl AsRef<[u8]>)>,
         headers: impl IntoIterator<Item = (impl AsRef<[u8]>, impl AsRef<[u8]>)>,
     ) -> Self {
-        let (parameter_list, parameters) = canonical(parameters);
-        let (header_list, headers) = canonical(headers);
+        Self::with_space(Space::Escaped, method, path, parameters, headers)
+    }
+
+    /// As [`new`](Self::new), for a service that may write a space in another way.
+    pub fn with_space(
+        space: Space,
+        method: &str,
+        path: impl AsRef<[u8]>,
+        parameters: impl IntoIterator<Item = (impl AsRef<[u8]>, impl AsRef<[u8]>)>,
+        headers: impl IntoIterator<Item = (impl AsRef<[u8]>, impl AsRef<[u8]>)>,
+    ) -> Self {
+        let (parameter_list, mut parameters) = canonical(parameters);
+        let (header_list, mut headers) = canonical(headers);
+        if space == Space::Plus {
+            parameters = parameters.replace("%20", "+");
+            headers = headers.replace("%20", "+");
+        }
         let method = method.to_ascii_lowercase();
         let lines = [
             method.as_bytes(),

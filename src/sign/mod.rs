@@ -4,7 +4,8 @@
 //! | --- | --- |
 //! | [`v1`] | API 2.0, and API 3.0 calls made of plain parameters |
 //! | [`tc3`] | API 3.0 |
-//! | [`cos`] | object storage |
+//! | [`cos`] | object storage, Cloud Infinite and CLS |
+//! | [`speech`] | real-time speech |
 //! | [`s3`] | object storage, for S3 tools |
 //!
 //! Nothing here reads a clock, a random number or a file: the caller supplies them. Types are named
@@ -14,6 +15,7 @@
 pub mod cos;
 mod key;
 pub mod s3;
+pub mod speech;
 pub mod tc3;
 pub mod v1;
 

@@ -16,6 +16,7 @@ use crate::api::BodyFilter;
 use crate::base::error::{Error, bad_request, with_causes};
 use crate::base::limits::KIB;
 use crate::base::request_body::RequestBody;
+use crate::base::socket::Socket;
 
 /// A held body is handed over in pieces of this size, so that a slow network shows as progress.
 const PIECE: usize = 128 * KIB;
@@ -161,6 +162,8 @@ pub(crate) fn size_of_both(start: &[u8], rest: Option<&impl Body>) -> SizeHint {
 pub(crate) struct Download {
     body: Incoming,
     lease: Option<(Box<Link>, ReturnAddress)>,
+    /// After a 101, what was the link.
+    switched: Option<Box<Socket>>,
     idle_timeout: Duration,
     is_waiting: bool,
 }
@@ -175,6 +178,7 @@ impl Download {
         let mut download = Self {
             body,
             lease: Some((link, return_address)),
+            switched: None,
             idle_timeout,
             is_waiting: false,
         };
@@ -182,6 +186,21 @@ impl Download {
             download.release();
         }
         download
+    }
+
+    /// For a 101, which has no body and leaves no link to return.
+    pub(super) fn switched(body: Incoming, link: Link) -> Self {
+        Self {
+            body,
+            lease: None,
+            switched: link.into_switched().map(Box::new),
+            idle_timeout: Duration::ZERO,
+            is_waiting: false,
+        }
+    }
+
+    pub fn take_switched(&mut self) -> Option<Socket> {
+        self.switched.take().map(|socket| *socket)
     }
 
     fn release(&mut self) {

@@ -12,7 +12,7 @@ use std::time::Duration;
 use hyper::body::Incoming;
 use hyper::client::conn::TrySendError;
 use hyper::client::conn::http1::{Builder, Connection, SendRequest};
-use hyper::header::PROXY_AUTHORIZATION;
+use hyper::header::{PROXY_AUTHORIZATION, UPGRADE};
 use hyper::{Request, Response, StatusCode};
 use hyper_util::rt::TokioIo;
 use tokio::time::{Instant, Sleep};
@@ -33,6 +33,9 @@ pub(super) struct Link {
     sender: SendRequest<Upload>,
     /// `None` once it has closed.
     connection: Option<Connection<TokioIo<Socket>, Upload>>,
+    /// Whether the call in flight asks to change protocols, so that the socket must outlive hyper.
+    may_switch: bool,
+    released: Option<Socket>,
     /// Set if the other end is an egress proxy, which wants whole URLs.
     hop: Option<Hop>,
     /// Made once, since moving a timer is far cheaper than making one.
@@ -62,6 +65,8 @@ impl Link {
         Ok(Box::new(Self {
             sender,
             connection: Some(connection),
+            may_switch: false,
+            released: None,
             hop,
             timer,
         }))
@@ -74,8 +79,24 @@ impl Link {
             .as_mut()
             .is_some_and(|connection| Pin::new(connection).poll(cx).is_ready())
         {
-            self.connection = None;
+            self.release();
         }
+    }
+
+    fn release(&mut self) {
+        if let Some(connection) = self.connection.take().filter(|_| self.may_switch) {
+            let parts = connection.into_parts();
+            let socket = self.released.insert(parts.io.into_inner());
+            socket.unread(parts.read_buf);
+        }
+    }
+
+    /// The bare socket, once the server has answered 101.
+    pub fn into_switched(mut self) -> Option<Socket> {
+        self.release();
+        let mut socket = self.released?;
+        socket.reads_past_write_errors = false;
+        Some(socket)
     }
 
     /// Whether it was between calls when it was last driven.
@@ -106,13 +127,14 @@ impl Link {
         if let Some(hop) = &self.hop {
             address_to_proxy(&mut request, endpoint, hop);
         }
+        self.may_switch = request.headers().contains_key(UPGRADE);
         let progress = request.body().progress();
         let mut reply = pin!(self.sender.try_send_request(request));
         let mut timed = None;
         poll_fn(|cx| {
             self.drive(cx);
             if let Poll::Ready(reply) = reply.as_mut().poll(&mut unwatched()) {
-                return Poll::Ready(judge(reply, &endpoint.authority));
+                return Poll::Ready(judge(reply, &endpoint.authority, self.may_switch));
             }
             let wait = progress
                 .as_ref()
@@ -165,10 +187,11 @@ impl Wait {
 fn judge(
     reply: Result<Response<Incoming>, TrySendError<Request<Upload>>>,
     host: &str,
+    may_switch: bool,
 ) -> Result<Response<Incoming>, Failed> {
     let failed = |stage: Stage, cause: String| Err((SendError::new(stage, cause), None));
     match reply {
-        Ok(reply) if reply.status() != StatusCode::SWITCHING_PROTOCOLS => Ok(reply),
+        Ok(reply) if may_switch || reply.status() != StatusCode::SWITCHING_PROTOCOLS => Ok(reply),
         Ok(_) => failed(Stage::Sent, format!("{host} switched protocols unasked")),
         Err(mut error) => match (error.take_message(), error.into_error()) {
             (Some(request), _) => Err((

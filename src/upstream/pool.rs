@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use hyper::{Request, Response};
+use hyper::{Request, Response, StatusCode};
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 
@@ -56,6 +56,9 @@ impl Pool {
                 ),
             };
             match link.exchange(endpoint, request, limits).await {
+                Ok(reply) if reply.status() == StatusCode::SWITCHING_PROTOCOLS => {
+                    return Ok(reply.map(|body| Download::switched(body, *link)));
+                }
                 Ok(reply) => {
                     let return_address = ReturnAddress {
                         pool: self.clone(),

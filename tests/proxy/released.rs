@@ -85,6 +85,33 @@ fn a_caller_that_trusts_its_ca_is_still_served() {
 }
 
 #[test]
+fn its_ca_covers_cloud_infinite_and_asks_to_be_renewed_for_the_newer_domains() {
+    let home = Home::empty();
+    home.write(".local/state/tcsign/ca-key.pem", stored("state/ca-key.pem"));
+    let proxy = Proxy::launch(home, &format!("{} --sandbox", Proxy::SERVE));
+    let shakes_hands = |host: &str, ca: &str| {
+        proxy
+            .tunnel(&format!("{host}:443"))
+            .into_tls(host, ca)
+            .is_ok()
+    };
+    assert!(shakes_hands(CI, &stored("ca.pem")));
+    let newer = [
+        CLS,
+        speech::ASR,
+        "cvm.tencentcloudapi.cn",
+        "file.ess.tencent.cn",
+    ];
+    for host in newer {
+        let refusal = proxy.call(&format!("CONNECT {host}:443"), "");
+        refusal.assert_error(503, "unavailable", "tcsign ca --renew");
+    }
+    let renewed = proxy.home.stdout("tcsign ca --renew");
+    proxy.wait_for_log("the local CA was renewed");
+    assert!(newer.iter().all(|host| shakes_hands(host, &renewed)));
+}
+
+#[test]
 fn its_audit_log_is_appended_to_with_the_same_fields() {
     let upstream = Upstream::tencent();
     let home = Home::new(upstream.keyring("", "[server]\naudit_log = \"audit\""));

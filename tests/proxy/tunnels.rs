@@ -133,3 +133,72 @@ fn beyond_loopback_only_clients_may_tunnel() {
         .call("GET /", "")
         .assert_ok();
 }
+
+#[test]
+fn an_upgrade_to_another_host_is_relayed() {
+    let other = Upstream::raw(|head, connection| {
+        match head.header("upgrade") {
+            Some(_) => speech::echo(connection.send(speech::switching())),
+            None => _ = connection.send(tencent::success()),
+        }
+        false
+    });
+    let (_upstream, mut proxy) = pair(
+        "",
+        "[server]\nother_hosts = \"tunnel\"\naudit_log = \"audit\"",
+    );
+    let get = format!("GET http://{}/ws", other.address);
+    let mut socket = proxy.connect();
+    let head = socket
+        .request(
+            &format!("{get}\n{}\nOrigin: http://page.example", speech::UPGRADE),
+            "",
+        )
+        .head()
+        .unwrap();
+    assert_eq!(
+        (head.status(), head.header("upgrade")),
+        (101, Some("websocket"))
+    );
+    assert_eq!(other.last().header("connection"), Some("Upgrade"));
+    for kind in [speech::TEXT, speech::CLOSE] {
+        socket.send(speech::frame(kind, "hi", true));
+        assert_eq!(speech::read_frame(&mut socket), Some((kind, b"hi".into())));
+    }
+    assert!(socket.closes());
+    drop(socket);
+
+    let h2c = "Connection: Upgrade, HTTP2-Settings\nUpgrade: h2c\nHTTP2-Settings: AAMAAABk";
+    proxy.call(&format!("{get}\n{h2c}"), "").assert_ok();
+    proxy.stop();
+    let lines = proxy.audit("audit");
+    let line = lines.iter().find(|line| line["status"] == 101).unwrap();
+    assert_eq!([&line["decision"], &line["outcome"]], ["tunnelled", "ok"]);
+}
+
+#[test]
+fn a_route_by_path_does_not_take_other_loopback_ports() {
+    let (other, upstream) = (Upstream::new(|_| tencent::success()), Upstream::tencent());
+    let route = upstream.route(&format!("path = \"/cvm\"\nupstream = \"https://{HOST}\""));
+    let call = "GET /cvm?Action=Run\nHost: 127.0.0.1";
+    let proxy =
+        Proxy::start(&upstream.keyring("", &format!("{route}[server]\nother_hosts = \"tunnel\"")));
+    proxy
+        .tunnel(&other.address.to_string())
+        .call(call, "")
+        .assert_ok();
+    assert_eq!((other.count(), upstream.count()), (1, 0));
+    proxy
+        .tunnel(&proxy.address.to_string())
+        .call(call, "")
+        .assert_ok();
+    assert_eq!((other.count(), upstream.count()), (1, 1));
+
+    // With no tunnelling, another port can only be ours, as a container maps it.
+    let proxy = Proxy::start(&upstream.keyring("", &route));
+    proxy
+        .tunnel(&other.address.to_string())
+        .call(call, "")
+        .assert_ok();
+    assert_eq!((other.count(), upstream.count()), (1, 2));
+}

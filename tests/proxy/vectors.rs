@@ -214,3 +214,136 @@ fn cos_in_the_signer() {
         );
     }
 }
+
+/// The SDK's requests, and the example that Tencent publishes.
+fn speech_cases() -> Vec<Value> {
+    const EXAMPLE: &str = "asr.cloud.tencent.com/asr/v2/1259228442?engine_model_type=16k_zh\
+        &expired=1592380492&filter_dirty=1&filter_modal=1&filter_punc=1&needvad=1&nonce=1592294092123\
+        &secretid=AKIDoQq1zhZMN8dv0psmvud6OUKuGPO7pu0r&timestamp=1592294092&voice_format=1\
+        &voice_id=RnKu9FODFHK5FPpsrN";
+    let mut cases = cases(include_str!("../vectors/speech.json"));
+    cases.push(serde_json::json!({
+        "name": "the published example",
+        "method": "GET",
+        "sent": format!("wss://{EXAMPLE}"),
+        "secret_key": "kFpwoX5RYQ2SkqpeHgqmSzHK7h3A2fni",
+        "string_to_sign": EXAMPLE,
+        "signature": "HepdTRX6u155qIPKNKC+3U0j1N0=",
+    }));
+    cases
+}
+
+/// The host, path and query.
+fn speech_url(case: &Value) -> (&str, &str, &str) {
+    let (_, url) = get(case, "sent").split_once("://").unwrap();
+    let (host, target) = url.split_at(url.find('/').unwrap());
+    let (path, query) = target.split_once('?').unwrap();
+    (host, path, query)
+}
+
+#[test]
+fn speech_in_the_signer() {
+    for case in speech_cases() {
+        let (host, path, query) = speech_url(&case);
+        let mut signed = pairs(query);
+        signed.retain(|pair| !pair.0.eq_ignore_ascii_case(b"signature"));
+        let prefix = get(&case, "string_to_sign").split(host).next().unwrap();
+        let string = tcsign::sign::speech::StringToSign::new(prefix, host, path, signed);
+        assert_eq!(text(string.as_bytes()), case["string_to_sign"]);
+        assert_eq!(
+            string.sign(&SecretKey::new(get(&case, "secret_key"))),
+            case["signature"]
+        );
+    }
+}
+
+#[test]
+fn speech_through_the_proxy() {
+    let upstream = Upstream::new(|_| tencent::success());
+    for mut case in speech_cases() {
+        let sent = pairs(speech_url(&case).2);
+        let value = |pairs: &tencent::Pairs, name: &str| {
+            let pair = pairs
+                .iter()
+                .find(|pair| pair.0.eq_ignore_ascii_case(name.as_bytes()));
+            pair.map(|pair| text(&pair.1))
+        };
+        case["secret_id"] = value(&sent, "secretid").into();
+        case["token"] = value(&sent, "token").into();
+        let route = upstream.route("host = \"*.cloud.tencent.com\"");
+        let proxy = Proxy::start(&(keyring(&case, upstream.address) + &route));
+
+        let report = proxy.home.stdout(&format!(
+            "tcsign explain --json --timestamp {} --nonce {} -X {} '{}'",
+            value(&sent, "timestamp").unwrap(),
+            value(&sent, "nonce").unwrap_or("1".into()),
+            get(&case, "method"),
+            get(&case, "sent"),
+        ));
+        let report: Value = serde_json::from_str(&report).unwrap();
+        assert_eq!(report["signature"], case["signature"], "{}", case["name"]);
+
+        // A running proxy picks its own time and nonce, so those go into the vector's string.
+        let (host, path, query) = speech_url(&case);
+        let head = format!(
+            "{} /{host}{path}?{query}\n{}",
+            get(&case, "method"),
+            speech::UPGRADE
+        );
+        proxy.call(&head, "").assert_ok();
+        let request = upstream.last();
+        let mut string = get(&case, "string_to_sign").to_owned();
+        for name in ["timestamp", "expired", "nonce"] {
+            let spelled = |pairs| value(pairs, name).map(|value| format!("{}={value}", &name[1..]));
+            if let (Some(old), Some(new)) =
+                (spelled(&sent), spelled(&tencent::parameters(&request)))
+            {
+                string = string.replace(&old, &new);
+            }
+        }
+        let expected = tencent::v1_mac(get(&case, "secret_key"), string.as_bytes());
+        assert_eq!(
+            speech::shown_signature(&request),
+            Some(expected),
+            "{}",
+            case["name"]
+        );
+    }
+}
+
+#[test]
+fn the_published_example_of_cls_in_the_signer_and_through_the_proxy() {
+    const SECRET: &str = "LUSE4nPK1d4tX5SHyXv6tZXXXXXXXXXX";
+    const HOST: &str = "ap-shanghai.cls.myqcloud.com";
+    let request = cos::HttpString::with_space(
+        cos::Space::Plus,
+        "GET",
+        "/logset",
+        [("logset_name", "testset")],
+        [("host", HOST)],
+    );
+    assert_eq!(
+        text(request.as_bytes()),
+        format!("get\n/logset\nlogset_name=testset\nhost={HOST}\n")
+    );
+    let at = |start, end| {
+        cos::StringToSign::new(&request, cos::KeyTime { start, end }).sign(&SecretKey::new(SECRET))
+    };
+    assert_eq!(
+        at(1510109254, 1510109314),
+        "42a7a1d1b44f14ae39a5e7fc3172feec6a08b197"
+    );
+
+    // The proxy picks a longer period than the example's.
+    let upstream = Upstream::new(|_| tencent::success());
+    let route = upstream.route(&format!("host = {HOST:?}"));
+    let proxy = Proxy::start(&(credential("main", ID, SECRET) + &route + &upstream.routes("")));
+    proxy
+        .get(&format!("/{HOST}/logset?logset_name=testset"))
+        .assert_ok();
+    let signed = tencent::signed(&upstream.last()).unwrap();
+    assert_eq!(
+        signed.signature,
+        at(signed.timestamp, signed.timestamp + 3660)
+    );
+}

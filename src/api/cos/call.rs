@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use hyper::header::{AUTHORIZATION, CONTENT_LENGTH, HeaderName, TRANSFER_ENCODING};
+use hyper::header::{AUTHORIZATION, HeaderName};
 use hyper::http::request::Parts as Head;
 use hyper::{HeaderMap, Method, StatusCode};
 
-use super::{hosts, path_style};
+use super::{Style, hosts, path_style};
 use crate::api::call::Format;
 use crate::api::claim::Claim;
 use crate::api::wire::form::{self, Pair, Parameters};
@@ -26,8 +26,8 @@ pub(super) const BACKDATE_SECONDS: i64 = 60;
 const VALID_SECONDS: i64 = 3600;
 
 /// A call to COS, of which only the head is read.
-pub(super) struct CosCall {
-    pub(super) head: Arc<Head>,
+pub(in crate::api) struct CosCall {
+    pub head: Arc<Head>,
     /// All that the caller sent, its presigned credentials too.
     pub(super) parameters: Parameters,
     /// The query that goes on.
@@ -43,7 +43,7 @@ fn is_credential(name: &[u8]) -> bool {
 }
 
 /// The headers that Tencent's SDKs sign.
-pub(super) fn is_signed(name: &str) -> bool {
+pub(in crate::api) fn is_signed(name: &str) -> bool {
     let content = name.strip_prefix("content-");
     matches!(
         content,
@@ -98,13 +98,56 @@ impl CosCall {
     pub(super) fn forwarded_headers(&self, target: &Target) -> Result<HeaderMap, Error> {
         let sent = &self.head.headers;
         let mut headers = headers::forwarded(sent, &target.authority, |_| true)?;
-        // The body passes through as it is, so its framing does too.
-        if let Some(encoding) = sent.get(TRANSFER_ENCODING) {
-            headers.insert(TRANSFER_ENCODING, encoding.clone());
-        } else if let Some(length) = sent.get(CONTENT_LENGTH) {
-            headers.insert(CONTENT_LENGTH, length.clone());
-        }
+        headers::keep_framing(sent, &mut headers);
         Ok(headers)
+    }
+
+    /// The call with no credential at all.
+    pub fn unsigned(&self, target: &Target) -> Result<Signed, Error> {
+        let headers = self.forwarded_headers(target)?;
+        let uri = target.path_with(&self.query);
+        target::request(&self.head.method, uri, headers, Bytes::new())
+            .map(Signed::without_signature)
+    }
+
+    pub fn sign_in(
+        &self,
+        style: &Style,
+        target: &Target,
+        key: &Key,
+        stamp: Stamp,
+    ) -> Result<Signed, Error> {
+        let method = &self.head.method;
+        let mut headers = self.forwarded_headers(target)?;
+        if let Some(token) = key.token() {
+            headers.insert(&style.token_header, headers::value(token)?);
+        }
+        let signed_headers = headers
+            .iter()
+            .filter(|(name, _)| (style.is_signed)(name.as_str()));
+        let path = decoded_path(&target.path);
+        let canonical = HttpString::with_space(
+            style.space,
+            method.as_str(),
+            path,
+            self.arguments(),
+            signed_headers,
+        );
+        let key_time = KeyTime {
+            start: stamp.timestamp.saturating_sub(BACKDATE_SECONDS),
+            end: stamp.timestamp.saturating_add(VALID_SECONDS),
+        };
+        let text = StringToSign::new(&canonical, key_time);
+        let signature = text.sign(&key.secret);
+        let authorization = text.authorization(&key.id, &signature);
+        headers.insert(AUTHORIZATION, headers::value(authorization)?);
+
+        Ok(Signed {
+            request: target::request(method, target.path_with(&self.query), headers, Bytes::new())?,
+            canonical_request: Some(canonical.as_bytes().into()),
+            string_to_sign: text.as_str().into(),
+            signature,
+        })
     }
 }
 
@@ -132,7 +175,7 @@ impl Format for CosCall {
     }
 
     fn claim(&self) -> Option<Claim<'_>> {
-        self.read_claim()
+        self.read_claim(&Style::COS)
     }
 
     fn actions(&self, target: &Target) -> Actions {
@@ -169,29 +212,7 @@ impl Format for CosCall {
     }
 
     fn sign(&self, target: &Target, key: &Key, stamp: Stamp) -> Result<Signed, Error> {
-        let method = &self.head.method;
-        let mut headers = self.forwarded_headers(target)?;
-        if let Some(token) = key.token() {
-            headers.insert(SECURITY_TOKEN, headers::value(token)?);
-        }
-        let signed_headers = headers.iter().filter(|(name, _)| is_signed(name.as_str()));
-        let path = decoded_path(&target.path);
-        let canonical = HttpString::new(method.as_str(), path, self.arguments(), signed_headers);
-        let key_time = KeyTime {
-            start: stamp.timestamp.saturating_sub(BACKDATE_SECONDS),
-            end: stamp.timestamp.saturating_add(VALID_SECONDS),
-        };
-        let text = StringToSign::new(&canonical, key_time);
-        let signature = text.sign(&key.secret);
-        let authorization = text.authorization(&key.id, &signature);
-        headers.insert(AUTHORIZATION, headers::value(authorization)?);
-
-        Ok(Signed {
-            request: target::request(method, target.path_with(&self.query), headers, Bytes::new())?,
-            canonical_request: Some(canonical.as_bytes().into()),
-            string_to_sign: text.as_str().into(),
-            signature,
-        })
+        self.sign_in(&Style::COS, target, key, stamp)
     }
 }
 

@@ -4,28 +4,28 @@ use std::collections::HashSet;
 
 use hyper::header::{AUTHORIZATION, HOST, HeaderValue};
 
-use super::CosCall;
-use super::call::SECURITY_TOKEN;
+use super::{CosCall, Style};
 use crate::api::claim::{self, Claim};
 use crate::api::wire::form;
 use crate::api::wire::path::decoded_path;
 use crate::sign::SecretKey;
-use crate::sign::cos::{HttpString, KeyTime, StringToSign, listed_name};
+use crate::sign::cos::{HttpString, KeyTime, Space, StringToSign, listed_name};
 
 impl CosCall {
-    pub(super) fn read_claim(&self) -> Option<Claim<'_>> {
+    pub fn read_claim(&self, style: &Style) -> Option<Claim<'_>> {
+        let space = style.space;
         let key_time = self.signature_field("q-sign-time").and_then(parse_period);
         Some(Claim {
             secret_id: self.signature_field("q-ak")?,
             nonce: None,
-            has_token: self.head.headers.contains_key(SECURITY_TOKEN)
-                || self.parameters.get(SECURITY_TOKEN.as_str()).is_some(),
+            has_token: self.head.headers.contains_key(&style.token_header)
+                || self.parameters.get(style.token_header.as_str()).is_some(),
             is_link: self.signature_header().is_none(),
             head: &self.head,
             signature: self.signature_field("q-signature").unwrap_or_default(),
             valid: key_time.map(|time| time.start..=time.end),
             sign_again: Box::new(move |key, host| {
-                Vec::from_iter(key_time.map(|time| self.sign_as_caller(key, host, time)))
+                Vec::from_iter(key_time.map(|time| self.sign_as_caller(key, host, time, space)))
             }),
         })
     }
@@ -50,7 +50,13 @@ impl CosCall {
         header.filter(|value| value.starts_with(b"q-"))
     }
 
-    fn sign_as_caller(&self, key: &SecretKey, host: &str, key_time: KeyTime) -> String {
+    fn sign_as_caller(
+        &self,
+        key: &SecretKey,
+        host: &str,
+        key_time: KeyTime,
+        space: Space,
+    ) -> String {
         let parameter_list = self.listed("q-url-param-list");
         let parameters = self
             .parameters
@@ -68,7 +74,8 @@ impl CosCall {
             .filter(|(name, _)| header_list.contains(listed_name(name.as_bytes()).as_bytes()));
 
         let path = decoded_path(self.head.uri.path());
-        let request = HttpString::new(self.head.method.as_str(), path, parameters, headers);
+        let method = self.head.method.as_str();
+        let request = HttpString::with_space(space, method, path, parameters, headers);
         StringToSign::new(&request, key_time).sign(key)
     }
 

@@ -20,8 +20,13 @@ pub(super) fn reply_kind(start: &[u8]) -> ReplyKind {
 
 pub(super) fn read(body: &[u8]) -> Option<TencentError> {
     let element = xml::element(body, "Error")?;
-    let error = TencentError::new(xml::element(element, "Code")?)?;
     let message = xml::element(element, "Message").unwrap_or_default();
+    explain(xml::element(element, "Code")?, message)
+}
+
+/// What an error means, in whichever syntax it came.
+pub(in crate::api) fn explain(code: &[u8], message: &[u8]) -> Option<TencentError> {
+    let error = TencentError::new(code)?;
     let reason = match error.code.as_bytes() {
         b"AccessDenied" if memmem::find(message, b"Request has expired").is_some() => {
             Some(Reason::Clock)

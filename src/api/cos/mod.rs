@@ -4,12 +4,13 @@ mod actions;
 mod call;
 mod claim;
 mod confine;
-mod errors;
-mod hosts;
+pub(super) mod errors;
+pub(super) mod hosts;
 mod path_style;
 mod presign;
 mod processing;
 mod s3;
+mod style;
 
 use std::sync::Arc;
 
@@ -23,16 +24,17 @@ use super::dialect::Evidence;
 use super::protocol::Example;
 use super::reply::{self, ReplyKind, TencentError};
 use super::wire::{headers, xml};
-use super::{Api, Call, Dialect, Protocol, Verified};
+use super::{Api, Call, Dialect, Protocol, SideDoor, Verified};
 use crate::base::error::Error;
 use crate::base::host::Host;
 use crate::base::text;
 use crate::policy::{PRESIGN, Pattern};
-use call::CosCall;
+pub(super) use call::{CosCall, is_signed};
 pub(crate) use path_style::bucket_host;
 pub(crate) use presign::{Lifetime, OwnersLink};
 use presign::{LinkCall, Terms};
 use s3::S3Call;
+pub(super) use style::Style;
 
 const SERVICE: &str = "cos";
 
@@ -48,8 +50,20 @@ impl Protocol for Cos {
         &hosts::DOMAINS
     }
 
+    fn built_in_routes(&self) -> &'static [(&'static str, &'static str)] {
+        &[("cos", "*.myqcloud.com"), ("cos-cn", "*.tencentcos.cn")]
+    }
+
     fn serves(&self, host: &str) -> bool {
         hosts::is_cos(host)
+    }
+
+    fn check_host(&self, _: &str) -> Result<(), Error> {
+        Ok(())
+    }
+
+    fn side_door<'a>(&self, host: &'a str) -> Option<SideDoor<'a>> {
+        hosts::side_door(host)
     }
 
     fn sample_labels(&self) -> &'static [&'static str] {
@@ -66,6 +80,10 @@ impl Protocol for Cos {
 
     fn streams_body(&self, head: &Head) -> bool {
         !(s3::is_s3(head) && s3::is_held(head))
+    }
+
+    fn sends_own_origin(&self) -> bool {
+        false
     }
 
     fn read_call(

@@ -2,6 +2,7 @@
 
 mod authorization;
 mod body;
+pub(super) mod hosts;
 mod own_call;
 mod tc3;
 
@@ -18,15 +19,14 @@ use super::protocol::Example;
 use super::reply::{self, ReplyKind, TencentError};
 use super::rpc::{self, V1Call};
 use super::wire::headers::{self, JSON};
-use super::{Api, Call, Dialect, ErrorReply, Protocol, Verified};
+use super::{Api, Call, Dialect, ErrorReply, Protocol, SideDoor, Verified};
 use crate::base::error::Error;
 use crate::base::host::Host;
 use crate::policy::Pattern;
 use authorization::Authorization;
+use hosts::{MAIN_DOMAIN, service};
 pub(crate) use own_call::OwnCall;
 use tc3::Tc3Call;
-
-const DOMAIN: &str = "tencentcloudapi.com";
 
 /// The protocol of [`Api::V3`].
 pub(super) struct V3;
@@ -37,12 +37,23 @@ impl Protocol for V3 {
     }
 
     fn domains(&self) -> &'static [&'static str] {
-        &[DOMAIN]
+        &hosts::DOMAINS
+    }
+
+    fn built_in_routes(&self) -> &'static [(&'static str, &'static str)] {
+        &hosts::ROUTES
     }
 
     fn serves(&self, host: &str) -> bool {
-        // SERVICE, then nothing, a region, `intl`, `internal`, `ai` or `ai.internal`.
-        labels_before_domain(host).is_some_and(|labels| labels.split('.').count() <= 3)
+        hosts::is_v3(host)
+    }
+
+    fn check_host(&self, host: &str) -> Result<(), Error> {
+        hosts::refuse_cloudbase(host)
+    }
+
+    fn side_door<'a>(&self, host: &'a str) -> Option<SideDoor<'a>> {
+        hosts::side_door(host)
     }
 
     fn sample_labels(&self) -> &'static [&'static str] {
@@ -58,6 +69,10 @@ impl Protocol for V3 {
     }
 
     fn streams_body(&self, _: &Head) -> bool {
+        false
+    }
+
+    fn sends_own_origin(&self) -> bool {
         false
     }
 
@@ -137,19 +152,6 @@ impl Protocol for V3 {
     }
 }
 
-/// Whether `host` is in API 3.0's own domain, in any form.
-pub(super) fn owns(host: &str) -> bool {
-    labels_before_domain(host).is_some()
-}
-
-fn service(host: &Host) -> &str {
-    host.first_label()
-}
-
-fn labels_before_domain(host: &str) -> Option<&str> {
-    host.strip_suffix(DOMAIN)?.strip_suffix('.')
-}
-
 /// The host of the service in the caller's own credential scope. An SDK that has the proxy as its
 /// endpoint names its target in no other way.
 pub(crate) fn host_in_scope(headers: &HeaderMap) -> Option<Host> {
@@ -157,7 +159,7 @@ pub(crate) fn host_in_scope(headers: &HeaderMap) -> Option<Host> {
     if service.port.is_some() || service.name().contains(['.', ':']) {
         return None;
     }
-    Host::parse(&format!("{service}.{DOMAIN}"))
+    Host::parse(&format!("{service}.{MAIN_DOMAIN}"))
 }
 
 /// Whether the `Authorization` header is one that only API 3.0's SDKs write.

@@ -37,7 +37,13 @@ fn is_forwarded(name: &str) -> bool {
     }
     let is_ours = matches!(
         name,
-        "host" | "content-length" | "expect" | "authorization" | "x-tc-token" | "x-tc-timestamp"
+        "host"
+            | "content-length"
+            | "expect"
+            | "authorization"
+            | "x-tc-token"
+            | "x-tc-timestamp"
+            | "x-cls-token"
     );
     // Some servers read `_` as `-`, which would give every header a second spelling.
     let is_disguise = name.contains('_');
@@ -72,6 +78,21 @@ pub(crate) fn forwarded(
         }
     }
     Ok(headers)
+}
+
+/// A body that passes through as it is keeps its framing too.
+pub(crate) fn keep_framing(from: &HeaderMap, to: &mut HeaderMap) {
+    if let Some(encoding) = from.get(header::TRANSFER_ENCODING) {
+        to.insert(header::TRANSFER_ENCODING, encoding.clone());
+    } else if let Some(length) = from.get(header::CONTENT_LENGTH) {
+        to.insert(header::CONTENT_LENGTH, length.clone());
+    }
+}
+
+/// Whether a request with these headers has a body.
+pub(crate) fn announces_body(headers: &HeaderMap) -> bool {
+    let length = headers.get(header::CONTENT_LENGTH);
+    headers.contains_key(header::TRANSFER_ENCODING) || length.is_some_and(|length| length != "0")
 }
 
 /// The headers of a call that keeps the caller's own signature, and so its credentials and framing.

@@ -5,4 +5,6 @@ pub(crate) mod headers;
 pub(super) mod json;
 pub(super) mod multipart;
 pub(crate) mod path;
+pub(crate) mod upgrade;
+pub(crate) mod websocket;
 pub(super) mod xml;

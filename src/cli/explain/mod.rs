@@ -33,7 +33,7 @@ pub(super) struct Args {
     timestamp: Option<i64>,
     /// Sign with this Nonce [default: random]
     #[arg(long, value_name = "N")]
-    nonce: Option<u32>,
+    nonce: Option<u64>,
     /// Print the result as JSON; for curl's --json BODY, write -d BODY
     #[arg(long)]
     json: bool,

@@ -199,6 +199,11 @@ impl Connection {
         Some(message)
     }
 
+    pub fn bytes(&mut self, count: usize) -> Option<Vec<u8>> {
+        let mut bytes = vec![0; count];
+        self.stream.read_exact(&mut bytes).ok().map(|()| bytes)
+    }
+
     pub fn chunk(&mut self) -> Option<Vec<u8>> {
         let mut chunk = vec![0; usize::from_str_radix(&self.line()?, 16).ok()?];
         self.stream.read_exact(&mut chunk).ok()?;

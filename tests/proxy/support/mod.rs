@@ -3,6 +3,7 @@ mod http;
 mod keyrings;
 mod load;
 mod proxy;
+pub mod speech;
 pub mod tencent;
 mod upstream;
 
@@ -24,6 +25,8 @@ pub const TOKEN: &str = "0f4c1e7a9b2d4c6e8f0a1b3c5d7e9f11";
 pub const V2: &str = "/cvm.api.qcloud.com/v2/index.php";
 pub const V3: &str = "/cvm.tencentcloudapi.com/";
 pub const BUCKET: &str = "b-125.cos.ap-beijing.myqcloud.com";
+pub const CI: &str = "b-125.ci.ap-beijing.myqcloud.com";
+pub const CLS: &str = "ap-beijing.cls.tencentcs.com";
 
 /// For a state that announces itself in no other way.
 pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {

@@ -139,7 +139,13 @@ pub fn tc3(key: &str, request: &Message) -> String {
     let date = &jiff::Timestamp::from_second(timestamp.parse().unwrap())
         .unwrap()
         .to_string()[..10];
-    let service = header("host").split('.').next().unwrap();
+    let host = header("host");
+    let service = host
+        .strip_prefix("file.")
+        .unwrap_or(host)
+        .split('.')
+        .next()
+        .unwrap();
     let string = format!(
         "TC3-HMAC-SHA256\n{timestamp}\n{date}/{service}/tc3_request\n{}",
         hex(Sha256::digest(canonical))
@@ -150,10 +156,19 @@ pub fn tc3(key: &str, request: &Message) -> String {
 }
 
 pub fn cos(key: &str, request: &Message, period: &str, signed_headers: &str) -> String {
+    let is_cls = request
+        .header("host")
+        .is_some_and(|host| host.contains(".cls."));
+    let space = if is_cls { "+" } else { "%20" };
     let join = |pairs: Pairs| {
         let mut pairs: Vec<_> = pairs
             .iter()
-            .map(|pair| (encode(&pair.0).to_lowercase(), encode(&pair.1)))
+            .map(|pair| {
+                (
+                    encode(&pair.0).to_lowercase(),
+                    encode(&pair.1).replace("%20", space),
+                )
+            })
             .collect();
         pairs.sort();
         pairs

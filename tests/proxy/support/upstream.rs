@@ -20,6 +20,17 @@ pub static TLS: LazyLock<(Arc<ServerConfig>, String)> = LazyLock::new(|| {
         "*.tencentcloudapi.com",
         "*.cos.ap-beijing.myqcloud.com",
         "*.corp.test",
+        "*.tencentcloudapi.cn",
+        "*.tencentcloudapi.com.cn",
+        "file.ess.tencent.cn",
+        "*.cn-north.myqcloud.com",
+        "*.cos-control.ap-beijing.myqcloud.com",
+        "*.c1.cos-cdc.ap-beijing.myqcloud.com",
+        "*.ci.ap-beijing.myqcloud.com",
+        "*.pic.ap-beijing.myqcloud.com",
+        "*.cls.tencentcs.com",
+        "*.cls.myqcloud.com",
+        "*.cloud.tencent.com",
     ];
     let CertifiedKey { cert, signing_key } =
         rcgen::generate_simple_self_signed(names.map(String::from)).unwrap();
@@ -136,6 +147,12 @@ impl Upstream {
 
     pub fn routes(&self, lines: &str) -> String {
         routes_to(self.address, lines)
+    }
+
+    /// A keyring whose first route takes `host`, with `route` added to that route alone.
+    pub fn keyring_for(&self, host: &str, route: &str, more: &str) -> String {
+        let route = self.route(&format!("host = {host:?}\n{route}"));
+        self.keyring("", &format!("{more}\n{route}"))
     }
 
     pub fn keyring(&self, route: &str, more: &str) -> String {

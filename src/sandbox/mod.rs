@@ -2,6 +2,8 @@
 //!
 //! It shares its signing code with the proxy, so it shows that a setup works, not that the signer is right.
 
+mod websocket;
+
 use std::collections::HashSet;
 use std::convert::Infallible;
 use std::io;
@@ -58,7 +60,8 @@ pub(crate) async fn start(key: Arc<Key>) -> io::Result<SocketAddr> {
             tokio::spawn(
                 http1::Builder::new()
                     .title_case_headers(true)
-                    .serve_connection(TokioIo::new(stream), service),
+                    .serve_connection(TokioIo::new(stream), service)
+                    .with_upgrades(),
             );
         }
     });
@@ -71,6 +74,7 @@ impl Sandbox {
         request: Request<Incoming>,
     ) -> Result<Response<Full<Bytes>>, Infallible> {
         let (head, body) = request.into_parts();
+        let handshake = websocket::Handshake::of(&head);
         let scan = BodyScan::of_signed_call();
         let api = Api::guess(&head, &scan);
         let dialect = Dialect::of(&head, &scan, Some(api));
@@ -82,7 +86,12 @@ impl Sandbox {
             }
             None => Err(ErrorCode::TooLarge),
         };
-        Ok(reply(api, dialect, verified).map(Full::from))
+        let reply = reply(api, dialect, verified);
+        let reply = match handshake {
+            Some(handshake) => handshake.accept(reply),
+            None => reply,
+        };
+        Ok(reply.map(Full::from))
     }
 
     /// Returns what was verified.

@@ -1,0 +1,93 @@
+//! Keeping a wildcard from opening a way round a route's rules.
+//!
+//! `*.myqcloud.com` takes a bucket's host, and also the Cloud Infinite host whose jobs write to that
+//! bucket. `deny = ["cos:PUT"]` would never see those writes. So a side door that a wildcard takes
+//! in passing stays shut while any rule guards the main one, until the keyring opens it on purpose.
+
+use std::sync::Arc;
+
+use super::{Route, Routes};
+use crate::api::{Api, SideDoor};
+use crate::base::error::{Error, Kind};
+use crate::base::host::Host;
+use crate::client::Client;
+use crate::policy::{Pattern, Rules};
+
+impl Routes {
+    /// Refuses a call by `route` to `host` if it could do what `client` may not do at the main door.
+    pub fn check_side_door(
+        &self,
+        route: &Arc<Route>,
+        api: Api,
+        host: &Host,
+        client: Option<&Client>,
+    ) -> Result<(), Error> {
+        if !route.takes_only_tencent_hosts() {
+            return Ok(());
+        }
+        let Some(door) = api.side_door(host.name()) else {
+            return Ok(());
+        };
+        let service = api.service(host);
+        let has_own_service = service != door.service;
+        let is_spelled = route
+            .host
+            .as_ref()
+            .is_some_and(|pattern| pattern.spells(door.label));
+        if is_spelled || (has_own_service && has_rule_for(route, api, service)) {
+            return Ok(());
+        }
+
+        let misses_the_call = |rules: &Rules| {
+            // `allow` admits the calls of another service only if it means to.
+            denies_any(rules, &door) || (rules.allow.is_some() && !has_own_service)
+        };
+        if !door.keeps_names && route.policy.rules().into_iter().any(misses_the_call) {
+            return Err(way_round(route, host, &door));
+        }
+        let mut earlier = self.iter().take_while(|other| !Arc::ptr_eq(other, route));
+        match earlier.find(|other| other.admits(client) && guards(other, &door)) {
+            Some(guard) => Err(way_round(guard, host, &door)),
+            None => Ok(()),
+        }
+    }
+}
+
+/// Whether the author of the rules has thought of `service`.
+fn has_rule_for(route: &Route, api: Api, service: &str) -> bool {
+    let names_it = |rule: &Pattern| {
+        rule.service()
+            .is_some_and(|name| name.eq_ignore_ascii_case(service))
+    };
+    let mut rules = route.policy.rules().into_iter().flat_map(Rules::patterns);
+    rules.any(|rule| names_it(rule) && api.correct_rule(rule, true).is_none())
+}
+
+/// Whether `route` takes a main host, and keeps its callers from something there.
+fn guards(route: &Route, door: &SideDoor<'_>) -> bool {
+    let rules = &route.policy.route;
+    let is_confined = !route.base().is_empty();
+    let is_strict =
+        is_confined || rules.read_only || rules.allow.is_some() || denies_any(rules, door);
+    let is_main = |host: String| {
+        let name = host.split(':').next().unwrap_or_default();
+        route.api_for(name) == door.main_api
+    };
+    // A route by path alone adds a way in, and takes none away.
+    is_strict && route.host.is_some() && route.sample_host().is_none_or(is_main)
+}
+
+fn denies_any(rules: &Rules, door: &SideDoor<'_>) -> bool {
+    rules.deny.iter().any(|rule| rule.is_about(door.service))
+}
+
+fn way_round(guard: &Route, host: &Host, door: &SideDoor<'_>) -> Error {
+    let name = host.name();
+    Kind::Forbidden.because(
+        format!(
+            "a call to {name} could get round the rules for {} on route {:?}",
+            door.service, guard.name
+        ),
+        format!("to permit it, put a route with host = \"{name}\" first"),
+    )
+}
