@@ -18,6 +18,11 @@ HOSTS = (
     "*.api.qcloud.com",
     "*.tencentcloudapi.com",
     "*.cos.ap-guangzhou.myqcloud.com",
+    "ci.ap-guangzhou.myqcloud.com",
+    "*.ci.ap-guangzhou.myqcloud.com",
+    "*.pic.ap-guangzhou.myqcloud.com",
+    "*.cls.tencentcs.com",
+    "*.cloud.tencent.com",
     "127.0.0.1",
 )
 EVENTS = ("first", "第二", "last")
@@ -67,13 +72,17 @@ class Upstream:
 
 
 @contextmanager
-def start(folder: Path) -> Iterator[Upstream]:
+def start(folder: Path, kind: type[Upstream] = Upstream) -> Iterator[Upstream]:
     """Runs an upstream under a new CA, whose certificate is written into `folder`."""
+    upstream = kind(folder / "upstream-ca.pem")
+    with server.listen(new_tls(upstream.ca_file), upstream.answer) as port:
+        upstream.address = f"127.0.0.1:{port}"
+        yield upstream
+
+
+def new_tls(ca_file: Path) -> ssl.SSLContext:
     ca = trustme.CA()
     tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     ca.issue_cert(*HOSTS).configure_cert(tls)
-    upstream = Upstream(folder / "upstream-ca.pem")
-    ca.cert_pem.write_to_path(upstream.ca_file)
-    with server.listen(tls, upstream.answer) as port:
-        upstream.address = f"127.0.0.1:{port}"
-        yield upstream
+    ca.cert_pem.write_to_path(ca_file)
+    return tls

@@ -5,12 +5,15 @@ with the proxy. Each function returns the key that signed, or raises `Rejected`.
 """
 
 import importlib.util
+import os
 import re
 import time
 from datetime import UTC, datetime
-from types import SimpleNamespace
+from importlib.machinery import ModuleSpec
+from pathlib import Path
+from types import ModuleType, SimpleNamespace
 
-from qcloud_cos import CosConfig
+from qcloud_cos import CosConfig, cos_auth
 from QcloudApi.common.sign import Sign as LegacySign
 from tencentcloud.common.common_client import CommonClient
 from tencentcloud.common.http.request import RequestInternal
@@ -22,6 +25,11 @@ from .keys import ACCOUNTS, Key
 from .message import Rejected, Request, decode
 
 WINDOW_SECONDS = 300
+# It cannot share a Python path with the main SDK.
+CLS_SDK = Path(os.environ["CLS_SDK"])
+CLS_AUTH = importlib.util.spec_from_file_location(
+    "auth", CLS_SDK / "tencentcloud/log/auth.py"
+)
 
 TC3_AUTHORIZATION = re.compile(
     r"TC3-HMAC-SHA256 Credential=([^/]+)/([^/]+)/([^/]+)/tc3_request, "
@@ -72,23 +80,20 @@ def tc3(request: Request) -> Key:
 
 def cos(request: Request) -> Key:
     authorization = request.headers["Authorization"]
-    fields = dict(field.split("=", 1) for field in authorization.split("&"))
-    key = _account(fields["q-ak"], request.headers["x-cos-security-token"])
-    start, end = map(int, fields["q-sign-time"].split(";"))
-    if not start <= time.time() <= end:
-        raise Rejected("AuthFailure.SignatureExpire", "Request has expired")
+    service = "ci" if "ci" in request.host.split(".") else "cos"
+    key, fields, start, end = _read_cos(request, f"x-{service}-security-token")
 
     # The signer picks its headers, but the host and COS's own must be among them.
     listed = {"host", *fields["q-header-list"].split(";")}
     headers = {
         name: value
         for name, value in request.headers.items()
-        if name.lower() in listed or name.lower().startswith("x-cos-")
+        if name.lower() in listed or name.lower().startswith(("x-cos-", "x-ci-"))
     }
     # The SDK starts a signature's life 60 s before the time on its clock.
     now = start + 60
     config = CosConfig(Region="unused", SecretId=key.id, SecretKey=key.secret)
-    sign = _cos_signer_at(now)(
+    sign = _module_at(cos_auth.__spec__, now).CosS3Auth(
         config, request.cos_path, decode(request.query), expire=end - now
     )
     signed = sign(SimpleNamespace(method=request.method, headers=headers))
@@ -96,13 +101,55 @@ def cos(request: Request) -> Key:
     return key
 
 
-def _cos_signer_at(now: int) -> type:
-    """A private copy of the COS signer with a stopped clock. Clients keep theirs."""
-    spec = importlib.util.find_spec("qcloud_cos.cos_auth")
+def cls(request: Request) -> Key:
+    key, _, start, end = _read_cos(request, "X-Cls-Token")
+    now = start + 60
+    expected = _module_at(CLS_AUTH, now).signature(
+        key.id,
+        key.secret,
+        request.method,
+        request.path,
+        decode(request.query),
+        dict(request.headers.items()),
+        expire=end - now,
+    )
+    _compare(request.headers["Authorization"], expected)
+    return key
+
+
+def speech(host: str, target: str) -> Key:
+    """No registry has this SDK, so the text is built as tests/vectors shows it."""
+    path, _, query = target.partition("?")
+    params = decode(query)
+    lower = {name.lower(): value for name, value in params.items()}
+    key = _account(lower["secretid"], lower.get("token"))
+    _fresh(lower["timestamp"])
+    signed = sorted(pair for pair in params.items() if pair[0].lower() != "signature")
+    prefix = "GET" if path.startswith("/stream_ws") else ""
+    text = f"{prefix}{host}{path}?" + "&".join(map("=".join, signed))
+    _compare(lower["signature"], Sign.sign(key.secret, text, "HmacSHA1"))
+    return key
+
+
+def _read_cos(
+    request: Request, token_header: str
+) -> tuple[Key, dict[str, str], int, int]:
+    """The key, the header's fields, and the first and last second of its life."""
+    pairs = request.headers["Authorization"].split("&")
+    fields = dict(pair.split("=", 1) for pair in pairs)
+    key = _account(fields["q-ak"], request.headers[token_header])
+    start, end = map(int, fields["q-sign-time"].split(";"))
+    if not start <= time.time() <= end:
+        raise Rejected("AuthFailure.SignatureExpire", "Request has expired")
+    return key, fields, start, end
+
+
+def _module_at(spec: ModuleSpec, now: int) -> ModuleType:
+    """A private copy of a signer with a stopped clock. Clients keep theirs."""
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     module.time = SimpleNamespace(time=lambda: now)
-    return module.CosS3Auth
+    return module
 
 
 def _sdk_client(request: Request) -> CommonClient:
