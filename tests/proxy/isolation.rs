@@ -2,7 +2,6 @@
 
 use std::io::Write;
 
-use crate::readme;
 use crate::support::*;
 
 const CALL: &str = "env -i curl -s https://cvm.api.qcloud.com/v2/index.php?Action=";
@@ -26,7 +25,8 @@ fn the_readmes_agent_can_read_but_neither_write_nor_see_the_key() {
     if !can_isolate() {
         return;
     }
-    let line = readme::commands().find(|command| command.contains("--isolate"));
+    let mut readme = include_str!("../../README.md").lines();
+    let line = readme.find(|line| line.starts_with("tcsign run --isolate"));
     let upstream = Upstream::tencent();
     let home = Home::new(upstream.keyring("", ""));
     let agent = |command: &str| home.stdout(&line.unwrap().replace("COMMAND", command));

@@ -28,7 +28,9 @@ impl Reader {
         }
         if script.contains("tcsign serve") {
             let serve = script.replace(" --admin 127.0.0.1:8788", "");
-            let serve = self.home.shell(&serve.replace("tcsign serve", Proxy::SERVE));
+            let serve = self
+                .home
+                .shell(&serve.replace("tcsign serve", Proxy::SERVE));
             self.proxy = Some(Proxy::spawn(Home::empty(), serve));
             return (true, String::new());
         }
@@ -37,7 +39,10 @@ impl Reader {
                 .replace(":8787", &format!(":{}", proxy.address.port()))
                 .replace(":8788", &format!(":{}", proxy.admin.port())),
             None => {
-                assert!(!block.contains("curl ") || block.contains("tcsign run"), "{block}");
+                assert!(
+                    !block.contains("curl ") || script.contains("tcsign run"),
+                    "{block}"
+                );
                 script
             }
         };
@@ -89,7 +94,12 @@ fn follow(page: &Page, skipped: &[&str]) -> usize {
             Some(expected) => shows(&output, expected.code),
             None => succeeded && !output.contains("tcsign: "),
         };
-        assert!(is_right, "{}:\n{}\n{output}", page.path.display(), block.code);
+        assert!(
+            is_right,
+            "{}:\n{}\n{output}",
+            page.path.display(),
+            block.code
+        );
         ran += 1;
     }
     ran

@@ -9,15 +9,25 @@ fn anchors(page: &Page) -> Vec<String> {
     let anchor = |heading: &str| {
         let words = heading.trim_start_matches('#').trim().to_lowercase();
         let is_kept = |letter: &char| letter.is_alphanumeric() || "-_ ".contains(*letter);
-        words.chars().filter(is_kept).collect::<String>().replace(' ', "-")
+        words
+            .chars()
+            .filter(is_kept)
+            .collect::<String>()
+            .replace(' ', "-")
     };
     headings.map(anchor).collect()
 }
 
 fn local_links(page: &Page) -> Vec<String> {
     let prose = page.prose();
-    let targets = prose.split("](").skip(1).filter_map(|rest| rest.split(')').next());
-    targets.filter(|target| !target.contains("://")).map(String::from).collect()
+    let targets = prose
+        .split("](")
+        .skip(1)
+        .filter_map(|rest| rest.split(')').next());
+    targets
+        .filter(|target| !target.contains("://"))
+        .map(String::from)
+        .collect()
 }
 
 #[test]
@@ -61,7 +71,9 @@ fn the_architecture_page_matches_the_tree() {
     }
     for entry in root().join("src").read_dir().unwrap() {
         let name = entry.unwrap().file_name().into_string().unwrap();
-        let is_named = quoted.iter().any(|quoted| quoted.trim_end_matches('/') == name);
+        let is_named = quoted
+            .iter()
+            .any(|quoted| quoted.trim_end_matches('/') == name);
         assert!(is_named, "{name} is left out");
     }
 }

@@ -9,8 +9,14 @@ const UNKNOWN: &str = "zzzzzzzzzzzzzzzz";
 #[track_caller]
 fn assert_documented(names: &[String], path: &str, written: impl Fn(&str) -> String) {
     let text = page(path).text;
-    let missing: Vec<_> = names.iter().filter(|name| !text.contains(&written(name))).collect();
-    assert!(!names.is_empty() && missing.is_empty(), "{path} lacks {missing:?}");
+    let missing: Vec<_> = names
+        .iter()
+        .filter(|name| !text.contains(&written(name)))
+        .collect();
+    assert!(
+        !names.is_empty() && missing.is_empty(),
+        "{path} lacks {missing:?}"
+    );
 }
 
 fn in_backticks(name: &str) -> String {
@@ -49,9 +55,13 @@ fn every_keyring_key_is_in_the_reference() {
         assert_documented(&keys, path, in_backticks);
     }
     for source in known_names(&format!("[credentials.a]\nsource = {UNKNOWN:?}")) {
-        let keys = known_names(&format!("[credentials.a]\nsource = {source:?}\n{UNKNOWN} = 1"));
+        let keys = known_names(&format!(
+            "[credentials.a]\nsource = {source:?}\n{UNKNOWN} = 1"
+        ));
         assert_documented(&keys, "docs/credentials.md", in_backticks);
-        assert_documented(&[source], "docs/credentials.md", |name| format!("`{name:?}`"));
+        assert_documented(&[source], "docs/credentials.md", |name| {
+            format!("`{name:?}`")
+        });
     }
 }
 
@@ -64,7 +74,9 @@ fn every_command_and_flag_is_in_the_reference() {
         .map_while(|line| line.split_whitespace().next().map(String::from))
         .filter(|command| command != "help")
         .collect();
-    assert_documented(&commands, "docs/commands.md", |name| format!("`tcsign {name}"));
+    assert_documented(&commands, "docs/commands.md", |name| {
+        format!("`tcsign {name}")
+    });
     for command in commands {
         let help = home.stdout(&format!("tcsign {command} --help"));
         let flags: Vec<String> = help
@@ -114,8 +126,13 @@ fn every_toml_block_loads() {
 fn the_messages_that_the_guide_lists_are_the_programs() {
     let source = source("src");
     let guide = page("docs/guides/troubleshooting.md").prose();
-    let first_cells = guide.lines().filter_map(|line| line.strip_prefix("| `")?.split("` |").next());
+    let first_cells = guide
+        .lines()
+        .filter_map(|line| line.strip_prefix("| `")?.split("` |").next());
     let messages: Vec<&str> = first_cells.flat_map(|cell| cell.split("`, `")).collect();
-    let missing: Vec<_> = messages.iter().filter(|message| !source.contains(**message)).collect();
+    let missing: Vec<_> = messages
+        .iter()
+        .filter(|message| !source.contains(**message))
+        .collect();
     assert!(!messages.is_empty() && missing.is_empty(), "{missing:?}");
 }
