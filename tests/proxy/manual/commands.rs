@@ -8,8 +8,8 @@ use crate::support::*;
 
 /// These build or deploy the program, which the scripts in `.ci` check.
 const NEVER_RUN: [&str; 5] = ["cargo test", "cargo install", ".ci/", "docker ", "kubectl "];
-/// `.ci/run` installs what these need, and a plain `cargo test` may not have it.
-const NEEDS_TOOLS: [&str; 3] = ["tccli ", "python3 ", "--isolate"];
+/// These need tccli, boto3 or bubblewrap, which `.ci/run` installs and `cargo test` may not have.
+const NEEDS_TOOLS: [&str; 3] = ["tccli ", "s3.jsonl", "--isolate"];
 
 /// A reader's machine.
 struct Reader {
