@@ -192,8 +192,8 @@ pub fn replies(data: &[u8]) {
     assert!(reply::plain(&zipped, data).len() <= reply::MAX_ERROR + 1);
     let json = serde_json::from_slice::<serde_json::Value>(data);
     for api in Api::ALL {
-        api.request_id(&zipped.headers, data);
-        api.request_id_at_end(data);
+        api.replies().request_id(&zipped.headers, data);
+        api.replies().request_id_at_end(data);
         assert!(Reading::of(api, data, false).error().is_none());
         let whole = Reading::of(api, data, true);
         assert_ne!(whole, Reading::Unfinished);

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
+use hyper::Response;
 use hyper::http::request::Parts as Head;
-use hyper::{HeaderMap, Response};
 use serde_json::Value;
 
 use super::dialect::Evidence;
-use super::reply::{ReplyKind, TencentError};
+use super::reply::Replies;
 use super::{Call, Dialect, SideDoor};
 use crate::base::error::Error;
 use crate::base::host::Host;
@@ -67,20 +67,8 @@ pub(crate) trait Protocol: Sync {
 
     // Tencent's replies.
 
-    /// Whether a reply's header names must keep their spelling, which is costly.
-    fn keeps_header_case(&self) -> bool;
-
-    /// What the start of a reply's body shows it to be.
-    fn reply_kind(&self, start: &[u8]) -> ReplyKind;
-
-    /// The error in a whole body.
-    fn read_error(&self, body: &[u8]) -> Option<TencentError>;
-
-    /// Tencent's id for a call, from its reply's headers or the start of its body.
-    fn request_id(&self, headers: &HeaderMap, start: &[u8]) -> Option<String>;
-
-    /// The same, from the end of a long body.
-    fn request_id_at_end(&self, end: &[u8]) -> Option<String>;
+    /// How to read them. Two APIs may share one way.
+    fn replies(&self) -> &'static dyn Replies;
 
     // Our own replies.
 

@@ -14,6 +14,24 @@ use crate::base::limits::KIB;
 /// Errors are short. A longer reply is a result, whatever it quotes.
 pub(crate) const MAX_ERROR: usize = 16 * KIB;
 
+/// How one API's replies are read.
+pub(crate) trait Replies: Sync {
+    /// Whether a reply's header names must keep their spelling, which is costly.
+    fn keeps_header_case(&self) -> bool;
+
+    /// What the start of a reply's body shows it to be.
+    fn reply_kind(&self, start: &[u8]) -> ReplyKind;
+
+    /// The error in a whole body.
+    fn read_error(&self, body: &[u8]) -> Option<TencentError>;
+
+    /// Tencent's id for a call, from its reply's headers or the start of its body.
+    fn request_id(&self, headers: &HeaderMap, start: &[u8]) -> Option<String>;
+
+    /// The same, from the end of a long body.
+    fn request_id_at_end(&self, end: &[u8]) -> Option<String>;
+}
+
 /// What the start of a body shows it to be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum ReplyKind {
@@ -57,13 +75,17 @@ pub(crate) enum Reason {
 
 impl Reading {
     pub fn of(api: Api, body: &[u8], is_whole: bool) -> Self {
-        if body.trim_ascii().len() > MAX_ERROR || api.reply_kind(body) == ReplyKind::Result {
+        if body.trim_ascii().len() > MAX_ERROR
+            || api.replies().reply_kind(body) == ReplyKind::Result
+        {
             return Self::NoError;
         }
         if !is_whole {
             return Self::Unfinished;
         }
-        api.read_error(body).map_or(Self::NoError, Self::Error)
+        api.replies()
+            .read_error(body)
+            .map_or(Self::NoError, Self::Error)
     }
 
     pub fn error(&self) -> Option<&TencentError> {

@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
+use hyper::Response;
 use hyper::http::request::Parts as Head;
-use hyper::{HeaderMap, Response};
 use serde_json::json;
 
 use super::dialect::Evidence;
 use super::protocol::Example;
-use super::reply::{self, ReplyKind, TencentError};
+use super::reply::{self, Replies};
 use super::rpc::{self, V1Call};
 use super::wire::headers::JSON;
 use super::{Api, Call, Dialect, ErrorCode, ErrorReply, Protocol, SideDoor, Verified, v3};
@@ -82,7 +82,7 @@ impl Protocol for V2 {
         max_parameters: usize,
     ) -> Result<Call, Error> {
         rpc::check_head(&head, &body)?;
-        let call = V1Call::read(head.clone(), &body, max_parameters)?;
+        let call = V1Call::read(Api::V2, head.clone(), &body, max_parameters)?;
         Ok(Call::new(Api::V2, head, call))
     }
 
@@ -94,24 +94,8 @@ impl Protocol for V2 {
         None
     }
 
-    fn keeps_header_case(&self) -> bool {
-        false
-    }
-
-    fn reply_kind(&self, start: &[u8]) -> ReplyKind {
-        rpc::reply_kind(start)
-    }
-
-    fn read_error(&self, body: &[u8]) -> Option<TencentError> {
-        rpc::read_error(body)
-    }
-
-    fn request_id(&self, headers: &HeaderMap, start: &[u8]) -> Option<String> {
-        rpc::request_id(headers, start)
-    }
-
-    fn request_id_at_end(&self, end: &[u8]) -> Option<String> {
-        rpc::request_id_at_end(end)
+    fn replies(&self) -> &'static dyn Replies {
+        &rpc::JsonReplies
     }
 
     /// Its calls have no mark of their own, so it takes what no other API recognises.

@@ -4,6 +4,7 @@
 
 mod builtin;
 mod clients;
+mod command;
 mod credentials;
 mod key_files;
 mod limits;

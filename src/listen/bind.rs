@@ -12,6 +12,7 @@ use crate::base::socket::{self, Socket};
 /// Room for a burst of callers. The kernel lowers it to its own maximum.
 const BACKLOG: u32 = 4096;
 
+/// A bound socket that callers connect to.
 pub(crate) struct Listener {
     /// With the port that was picked, if 0 was asked for.
     pub address: Address,
@@ -26,6 +27,7 @@ enum Kind {
     Unix(unix::Listener),
 }
 
+/// A caller's new connection.
 pub(crate) enum Accepted {
     Tcp(TcpStream),
     #[cfg(unix)]

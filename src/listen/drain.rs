@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use tokio::sync::Notify;
 use tokio::sync::futures::Notified;
 
+/// Counts the open connections, and tells them when a shutdown has begun.
 #[derive(Default)]
 pub(crate) struct Drain {
     has_begun: AtomicBool,

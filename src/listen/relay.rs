@@ -53,7 +53,8 @@ pub(super) async fn relay(
             socket.resets_unless_shut_down = true;
             split(socket)
         });
-    let (sent, received) = (&*sent, &*received);
+    let sent = &*sent;
+    let received = &*received;
     let mut copying = pin!(async {
         tokio::try_join!(
             copy(from_caller, to_server, sent),

@@ -39,7 +39,8 @@ pub(super) async fn carry(
         sent,
         received,
     } = &mut Counts::new(record);
-    let (sent, received) = (&*sent, &*received);
+    let sent = &*sent;
+    let received = &*received;
     let facts = &mut record.facts;
     let (from_caller, to_caller) = split(caller);
     let (from_server, to_server) = split(server);

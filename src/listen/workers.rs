@@ -14,11 +14,13 @@ use crate::upstream::Pool;
 /// For DNS, files and large bodies. Enough that one name that hangs does not hold up the others.
 const MAX_BLOCKING_THREADS: usize = 128;
 
+/// One thread's runtime, and its own connections to Tencent.
 pub(crate) struct Worker {
     pub runtime: Handle,
     pub pool: Arc<Pool>,
 }
 
+/// A worker for each CPU.
 pub(crate) struct Workers {
     /// The first is the thread that accepts.
     all: Arc<[Worker]>,

@@ -6,7 +6,8 @@ use hyper::{Method, StatusCode};
 
 use super::PeekedReply;
 use super::issued::Signer;
-use super::tries::{Tries, Try};
+use super::tried::Try;
+use super::tries::Tries;
 use crate::api::reply::{Reading, Reason};
 use crate::telemetry::Retry;
 

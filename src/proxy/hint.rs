@@ -1,13 +1,12 @@
 //! `X-Tcsign-Hint`: what one of Tencent's errors means.
 
-use bytes::Bytes;
+use hyper::StatusCode;
 use hyper::header::{HeaderName, HeaderValue};
-use hyper::{Request, StatusCode};
 
 use super::PeekedReply;
-use super::tries::Try;
+use super::tried::{Oversize, Try};
+use crate::api::Call;
 use crate::api::reply::{Reason, TencentError};
-use crate::api::{Call, RoutedCall};
 use crate::credential::doubt_about_id;
 use crate::telemetry::Facts;
 use crate::upstream::shows_other_time;
@@ -15,22 +14,6 @@ use crate::upstream::shows_other_time;
 const HINT: HeaderName = HeaderName::from_static("x-tcsign-hint");
 const REPLACED_KEY: &str = "the caller signed with what looks like a temporary key, and tcsign replaced it; \
     fetch that key through this same tcsign, which then leaves it in place, or send the call directly";
-
-/// A signed request that is over Tencent's limit.
-#[derive(Clone, Copy)]
-pub(super) struct Oversize {
-    size: usize,
-    limit: usize,
-}
-
-impl Oversize {
-    pub fn of(request: &Request<Bytes>, call: &RoutedCall) -> Option<Self> {
-        let query = request.uri().query().unwrap_or_default();
-        let size = request.body().len().max(query.len());
-        let limit = call.call().size_limit(call.service())?;
-        (size > limit).then_some(Self { size, limit })
-    }
-}
 
 pub(super) fn add(reply: &mut PeekedReply, call: &Call, tried: &Try, facts: &Facts) {
     if reply.reading.error().is_none() && reply.head.status.is_success() {

@@ -14,6 +14,7 @@ mod plan;
 mod presign;
 mod redirect;
 mod reply;
+mod tried;
 mod tries;
 mod tunnel;
 mod watch;

@@ -110,7 +110,7 @@ impl PeekedReply {
 
     fn patience(&self, api: Api) -> Duration {
         let plain = reply::plain(&self.head, &self.start);
-        if plain.is_empty() || api.reply_kind(&plain) == ReplyKind::Error {
+        if plain.is_empty() || api.replies().reply_kind(&plain) == ReplyKind::Error {
             MAX_WAIT_FOR_ERROR
         } else {
             MAX_HOLD

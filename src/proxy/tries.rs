@@ -10,9 +10,9 @@ use std::task::Poll;
 use bytes::Bytes;
 use hyper::{Request, StatusCode};
 
-use super::hint::{self, Oversize};
 use super::issued::{self, Signer};
-use super::{Inbound, PeekedReply, Plan, Proxy, Snapshot, offload, redirect};
+use super::tried::{Oversize, Try};
+use super::{Inbound, PeekedReply, Plan, Proxy, Snapshot, hint, offload, redirect};
 use crate::api::{self, Key, Signed, Stamp};
 use crate::base::clock::local_now;
 use crate::base::error::{Error, Kind, bad_request};
@@ -39,15 +39,6 @@ pub(super) struct Tries<'a> {
     pub has_followed_reload: bool,
     /// The retries made so far, by cause.
     spent: [usize; Retry::COUNT],
-}
-
-/// What one try was made with.
-pub(super) struct Try {
-    /// `None` if the call went with no signature of ours.
-    pub key: Option<Arc<Key>>,
-    signature: String,
-    pub clock_offset: i64,
-    pub oversize: Option<Oversize>,
 }
 
 impl<'a> Tries<'a> {

@@ -32,7 +32,9 @@ impl Watch {
         if record.is_audited()
             && let Some(api) = record.facts.api
         {
-            record.facts.request_id = api.request_id(&head.headers, &reply::plain(head, start));
+            record.facts.request_id = api
+                .replies()
+                .request_id(&head.headers, &reply::plain(head, start));
             tail = (reply.is_message && record.facts.request_id.is_none()).then(Vec::new);
         }
         record.facts.status = Some(head.status.as_u16());
@@ -77,7 +79,7 @@ impl Watch {
     pub fn ended(&mut self) {
         let facts = &mut self.record.facts;
         if let (Some(api), Some(tail)) = (facts.api, &self.tail) {
-            facts.request_id = api.request_id_at_end(tail);
+            facts.request_id = api.replies().request_id_at_end(tail);
         }
         if let (Some(api), Some(body)) = (facts.api, &self.possible_error)
             && let Reading::Error(error) = Reading::of(api, body, true)
@@ -99,7 +101,7 @@ pub(crate) fn note_message(facts: &mut Facts, message: &[u8]) {
         return;
     };
     if facts.request_id.is_none() {
-        facts.request_id = api.request_id(&HeaderMap::new(), message);
+        facts.request_id = api.replies().request_id(&HeaderMap::new(), message);
     }
     if facts.error_code.is_none()
         && let Reading::Error(error) = Reading::of(api, message, true)

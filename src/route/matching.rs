@@ -86,7 +86,7 @@ impl<'a> Match<'a> {
 
     /// The server to send the call to.
     pub fn endpoint(&self) -> Arc<Endpoint> {
-        let keeps_header_case = self.api.keeps_header_case();
+        let keeps_header_case = self.api.replies().keeps_header_case();
         let connect_to = || self.route.connect_to.clone();
         let endpoint = match (&self.route.upstream, self.bucket()) {
             (Some(upstream), None) if !keeps_header_case => return upstream.endpoint.clone(),

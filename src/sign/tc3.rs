@@ -158,7 +158,8 @@ impl StringToSign {
 
     /// Step 4: the `Authorization` header.
     pub fn authorization(&self, secret_id: &str, signature: &str) -> String {
-        let (scope, headers) = (self.scope(), self.signed_headers.as_str());
+        let scope = self.scope();
+        let headers = self.signed_headers.as_str();
         [
             ALGORITHM,
             " Credential=",

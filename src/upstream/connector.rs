@@ -21,6 +21,7 @@ pub(crate) struct Settings {
     pub egress: Egress,
 }
 
+/// Opens connections to Tencent, or to the sandbox in its place.
 pub(crate) struct Connector {
     pub settings: Settings,
     mode: Mode,

@@ -14,7 +14,7 @@ use hyper::{HeaderMap, Response};
 use super::cos::{self, Cos, CosCall};
 use super::dialect::Evidence;
 use super::protocol::Example;
-use super::reply::{self, ReplyKind, TencentError};
+use super::reply::{self, Replies, ReplyKind, TencentError};
 use super::wire::json;
 use super::{Api, Call, Dialect, Protocol, SideDoor, Verified, rest};
 use crate::base::error::Error;
@@ -91,6 +91,31 @@ impl Protocol for Ci {
         is_dead.then_some("a Cloud Infinite action is METHOD.first-segment, as in ci:POST.jobs")
     }
 
+    fn replies(&self) -> &'static dyn Replies {
+        &Self
+    }
+
+    fn recognises(&self, request: &Evidence<'_>) -> bool {
+        request.names_host_of(self)
+    }
+
+    fn dialect(&self, request: &Evidence<'_>) -> Dialect {
+        Cos.dialect(request)
+    }
+
+    fn write_verified(&self, verified: Verified<'_>) -> Response<String> {
+        Cos.write_verified(verified)
+    }
+
+    fn example(&self, _: &str, _: &str) -> Option<Example> {
+        Some(Example {
+            action: "GET.jobs".into(),
+            path_and_query: "/jobs".into(),
+        })
+    }
+}
+
+impl Replies for Ci {
     /// Its client is the COS SDK.
     fn keeps_header_case(&self) -> bool {
         true
@@ -119,24 +144,5 @@ impl Protocol for Ci {
 
     fn request_id_at_end(&self, _: &[u8]) -> Option<String> {
         None
-    }
-
-    fn recognises(&self, request: &Evidence<'_>) -> bool {
-        request.names_host_of(self)
-    }
-
-    fn dialect(&self, request: &Evidence<'_>) -> Dialect {
-        Cos.dialect(request)
-    }
-
-    fn write_verified(&self, verified: Verified<'_>) -> Response<String> {
-        Cos.write_verified(verified)
-    }
-
-    fn example(&self, _: &str, _: &str) -> Option<Example> {
-        Some(Example {
-            action: "GET.jobs".into(),
-            path_and_query: "/jobs".into(),
-        })
     }
 }

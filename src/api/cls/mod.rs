@@ -16,7 +16,7 @@ use super::cos::CosCall;
 use super::cos::hosts::is_region;
 use super::dialect::Evidence;
 use super::protocol::Example;
-use super::reply::{self, ReplyKind, TencentError};
+use super::reply::{self, Replies, ReplyKind, TencentError};
 use super::{Api, Call, Dialect, Protocol, SideDoor, Verified};
 use crate::base::error::Error;
 use crate::base::host::Host;
@@ -110,26 +110,8 @@ impl Protocol for Cls {
         is_dead.then_some("an upload to /structuredlog is cls:UploadLog")
     }
 
-    /// Its SDK looks the request id up in a plain dictionary.
-    fn keeps_header_case(&self) -> bool {
-        true
-    }
-
-    /// Only a reply with an error's status is looked at.
-    fn reply_kind(&self, _: &[u8]) -> ReplyKind {
-        ReplyKind::Error
-    }
-
-    fn read_error(&self, body: &[u8]) -> Option<TencentError> {
-        errors::read(body)
-    }
-
-    fn request_id(&self, headers: &HeaderMap, _: &[u8]) -> Option<String> {
-        reply::identifier(headers.get(errors::REQUEST_ID)?.as_bytes())
-    }
-
-    fn request_id_at_end(&self, _: &[u8]) -> Option<String> {
-        None
+    fn replies(&self) -> &'static dyn Replies {
+        &Self
     }
 
     fn recognises(&self, request: &Evidence<'_>) -> bool {
@@ -155,6 +137,30 @@ impl Protocol for Cls {
             action: "GET.logsets".into(),
             path_and_query: "/logsets".into(),
         })
+    }
+}
+
+impl Replies for Cls {
+    /// Its SDK looks the request id up in a plain dictionary.
+    fn keeps_header_case(&self) -> bool {
+        true
+    }
+
+    /// Only a reply with an error's status is looked at.
+    fn reply_kind(&self, _: &[u8]) -> ReplyKind {
+        ReplyKind::Error
+    }
+
+    fn read_error(&self, body: &[u8]) -> Option<TencentError> {
+        errors::read(body)
+    }
+
+    fn request_id(&self, headers: &HeaderMap, _: &[u8]) -> Option<String> {
+        reply::identifier(headers.get(errors::REQUEST_ID)?.as_bytes())
+    }
+
+    fn request_id_at_end(&self, _: &[u8]) -> Option<String> {
+        None
     }
 }
 

@@ -22,7 +22,7 @@ use hyper::{HeaderMap, Response};
 use super::call::Format;
 use super::dialect::Evidence;
 use super::protocol::Example;
-use super::reply::{self, ReplyKind, TencentError};
+use super::reply::{self, Replies, ReplyKind, TencentError};
 use super::wire::{headers, xml};
 use super::{Api, Call, Dialect, Protocol, SideDoor, Verified};
 use crate::base::error::Error;
@@ -116,28 +116,8 @@ impl Protocol for Cos {
         )
     }
 
-    /// The COS SDK hands the headers to its users as a plain dictionary.
-    fn keeps_header_case(&self) -> bool {
-        true
-    }
-
-    fn reply_kind(&self, start: &[u8]) -> ReplyKind {
-        errors::reply_kind(start)
-    }
-
-    fn read_error(&self, body: &[u8]) -> Option<TencentError> {
-        errors::read(body)
-    }
-
-    fn request_id(&self, headers: &HeaderMap, start: &[u8]) -> Option<String> {
-        let in_head = headers.get("x-cos-request-id");
-        let in_head = in_head.or_else(|| headers.get("x-amz-request-id"));
-        let in_head = in_head.map(HeaderValue::as_bytes);
-        reply::identifier(in_head.or_else(|| xml::element(start, "RequestId"))?)
-    }
-
-    fn request_id_at_end(&self, _: &[u8]) -> Option<String> {
-        None
+    fn replies(&self) -> &'static dyn Replies {
+        &Self
     }
 
     fn recognises(&self, request: &Evidence<'_>) -> bool {
@@ -176,6 +156,32 @@ impl Protocol for Cos {
             action: "GET".into(),
             path_and_query: "/hello.txt".into(),
         })
+    }
+}
+
+impl Replies for Cos {
+    /// The COS SDK hands the headers to its users as a plain dictionary.
+    fn keeps_header_case(&self) -> bool {
+        true
+    }
+
+    fn reply_kind(&self, start: &[u8]) -> ReplyKind {
+        errors::reply_kind(start)
+    }
+
+    fn read_error(&self, body: &[u8]) -> Option<TencentError> {
+        errors::read(body)
+    }
+
+    fn request_id(&self, headers: &HeaderMap, start: &[u8]) -> Option<String> {
+        let in_head = headers.get("x-cos-request-id");
+        let in_head = in_head.or_else(|| headers.get("x-amz-request-id"));
+        let in_head = in_head.map(HeaderValue::as_bytes);
+        reply::identifier(in_head.or_else(|| xml::element(start, "RequestId"))?)
+    }
+
+    fn request_id_at_end(&self, _: &[u8]) -> Option<String> {
+        None
     }
 }
 

@@ -7,21 +7,45 @@ mod request_id;
 mod v1;
 mod v1_parts;
 
-use hyper::Method;
 use hyper::http::request::Parts as Head;
+use hyper::{HeaderMap, Method};
 
 use super::Target;
+use super::reply::{Replies, ReplyKind, TencentError};
 use super::wire::{headers, path};
 use crate::base::error::{Error, Kind, bad_request};
 use crate::base::limits::KIB;
 pub(crate) use allowances::allowance;
-pub(super) use errors::{read_error, reply_kind};
-pub(super) use request_id::{request_id, request_id_at_end};
 pub(super) use v1::V1Call;
 pub(super) use v1_parts::is_credential as is_v1_credential;
 
 /// The longest query that Tencent takes.
 pub(super) const MAX_GET: usize = 32 * KIB;
+
+/// Replies in JSON, whose errors come inside a 200.
+pub(super) struct JsonReplies;
+
+impl Replies for JsonReplies {
+    fn keeps_header_case(&self) -> bool {
+        false
+    }
+
+    fn reply_kind(&self, start: &[u8]) -> ReplyKind {
+        errors::reply_kind(start)
+    }
+
+    fn read_error(&self, body: &[u8]) -> Option<TencentError> {
+        errors::read_error(body)
+    }
+
+    fn request_id(&self, headers: &HeaderMap, start: &[u8]) -> Option<String> {
+        request_id::request_id(headers, start)
+    }
+
+    fn request_id_at_end(&self, end: &[u8]) -> Option<String> {
+        request_id::request_id_at_end(end)
+    }
+}
 
 pub(super) fn check_head(head: &Head, body: &[u8]) -> Result<(), Error> {
     headers::refuse_ambiguity(&head.headers)?;

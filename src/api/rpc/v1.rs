@@ -14,7 +14,7 @@ use crate::api::claim::{self, Claim};
 use crate::api::wire::form::{Pair, Parameters};
 use crate::api::wire::headers;
 use crate::api::wire::multipart::{self, Part};
-use crate::api::{Key, Signed, Stamp, Target, target};
+use crate::api::{Api, Key, Signed, Stamp, Target, target};
 use crate::base::error::{Error, bad_request};
 use crate::base::limits::MIB;
 use crate::policy::Actions;
@@ -25,8 +25,8 @@ use crate::sign::{SecretKey, push_encoded};
 pub(crate) struct V1Call {
     head: Arc<Head>,
     action: Arc<str>,
-    /// API 3.0 needs one, and API 2.0 has none.
-    pub needs_version: bool,
+    /// API 2.0 or API 3.0.
+    api: Api,
     /// All that the caller sent, in signing order.
     parameters: Parameters,
     /// The unsigned parts of a multipart body; `None` for a query or form.
@@ -37,7 +37,12 @@ pub(crate) struct V1Call {
 }
 
 impl V1Call {
-    pub fn read(head: Arc<Head>, body: &Bytes, max_parameters: usize) -> Result<Self, Error> {
+    pub fn read(
+        api: Api,
+        head: Arc<Head>,
+        body: &Bytes,
+        max_parameters: usize,
+    ) -> Result<Self, Error> {
         let query = head.uri.query().unwrap_or_default();
         let mut parameters = Parameters::from_form(query.as_bytes(), max_parameters)?;
         let files = if body.is_empty() {
@@ -73,7 +78,7 @@ impl V1Call {
         Ok(Self {
             head,
             action,
-            needs_version: false,
+            api,
             algorithm,
             parameters,
             files,
@@ -191,7 +196,7 @@ impl Format for V1Call {
     }
 
     fn actions(&self, target: &Target) -> Actions {
-        Actions::named(target.host.first_label(), self.action.clone())
+        Actions::named(self.api.service(&target.host), self.action.clone())
     }
 
     fn region<'a>(&'a self, target: &'a Target) -> Option<&'a str> {
@@ -205,7 +210,7 @@ impl Format for V1Call {
     }
 
     fn check_target(&self, target: &Target) -> Result<(), Error> {
-        super::check_target(target, self.needs_version && !self.has("Version"))
+        super::check_target(target, self.api == Api::V3 && !self.has("Version"))
     }
 
     fn footprint(&self) -> usize {

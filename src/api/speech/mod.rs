@@ -15,7 +15,7 @@ use serde_json::json;
 
 use super::dialect::Evidence;
 use super::protocol::Example;
-use super::reply::{self, ReplyKind, TencentError};
+use super::reply::{self, Replies, ReplyKind, TencentError};
 use super::wire::headers::JSON;
 use super::wire::json;
 use super::{Api, Call, Dialect, Protocol, SideDoor, Verified, claim, rpc};
@@ -106,28 +106,8 @@ impl Protocol for Speech {
             .then_some("the actions of speech are asr:Stream, asr:Flash, tts:Stream and soe:Stream")
     }
 
-    /// Some WebSocket libraries want `Sec-WebSocket-Accept` spelled just so.
-    fn keeps_header_case(&self) -> bool {
-        true
-    }
-
-    /// Its `code` is as API 2.0's.
-    fn reply_kind(&self, start: &[u8]) -> ReplyKind {
-        rpc::reply_kind(start)
-    }
-
-    fn read_error(&self, body: &[u8]) -> Option<TencentError> {
-        errors::read(body)
-    }
-
-    /// Recognition knows a stream only by the id that its caller chose.
-    fn request_id(&self, _: &HeaderMap, start: &[u8]) -> Option<String> {
-        let id = json::member(start, "request_id").or_else(|| json::member(start, "voice_id"))?;
-        reply::identifier(&json::text(id))
-    }
-
-    fn request_id_at_end(&self, _: &[u8]) -> Option<String> {
-        None
+    fn replies(&self) -> &'static dyn Replies {
+        &Self
     }
 
     fn recognises(&self, request: &Evidence<'_>) -> bool {
@@ -160,6 +140,32 @@ impl Protocol for Speech {
 
     /// No call is a plain GET.
     fn example(&self, _: &str, _: &str) -> Option<Example> {
+        None
+    }
+}
+
+impl Replies for Speech {
+    /// Some WebSocket libraries want `Sec-WebSocket-Accept` spelled just so.
+    fn keeps_header_case(&self) -> bool {
+        true
+    }
+
+    /// Its `code` is as API 2.0's.
+    fn reply_kind(&self, start: &[u8]) -> ReplyKind {
+        rpc::JsonReplies.reply_kind(start)
+    }
+
+    fn read_error(&self, body: &[u8]) -> Option<TencentError> {
+        errors::read(body)
+    }
+
+    /// Recognition knows a stream only by the id that its caller chose.
+    fn request_id(&self, _: &HeaderMap, start: &[u8]) -> Option<String> {
+        let id = json::member(start, "request_id").or_else(|| json::member(start, "voice_id"))?;
+        reply::identifier(&json::text(id))
+    }
+
+    fn request_id_at_end(&self, _: &[u8]) -> Option<String> {
         None
     }
 }

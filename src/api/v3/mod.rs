@@ -16,7 +16,7 @@ use serde_json::json;
 
 use super::dialect::Evidence;
 use super::protocol::Example;
-use super::reply::{self, ReplyKind, TencentError};
+use super::reply::{self, Replies};
 use super::rpc::{self, V1Call};
 use super::wire::headers::{self, JSON};
 use super::{Api, Call, Dialect, ErrorReply, Protocol, SideDoor, Verified};
@@ -87,8 +87,8 @@ impl Protocol for V3 {
             let call = Tc3Call::read(head.clone(), body, max_parameters)?;
             return Ok(Call::new(Api::V3, head, call));
         }
-        let mut call = V1Call::read(head.clone(), &body, max_parameters)?;
-        call.needs_version = true;
+        let call = V1Call::read(Api::V3, head.clone(), &body, max_parameters)?;
+
         Ok(Call::new(Api::V3, head, call))
     }
 
@@ -101,24 +101,8 @@ impl Protocol for V3 {
         None
     }
 
-    fn keeps_header_case(&self) -> bool {
-        false
-    }
-
-    fn reply_kind(&self, start: &[u8]) -> ReplyKind {
-        rpc::reply_kind(start)
-    }
-
-    fn read_error(&self, body: &[u8]) -> Option<TencentError> {
-        rpc::read_error(body)
-    }
-
-    fn request_id(&self, headers: &HeaderMap, start: &[u8]) -> Option<String> {
-        rpc::request_id(headers, start)
-    }
-
-    fn request_id_at_end(&self, end: &[u8]) -> Option<String> {
-        rpc::request_id_at_end(end)
+    fn replies(&self) -> &'static dyn Replies {
+        &rpc::JsonReplies
     }
 
     fn recognises(&self, request: &Evidence<'_>) -> bool {

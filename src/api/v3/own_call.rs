@@ -7,6 +7,7 @@ use hyper::Request;
 use hyper::header::{AUTHORIZATION, CONTENT_TYPE, HeaderValue};
 use serde_json::Value;
 
+use crate::api::reply::Replies;
 use crate::api::reply::TencentError;
 use crate::api::wire::headers::{self, JSON, TC_ACTION};
 use crate::api::{Api, Defaults, Key, Stamp, Target, rpc};
@@ -63,6 +64,6 @@ impl OwnCall<'_> {
 
     /// The error in the whole body of a reply.
     pub fn error_in(body: &[u8]) -> Option<TencentError> {
-        rpc::read_error(body)
+        rpc::JsonReplies.read_error(body)
     }
 }

@@ -7,6 +7,7 @@ use hyper::header::{AUTHORIZATION, HeaderName, HeaderValue};
 use hyper::http::request::Parts as Head;
 use hyper::{HeaderMap, StatusCode, Uri};
 
+use super::SECURITY_TOKEN;
 use super::claim::CallersSignature;
 use super::payload::{CONTENT_SHA256, Payload};
 use crate::api::call::Format;
@@ -23,7 +24,6 @@ use crate::sign::s3::{self, CanonicalRequest, StringToSign};
 
 const ACL: HeaderName = HeaderName::from_static("x-amz-acl");
 const DATE: HeaderName = HeaderName::from_static("x-amz-date");
-pub(super) const SECURITY_TOKEN: HeaderName = HeaderName::from_static("x-amz-security-token");
 
 /// What AWS's SDKs sign for where they know no region.
 const DEFAULT_REGION: &str = "us-east-1";

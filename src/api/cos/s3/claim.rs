@@ -8,7 +8,7 @@ use hyper::http::request::Parts as Head;
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
 
-use super::call::SECURITY_TOKEN;
+use super::SECURITY_TOKEN;
 use super::payload::CONTENT_SHA256;
 use crate::api::claim::{self, Claim};
 use crate::api::wire::form::{self, Parameters};

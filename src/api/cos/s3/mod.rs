@@ -10,13 +10,15 @@ mod claim;
 pub(super) mod errors;
 mod payload;
 
-use hyper::header::AUTHORIZATION;
+use hyper::header::{AUTHORIZATION, HeaderName};
 use hyper::http::request::Parts as Head;
 
 use crate::api::wire::form;
 pub(super) use call::S3Call;
 pub(super) use claim::secret_ids;
 pub(super) use payload::is_held;
+
+const SECURITY_TOKEN: HeaderName = HeaderName::from_static("x-amz-security-token");
 
 /// Whether `head` shows an AWS signature, V4 or V2, or the payload header that goes with V4.
 pub(super) fn is_s3(head: &Head) -> bool {
