@@ -1,7 +1,7 @@
 //! What is prepared for a command before it starts.
 
-use std::fs;
-use std::io;
+use std::fs::{self, File};
+use std::io::{self, Write};
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
@@ -64,11 +64,14 @@ impl Setup {
         if let Some((_, path)) = self.bundles.iter().find(|(sources, _)| *sources == own) {
             return Ok(path.clone());
         }
-        let mut pem = [self.ca_pem.as_bytes(), &self.roots.pem].concat();
+        let name = format!("bundle-{}.pem", self.bundles.len());
+        let path = self.folder().join(name);
+        let mut file = File::create_new(&path)?;
+        file.write_all(self.ca_pem.as_bytes())?;
         for source in &own {
-            pem.extend(trust::certificates_at(source));
+            file.write_all(&trust::certificates_at(source))?;
         }
-        let path = self.write(format!("bundle-{}.pem", self.bundles.len()), pem)?;
+        file.write_all(&self.roots.pem)?;
         self.bundles.push((own, path.clone()));
         Ok(path)
     }

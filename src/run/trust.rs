@@ -1,6 +1,7 @@
 //! The CA bundles that the command is given. Each holds our CA beside what was trusted before.
 //!
-//! This is on the way to every command's start, so certificates are copied as text and not parsed.
+//! This is on the way to every command's start, so certificates are copied as text and not parsed,
+//! and as seldom as can be: fresh memory for a copy of the roots is a large part of that time.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -56,10 +57,17 @@ impl Roots {
     }
 
     fn add(&mut self, source: &Path) {
-        if !self.includes(source) {
-            self.pem.extend(certificates_at(source));
-            self.sources.push(source.to_owned());
+        if self.includes(source) {
+            return;
         }
+        if self.pem.is_empty() && system_bundle() == Some(source) {
+            // It holds no private key, so it need not be sifted.
+            self.pem = fs::read(source).unwrap_or_default();
+        } else {
+            self.pem.push(b'\n');
+            self.pem.extend(certificates_at(source));
+        }
+        self.sources.push(source.to_owned());
     }
 }
 

@@ -4,38 +4,48 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::io;
 use std::net::IpAddr;
+use std::path::Path;
 
 use super::mounts::{Mount, Mounts};
 use crate::run::runtimes::java;
 use crate::run::setup::Setup;
 use crate::run::trust::SYSTEM_BUNDLES;
 
+const RESOLV_CONF: &str = "nameserver 127.0.0.1\n";
 /// Where Linux distributions keep the roots for their own builds of Java.
 const JAVA_STORES: [&str; 2] = ["/etc/ssl/certs/java/cacerts", "/etc/pki/java/cacerts"];
+
+/// Writes a file's replacement to a path, given the file's content.
+type Change<'a> = &'a dyn Fn(&Path, &[u8]) -> io::Result<()>;
 
 pub(super) fn replace(setup: &Setup, mounts: &mut Mounts) -> io::Result<()> {
     let mut count = 0;
     // A file that is missing needs no change: the defaults are to ask 127.0.0.1.
-    let mut replace = |paths: &[&str], change: &dyn Fn(&[u8]) -> Vec<u8>| {
+    let mut replace = |paths: &[&str], change: Change<'_>| {
         for real in BTreeSet::from_iter(paths.iter().flat_map(fs::canonicalize)) {
             if let Ok(old) = fs::read(&real) {
                 count += 1;
-                let copy = setup.write(format!("system-{count}"), change(&old))?;
+                let copy = setup.folder().join(format!("system-{count}"));
+                change(&copy, &old)?;
                 mounts.force(&real, Mount::ReadOnly(copy));
             }
         }
         io::Result::Ok(())
     };
-    let ca = setup.ca_pem.as_bytes();
-    replace(&["/etc/resolv.conf"], &|_| "nameserver 127.0.0.1\n".into())?;
+    replace(&["/etc/resolv.conf"], &as_text(|_| RESOLV_CONF.into()))?;
     replace(&["/etc/nsswitch.conf"], &as_text(with_plain_dns))?;
     replace(&["/etc/hosts"], &as_text(with_loopback_alone))?;
-    replace(&SYSTEM_BUNDLES, &|roots| [ca, roots].concat())?;
-    replace(&JAVA_STORES, &|store| java::store_with(store, ca))
+    let ca = setup.ca_pem.as_bytes();
+    replace(&SYSTEM_BUNDLES, &|copy, roots| {
+        fs::write(copy, [ca, roots].concat())
+    })?;
+    replace(&JAVA_STORES, &|copy, store| {
+        java::write_store_with(copy, store, ca)
+    })
 }
 
-fn as_text(change: fn(&str) -> String) -> impl Fn(&[u8]) -> Vec<u8> {
-    move |old| change(&String::from_utf8_lossy(old)).into()
+fn as_text(change: fn(&str) -> String) -> impl Fn(&Path, &[u8]) -> io::Result<()> {
+    move |copy, old| fs::write(copy, change(&String::from_utf8_lossy(old)))
 }
 
 /// Other sources of names, such as systemd's, would ask a service outside.

@@ -1,8 +1,14 @@
 //! Java's trust stores. JKS is written here because every JVM reads it, and keytool is slow.
 
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+
 use rustls::RootCertStore;
 use rustls::pki_types::CertificateDer;
 use sha1::{Digest, Sha1};
+
+use crate::base::limits::KIB;
 
 const MAGIC: u32 = 0xFEED_FEED;
 const VERSION: u32 = 2;
@@ -12,26 +18,34 @@ const SALT: &str = "Mighty Aphrodite";
 /// A DER sequence whose length is in the next two bytes, as every certificate's is.
 const SEQUENCE: [u8; 2] = [0x30, 0x82];
 
-/// A JKS store that trusts `roots`. Java checks `password` only if it is given one.
-pub(super) fn write(roots: &[CertificateDer<'_>], password: &str) -> Vec<u8> {
-    let mut store = Vec::new();
+/// Writes a JKS store that trusts `roots`. Java checks `password` only if it is given one.
+pub(super) fn write(path: &Path, roots: &[CertificateDer<'_>], password: &str) -> io::Result<()> {
+    let password: Vec<u8> = password.encode_utf16().flat_map(u16::to_be_bytes).collect();
+    let mut digest = Sha1::new_with_prefix(password).chain_update(SALT);
+    let mut store = BufWriter::with_capacity(32 * KIB, File::create_new(path)?);
+    let mut put = |bytes: &[u8]| {
+        digest.update(bytes);
+        store.write_all(bytes)
+    };
     for number in [MAGIC, VERSION, roots.len() as u32] {
-        store.extend(number.to_be_bytes());
+        put(&number.to_be_bytes())?;
     }
     for (index, root) in roots.iter().enumerate() {
-        let created = 0_u64;
-        store.extend(TRUSTED_CERTIFICATE.to_be_bytes());
-        write_text(&mut store, &index.to_string());
-        store.extend(created.to_be_bytes());
-        write_text(&mut store, "X.509");
-        store.extend((root.len() as u32).to_be_bytes());
-        store.extend_from_slice(root);
+        put(&entry_head(&index.to_string(), root))?;
+        put(root)?;
     }
-    let password: Vec<u8> = password.encode_utf16().flat_map(u16::to_be_bytes).collect();
-    let digest = Sha1::new_with_prefix(password).chain_update(SALT);
-    let digest = digest.chain_update(&store).finalize();
-    store.extend(digest);
-    store
+    store.write_all(&digest.finalize())?;
+    store.flush()
+}
+
+fn entry_head(alias: &str, certificate: &[u8]) -> Vec<u8> {
+    let created = 0_u64;
+    let mut head = Vec::from(TRUSTED_CERTIFICATE.to_be_bytes());
+    write_text(&mut head, alias);
+    head.extend(created.to_be_bytes());
+    write_text(&mut head, "X.509");
+    head.extend((certificate.len() as u32).to_be_bytes());
+    head
 }
 
 fn write_text(store: &mut Vec<u8>, text: &str) {
@@ -41,7 +55,7 @@ fn write_text(store: &mut Vec<u8>, text: &str) {
 
 /// The certificates in a JKS store, or in a PKCS #12 store with no password. Both hold them as plain
 /// DER, so searching for them spares us a parser for each.
-pub(super) fn certificates(store: &[u8]) -> Vec<CertificateDer<'static>> {
+pub(super) fn certificates(store: &[u8]) -> Vec<CertificateDer<'_>> {
     let mut found = Vec::new();
     let mut rest = store;
     while let Some(start) = memchr::memmem::find(rest, &SEQUENCE) {
@@ -49,7 +63,7 @@ pub(super) fn certificates(store: &[u8]) -> Vec<CertificateDer<'static>> {
         match certificate_at(rest) {
             Some(certificate) => {
                 rest = &rest[certificate.len()..];
-                found.push(certificate.into_owned());
+                found.push(certificate);
             }
             None => rest = &rest[1..],
         }
@@ -80,7 +94,10 @@ mod tests {
             let pem = Authority::in_memory(&[]).unwrap().certificate_pem;
             CertificateDer::from_pem_slice(pem.as_bytes()).unwrap()
         });
-        let store = write(&roots, "");
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("store");
+        write(&path, &roots, "").unwrap();
+        let store = std::fs::read(path).unwrap();
         assert_eq!(certificates(&store), roots);
         assert_eq!(certificates(&store[..store.len() - 30]), roots[..1]);
     }

@@ -20,7 +20,8 @@ const OPTION_VARIABLES: [&str; 3] = ["JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_
 const USUAL_PASSWORD: &str = "changeit";
 
 pub(super) fn prepare(setup: &mut Setup) -> io::Result<()> {
-    let store = setup.write("roots.jks", trust_store(setup))?;
+    let store = setup.folder().join("roots.jks");
+    write_trust_store(&store, setup)?;
     let host = setup.proxy.ip();
     let port = setup.proxy.port();
     let options = format!(
@@ -53,35 +54,32 @@ fn quoted(path: &Path) -> String {
 }
 
 /// Our CA, and all that the user's Java trusts now.
-fn trust_store(setup: &Setup) -> Vec<u8> {
+fn write_trust_store(path: &Path, setup: &Setup) -> io::Result<()> {
     let environment = &setup.environment;
     let password = own_property(environment, "javax.net.ssl.trustStorePassword");
     let password = password.as_deref().unwrap_or(USUAL_PASSWORD);
     let jdk = jdk_home(environment);
     let named = own_property(environment, "javax.net.ssl.trustStore").map(PathBuf::from);
 
-    let mut roots = Vec::new();
-    if let Some(store) = &named {
-        roots = keystore::certificates(&fs::read(store).unwrap_or_default());
-        if roots.is_empty() && store.is_file() {
-            roots = decrypt(store, password, jdk.as_deref(), environment);
-        }
-    } else if let Some(store) = jdk.as_deref().and_then(default_store) {
-        roots = keystore::certificates(&fs::read(store).unwrap_or_default());
+    let in_use = named.clone().or_else(|| default_store(jdk.as_deref()?));
+    let content = in_use.and_then(|store| fs::read(store).ok());
+    let mut roots = keystore::certificates(content.as_deref().unwrap_or_default());
+    if let Some(store) = named.filter(|store| roots.is_empty() && store.is_file()) {
+        roots = decrypt(&store, password, jdk.as_deref(), environment);
     }
     if roots.is_empty() {
         roots = from_pem(&setup.roots.pem);
     }
     roots.extend(from_pem(setup.ca_pem.as_bytes()));
-    keystore::write(&roots, password)
+    keystore::write(path, &roots, password)
 }
 
-/// A copy of a JDK's own `store` that has the certificates in `pem` too.
+/// Writes a copy of a JDK's own `store` that has the certificates in `pem` too.
 #[cfg(target_os = "linux")]
-pub(in crate::run) fn store_with(store: &[u8], pem: &[u8]) -> Vec<u8> {
+pub(in crate::run) fn write_store_with(path: &Path, store: &[u8], pem: &[u8]) -> io::Result<()> {
     let mut roots = keystore::certificates(store);
     roots.extend(from_pem(pem));
-    keystore::write(&roots, USUAL_PASSWORD)
+    keystore::write(path, &roots, USUAL_PASSWORD)
 }
 
 /// The last value that the user's options give to a system property.
