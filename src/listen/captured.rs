@@ -26,13 +26,9 @@ pub(super) async fn connect(
     let request = Request::connect(format!("{}:443", host.name())).body(());
     let (head, ()) = request.map_err(io::Error::other)?.into_parts();
     let opened = shared.proxy.connect(&head, entry).await;
-    opened.map(Some).map_err(|refusal| {
-        // The caller sees only a closed connection.
-        let body = refusal.into_body().into_bytes();
-        let reason = String::from_utf8_lossy(&body);
-        tracing::warn!("no tunnel to {}: {}", host.name(), reason.trim());
-        io::ErrorKind::ConnectionRefused.into()
-    })
+    // The caller sees only a closed connection. The proxy has logged why.
+    let opened = opened.map_err(|_| io::ErrorKind::ConnectionRefused)?;
+    Ok(Some(opened))
 }
 
 /// Leaves the hello unread, since the real host may have to see it. rustls bounds its size.

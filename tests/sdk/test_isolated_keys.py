@@ -190,6 +190,12 @@ def test_a_key_is_not_inherited_as_an_open_file(machine, flags, read):
     assert seen == Path("/etc/passwd").read_text()
 
 
+def test_an_audit_log_that_a_flag_names_cannot_be_changed(machine):
+    script = f"{CALL} >&2; echo forged >> log || echo refused"
+    assert output(machine.inside(script, "--isolate --audit-log log")) == "refused\n"
+    assert json.loads(output(machine.outside("cat log")))["status"] == 200
+
+
 def test_a_key_file_that_is_replaced_stays_hidden(machine):
     script = f"echo ready; read _; cat ~/secrets/* ~/.tccli/*.credential; {CALL}"
     isolated = f"tcsign run --isolate -- sh -c {shlex.quote(script)}"
@@ -204,6 +210,8 @@ def test_a_key_file_that_is_replaced_stays_hidden(machine):
 def test_ordinary_work_is_unchanged_and_nothing_is_left(machine):
     work = "id -u; id -g; pwd; echo $HOME; echo made > file; cat file"
     assert output(machine.inside(work)) == output(machine.outside(work))
+    by_link = "ln -s work ../link; cd ../link; tcsign run --isolate -- printenv PWD"
+    assert output(machine.outside(by_link)) == f"{machine.root}/home/link\n"
     # The pipe would stay open if this outlived the command.
     assert machine.inside("sleep 600 & exit 7").returncode == 7
     assert output(machine.outside("ls . $TMPDIR")).split() == [

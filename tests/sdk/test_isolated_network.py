@@ -118,7 +118,9 @@ def test_other_hosts_are_tunnelled_and_audited(home, upstream, egress, curl):
 def test_other_hosts_can_be_refused(home, upstream, egress, curl):
     keyring = only_api_3(home, upstream, "refuse")
     for url in ("https://other.test/", "http://other.test/"):
-        assert isolate(keyring, *curl, "--fail", url).returncode != 0
+        result = isolate(keyring, *curl, "--fail", url)
+        assert result.returncode != 0
+        assert result.stderr.count('no route matches the host "other.test"') == 1
     assert egress == []
     assert len(audited(home)) == 2
 

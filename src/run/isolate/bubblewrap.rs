@@ -165,9 +165,9 @@ fn spawn(
     ]);
     add_identity(&mut command)?;
     add_system_folders(&mut command);
+    command.arg("--chdir").arg(working_folder(&mounts)?);
     command.args(mounts.into_arguments());
     command.arg("--seccomp").arg(filter.as_raw_fd().to_string());
-    command.arg("--chdir").arg(std::env::current_dir()?);
     command.arg("--").arg(helper).args(for_helper);
 
     let (near, far) = Channel::pair()?;
@@ -177,6 +177,15 @@ fn spawn(
         .stderr(Stdio::piped());
     fcntl_setfd(&filter, FdFlags::empty())?;
     Ok((command.spawn()?, near))
+}
+
+/// bubblewrap puts it in `PWD`, so it keeps the links by which the user came there, if they show.
+fn working_folder(mounts: &Mounts) -> io::Result<PathBuf> {
+    let real = std::env::current_dir()?;
+    let leads_there = |path: &PathBuf| path.canonicalize().is_ok_and(|end| end == real);
+    let as_typed = std::env::var_os("PWD").map(PathBuf::from);
+    let as_typed = as_typed.filter(|path| path.is_absolute() && !mounts.is_covered(path));
+    Ok(as_typed.filter(leads_there).unwrap_or(real))
 }
 
 /// In a user namespace root would lose its rights over other users' files, so it has one only if
