@@ -9,6 +9,7 @@ use hyper::{Request, Response};
 
 use crate::api::reply::{self, Reading};
 use crate::api::wire::headers;
+use crate::api::wire::websocket::Frames;
 use crate::api::{Api, BodyScan, Defaults, Dialect, Key, RoutedCall, Stamp, Target};
 use crate::base::env::Env;
 use crate::base::host::Host;
@@ -190,6 +191,7 @@ pub fn replies(data: &[u8]) {
         .expect("a valid head");
     let (zipped, ()) = zipped.into_parts();
     assert!(reply::plain(&zipped, data).len() <= reply::MAX_ERROR + 1);
+    assert_eq!(messages(data, 1), messages(data, 64));
     let json = serde_json::from_slice::<serde_json::Value>(data);
     for api in Api::ALL {
         api.replies().request_id(&zipped.headers, data);
@@ -206,6 +208,16 @@ pub fn replies(data: &[u8]) {
             );
         }
     }
+}
+
+/// The text messages in a WebSocket's bytes, when they come in pieces of `size`.
+fn messages(data: &[u8], size: usize) -> Vec<Vec<u8>> {
+    let mut frames = Frames::default();
+    let mut messages = Vec::new();
+    for piece in data.chunks(size) {
+        frames.follow(piece, |text| messages.push(text.to_vec()));
+    }
+    messages
 }
 
 /// Any file loads or is refused.

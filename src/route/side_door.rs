@@ -43,11 +43,11 @@ impl Routes {
             denies_any(rules, &door) || (rules.allow.is_some() && !has_own_service)
         };
         if !door.keeps_names && route.policy.rules().into_iter().any(misses_the_call) {
-            return Err(way_round(route, host, &door));
+            return Err(way_round(route, host, &door, service));
         }
         let mut earlier = self.iter().take_while(|other| !Arc::ptr_eq(other, route));
         match earlier.find(|other| other.admits(client) && guards(other, &door)) {
-            Some(guard) => Err(way_round(guard, host, &door)),
+            Some(guard) => Err(way_round(guard, host, &door, service)),
             None => Ok(()),
         }
     }
@@ -81,13 +81,17 @@ fn denies_any(rules: &Rules, door: &SideDoor<'_>) -> bool {
     rules.deny.iter().any(|rule| rule.is_about(door.service))
 }
 
-fn way_round(guard: &Route, host: &Host, door: &SideDoor<'_>) -> Error {
+fn way_round(guard: &Route, host: &Host, door: &SideDoor<'_>, service: &str) -> Error {
     let name = host.name();
+    let mut remedy = format!("to permit it, put a route with host = \"{name}\" first");
+    if service != door.service {
+        remedy += &format!(", or allow \"{service}:*\" beside what else you need");
+    }
     Kind::Forbidden.because(
         format!(
             "a call to {name} could get round the rules for {} on route {:?}",
             door.service, guard.name
         ),
-        format!("to permit it, put a route with host = \"{name}\" first"),
+        remedy,
     )
 }

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 from websockets.sync.server import serve
 
-from harness import keys, verify
+from harness import keys, process, verify
 from harness.message import Rejected
 from harness.process import PROGRAMS, TCSIGN, execute, output, run
 from harness.upstream import new_tls
@@ -66,6 +66,14 @@ def test_a_minute_of_audio_both_ways(keyring, upstream, library, url, credential
     result = run(keyring(ROUTE, credential=credential), *command(library, url))
     assert json.loads(output(result)) == {"code": 0, "received": A_MINUTE}
     assert upstream.keys == [key]
+
+
+@either_library
+def test_serve_needs_two_variables(keyring, library):
+    with process.serve(keyring(ROUTE)) as proxy:
+        variables = {"https_proxy": proxy.url, "SSL_CERT_FILE": proxy.ca_file()}
+        result = execute(*command(library, RECOGNITION), **variables)
+    assert json.loads(output(result))["received"] == A_MINUTE
 
 
 def test_a_wrong_key_is_reported_in_a_frame_and_explained(keyring):
