@@ -19,8 +19,9 @@ fn an_idle_connection_outlasts_a_head_that_has_begun() {
     let limits = "[limits]\nheader_timeout = \"200ms\"\nkeep_alive_timeout = \"1m\"";
     let (_upstream, proxy) = pair("", limits);
     let call = format!("GET {V2}?Action=Run");
-    let [mut idle, mut slow] = [proxy.connect(), proxy.connect()];
+    let mut idle = proxy.connect();
     idle.call(&call, "").assert_ok();
+    let mut slow = proxy.connect();
     slow.call(&call, "").assert_ok();
     assert!(slow.send("GET / HT").closes());
     idle.call(&call, "").assert_ok();
