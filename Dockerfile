@@ -9,6 +9,7 @@ ENV CARGO_BUILD_TARGET=host-tuple \
     RUSTFLAGS="-C target-feature=+crt-static"
 
 # Dependencies are built against an empty program, so this layer outlives changes to the source.
+COPY .cargo/config.toml .cargo/
 COPY Cargo.toml Cargo.lock ./
 RUN mkdir src benches \
     && printf '//! Empty.\nfn main() {}\n' | tee src/main.rs > benches/sign.rs \
