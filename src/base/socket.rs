@@ -16,12 +16,20 @@ const MAX_JOINED: usize = 2 * KIB;
 pub(crate) trait Transport: AsyncRead + AsyncWrite + Send + Sync + Unpin + 'static {
     /// Makes the close look like a failure to the peer, where the transport can.
     fn reset_on_close(&self) {}
+
+    /// Lets what is written next share its last packet with the close, which must follow at once.
+    fn expect_close(&self) {}
 }
 
 impl Transport for TcpStream {
     fn reset_on_close(&self) {
         // If this fails the peer has gone already.
         let _ = self.set_zero_linger();
+    }
+
+    #[cfg(target_os = "linux")]
+    fn expect_close(&self) {
+        let _ = rustix::net::sockopt::set_tcp_cork(self, true);
     }
 }
 
@@ -33,6 +41,10 @@ impl Transport for tokio_rustls::client::TlsStream<Socket> {}
 impl Transport for tokio_rustls::server::TlsStream<Socket> {
     fn reset_on_close(&self) {
         self.get_ref().0.transport.reset_on_close();
+    }
+
+    fn expect_close(&self) {
+        self.get_ref().0.expect_close();
     }
 }
 
@@ -55,6 +67,11 @@ impl Socket {
             resets_unless_shut_down: false,
             reads_past_write_errors: false,
         }
+    }
+
+    /// See [`Transport::expect_close`].
+    pub fn expect_close(&self) {
+        self.transport.expect_close();
     }
 
     /// Puts back bytes that were read too early.

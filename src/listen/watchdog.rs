@@ -15,7 +15,8 @@ use std::task::{Context, Poll, ready};
 
 use bytes::Bytes;
 use hyper::body::{Body, Frame, Incoming, SizeHint};
-use hyper::{Request, Version};
+use hyper::header::UPGRADE;
+use hyper::{Method, Request, Version};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 use crate::api::wire::headers::has_connection_option;
@@ -37,6 +38,8 @@ pub(super) struct Activity {
     has_head_begun: AtomicBool,
     /// Whether the caller has said that no request follows this one.
     is_last_call: AtomicBool,
+    /// Whether the close is sure to follow this call's reply.
+    closes_after_reply: AtomicBool,
     input_end: Arc<InputEnd>,
 }
 
@@ -76,6 +79,8 @@ impl Activity {
         let is_last_call = has("close") || (is_http_10 && !has("keep-alive"));
         self.is_http_10.store(is_http_10, Relaxed);
         self.is_last_call.store(is_last_call, Relaxed);
+        let closes_after_reply = is_last_call && !may_open_tunnel(&request);
+        self.closes_after_reply.store(closes_after_reply, Relaxed);
         self.has_head_begun.store(false, Relaxed);
         self.step();
         self.is_answering.store(true, Relaxed);
@@ -90,6 +95,11 @@ impl Activity {
         self.has_muted_hyper.load(Relaxed)
     }
 
+    /// Whether hyper holds all that is left of the connection's last reply.
+    fn is_finishing(&self) -> bool {
+        self.closes_after_reply.load(Relaxed) && !self.is_answering.load(Relaxed)
+    }
+
     fn step(&self) {
         self.steps.store(self.steps.load(Relaxed) + 1, Relaxed);
     }
@@ -98,6 +108,11 @@ impl Activity {
         self.is_write_blocked.store(write.is_pending(), Relaxed);
         write
     }
+}
+
+/// Python's CONNECT, for one, is HTTP/1.0 and so looks like a last call.
+fn may_open_tunnel<B>(request: &Request<B>) -> bool {
+    request.method() == Method::CONNECT || request.headers().contains_key(UPGRADE)
 }
 
 /// Lives from a request's head to its reply's end.
@@ -182,6 +197,9 @@ impl AsyncWrite for WatchedSocket<'_> {
         }
         // An HTTP/1.0 reply may end at the close, so only a reset can show that it was cut short.
         socket.resets_unless_shut_down = activity.is_http_10.load(Relaxed);
+        if activity.is_finishing() {
+            socket.expect_close();
+        }
         let written = activity.note(Pin::new(socket).poll_write_vectored(cx, bufs));
         if written.is_ready() {
             activity.step();
@@ -205,5 +223,19 @@ impl AsyncWrite for WatchedSocket<'_> {
     /// The socket may go on as a tunnel, so closing it is left to its owner.
     fn poll_shutdown(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
         Poll::Ready(Ok(()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_connect_or_an_upgrade_may_outlive_its_reply() {
+        let may =
+            |request: hyper::http::request::Builder| may_open_tunnel(&request.body(()).unwrap());
+        assert!(may(Request::connect("a.test:443")));
+        assert!(may(Request::get("/").header(UPGRADE, "websocket")));
+        assert!(!may(Request::get("/").header("connection", "close")));
     }
 }
