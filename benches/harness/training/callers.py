@@ -42,6 +42,8 @@ class Callers:
                 request = self._addressed(call.request, way)
                 if call is calls[-1] and random.random() < 0.5:
                     request = request.with_header("connection", "close")
+                if random.random() < 0.6:
+                    request = _in_title_case(request)
                 _send(request, connection, in_two=random.random() < 0.3)
                 _expect(call, connection)
         return len(calls)
@@ -64,6 +66,11 @@ class Callers:
             request = replace(request, target=f"/{request.host}{request.target}")
             return request.with_header("host", f"{LOOPBACK}:{self.port}")
         return request
+
+
+def _in_title_case(request: Request) -> Request:
+    headers = {name.title(): value for name, value in request.headers.items()}
+    return replace(request, headers=headers)
 
 
 def _send(request: Request, connection: socket.socket, *, in_two: bool) -> None:

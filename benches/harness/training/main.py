@@ -9,12 +9,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from .. import certificates, tcsign
+from ..calls import V2_HOST
 from ..command import Failure, progress
 from ..process import free_port, serve
 from . import upstream
 from .callers import Callers
 
-HOST_PATTERNS = "*.tencentcloudapi.com", "*.api.qcloud.com", "*.cos.*.myqcloud.com"
+HOST_PATTERNS = "*.tencentcloudapi.com", V2_HOST, "*.cos.*.myqcloud.com"
 CONNECTIONS = 1_200
 CONNECTIONS_AT_ONCE = 16
 
@@ -26,13 +27,14 @@ def main(folder: Path) -> None:
     os.environ["LLVM_PROFILE_FILE"] = str(profiles / "%p.profraw")
 
     tls = certificates.issue(folder)
-    with upstream.start(tls) as port:
-        routes = [{"host": pattern} for pattern in HOST_PATTERNS]
+    routes = [{"host": pattern} for pattern in HOST_PATTERNS]
+    with upstream.start(tls, ssl.TLSVersion.TLSv1_3) as port:
         keyring = tcsign.Keyring(folder / "keyring.toml", routes, port, tls.ca)
-        logged = replace(keyring, audit_log=folder / "audit.log")
         _serve(keyring, range(CONNECTIONS), profiles)
-        _serve(logged, range(CONNECTIONS, 2 * CONNECTIONS), profiles)
         _command(keyring, "run", "--", "true")
+    with upstream.start(tls, ssl.TLSVersion.TLSv1_2) as port:
+        logged = replace(keyring, upstream_port=port, audit_log=folder / "audit.log")
+        _serve(logged, range(CONNECTIONS, 2 * CONNECTIONS), profiles)
 
 
 def _serve(keyring: tcsign.Keyring, seeds: range, profiles: Path) -> None:
@@ -53,4 +55,7 @@ def _serve(keyring: tcsign.Keyring, seeds: range, profiles: Path) -> None:
 
 def _command(keyring: tcsign.Keyring, *words: str) -> str:
     command = [str(tcsign.binary()), "--config", str(keyring.path), *words]
-    return subprocess.check_output(command, text=True)
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if done.returncode != 0:
+        raise Failure(done.stderr)
+    return done.stdout

@@ -44,6 +44,8 @@ def _parameters(random: Random) -> dict[str, str]:
     parameters = {"Action": random.choice(READS), "Region": "sh"}
     for index in range(random.choice((0, 1, 2, 4, 12))):
         parameters[f"Filters.{index}.Values.0"] = random.choice(WORDS)
+    if random.random() < 0.5:
+        parameters |= {"zoneId": "100003", "searchWord": "db", "project_id": "0"}
     if random.random() < 0.25:  # as an SDK signs with a placeholder key
         parameters |= {"SecretId": "AKIDplaceholder", "Signature": "c2ln="}
         parameters |= {"Timestamp": "1704067200", "Nonce": "11886"}

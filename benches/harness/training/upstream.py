@@ -68,10 +68,14 @@ class _Server(ThreadingHTTPServer):
 
 
 @contextmanager
-def start(tls: Certificates) -> Iterator[int]:
+def start(tls: Certificates, version: ssl.TLSVersion) -> Iterator[int]:
     """Serves TLS on the free port that it yields."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(tls.certificate, tls.key)
+    context.maximum_version = version
+    context.set_ciphers("ECDHE+AES128")
+    # Not the client's first choice, so TLS 1.3 has to ask for a second hello.
+    context.set_ecdh_curve("prime256v1")
     with _Server((LOOPBACK, 0), _Handler) as server:
         server.socket = context.wrap_socket(
             server.socket, server_side=True, do_handshake_on_connect=False
