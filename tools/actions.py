@@ -68,7 +68,10 @@ SECRET_TEXT = any_of(
     "(登录|登陆|访问|跳转)(链接|地址|url)|(安装|注册|接入).{0,6}(命令|脚本)",
     "password|private key|kubeconfig|token|上传.{0,6}(地址|链接|url)",
 )
-SECRET_NAME = any_of("Keys?$|WebUrl$|Signature$|LoginSettings|Upload|CosUrl")
+SECRET_NAME = any_of(
+    "Keys?$|WebUrl$|Signature$|LoginSettings|Upload|CosUrl",
+    "Download.*(Url|Link|Address)|PreSign|SignedUrl|FunctionAddress|Cert.*(Url|File)",
+)
 EFFECT_TEXT = any_of(
     "^.{0,12}(创建|生成|发起|触发|提交|启动|发送|修改|更新|删除|刷新|申请|重置|同步|执行)",
     "导出|(自动|则|会|并)(创建|生成|删除|触发)|异步|只能.{0,4}一次|产生.{0,8}费用",

@@ -35,8 +35,12 @@ impl Folder {
 
 impl Env {
     pub fn of_process() -> Self {
+        // A value that is not Unicode is kept, spoilt. As unset, it could select another key.
         let variables = std::env::vars_os().filter_map(|(name, value)| {
-            Some((name.into_string().ok()?, value.into_string().ok()?))
+            Some((
+                name.into_string().ok()?,
+                value.to_string_lossy().into_owned(),
+            ))
         });
         Self::new(variables, cfg!(windows))
     }
@@ -67,10 +71,14 @@ impl Env {
         (!value.is_empty()).then_some(value)
     }
 
+    /// A spoilt path would lead somewhere else, so it counts as unset.
+    fn path(&self, name: &str) -> Option<PathBuf> {
+        let is_whole = |text: &&str| !text.contains(char::REPLACEMENT_CHARACTER);
+        self.get(name).filter(is_whole).map(PathBuf::from)
+    }
+
     pub fn home(&self) -> Option<PathBuf> {
-        self.get("HOME")
-            .or_else(|| self.get("USERPROFILE"))
-            .map(PathBuf::from)
+        self.path("HOME").or_else(|| self.path("USERPROFILE"))
     }
 
     /// Whether `path` is in the user's own profile, which Windows keeps other users out of.
@@ -97,7 +105,7 @@ impl Env {
 
     /// A relative path is ignored, as XDG asks.
     fn folder_under(&self, variable: &str) -> Option<PathBuf> {
-        let base = PathBuf::from(self.get(variable)?);
+        let base = self.path(variable)?;
         base.is_absolute().then(|| base.join("tcsign"))
     }
 }

@@ -9,6 +9,8 @@ use crate::base::text::{is_blank, lookalike, unquoted};
 
 /// How ids start on Tencent's mainland site, and on its international one.
 const ID_PREFIXES: [&str; 2] = ["AKID", "IKID"];
+/// The length of a lasting SecretKey, and of a SecretId after its prefix.
+const KEY_LENGTH: usize = 32;
 /// A shorter text could be part of an id by chance.
 const MIN_SECRET: usize = 16;
 
@@ -22,7 +24,7 @@ pub(crate) struct KeyText {
 
 impl KeyText {
     pub fn to_key(&self) -> Result<Key, Diagnostic> {
-        if is_secret_id(self.secret.expose()) && !is_secret_id(self.id.expose()) {
+        if self.is_swapped() {
             return Err(Diagnostic::new(
                 "the SecretId and the SecretKey are swapped",
                 "exchange them: the SecretId is the one that starts with AKID",
@@ -46,6 +48,16 @@ impl KeyText {
         }
         let key = Key::new(&self.id, &self.secret, self.token.clone());
         Ok(key.expiring(self.expires))
+    }
+
+    /// Whether the secret's place holds an id of some kind, so that the id's may hold the secret.
+    fn is_swapped(&self) -> bool {
+        let id = self.id.expose();
+        let secret = self.secret.expose();
+        let holds_an_id =
+            secret.len() > KEY_LENGTH && ID_PREFIXES.iter().any(|prefix| secret.contains(prefix));
+        let is_appid_beside_key = is_number(secret) && id.len() == KEY_LENGTH;
+        !is_secret_id(id) && (is_secret_id(secret) || holds_an_id || is_appid_beside_key)
     }
 
     /// Whether `id` holds this key's secret or token.
@@ -76,7 +88,7 @@ pub(crate) fn doubt_about_id(id: &str) -> Option<Diagnostic> {
     if is_secret_id(id) {
         return None;
     }
-    let cause = if id.bytes().all(|byte| byte.is_ascii_digit()) {
+    let cause = if is_number(id) {
         "its SecretId is a number, like an APPID or an account's id"
     } else {
         "its SecretId does not look like Tencent's"
@@ -85,6 +97,18 @@ pub(crate) fn doubt_about_id(id: &str) -> Option<Diagnostic> {
         cause,
         "a SecretId starts with AKID: copy it from the console's API keys page",
     ))
+}
+
+/// Whether `id` has the form of an id that Tencent issued. A placeholder rarely does.
+pub(crate) fn has_real_form(id: &[u8]) -> bool {
+    let mut rests = ID_PREFIXES
+        .iter()
+        .filter_map(|prefix| id.strip_prefix(prefix.as_bytes()));
+    rests.any(|rest| rest.len() >= KEY_LENGTH)
+}
+
+fn is_number(text: &str) -> bool {
+    text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
 fn is_secret_id(text: &str) -> bool {

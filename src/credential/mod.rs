@@ -26,7 +26,7 @@ use crate::base::diagnostic::Diagnostic;
 use crate::base::error::{Error, Kind};
 use crate::upstream::Clock;
 pub(crate) use chain::{Chain, Choice};
-pub(crate) use key_text::{KeyText, doubt_about_id, key_part, one_word};
+pub(crate) use key_text::{KeyText, doubt_about_id, has_real_form, key_part, one_word};
 pub(crate) use network::Network;
 pub(crate) use printed::{Part, Printed};
 pub(crate) use program::{Invocation, Program};

@@ -1,11 +1,13 @@
 //! The keyring of a user who has none.
 
+use super::PLACEHOLDER;
 use crate::api::Api;
 use crate::base::env::Env;
 use crate::base::text::unquoted;
 
 const ID: &str = "TENCENTCLOUD_SECRET_ID";
 const KEY: &str = "TENCENTCLOUD_SECRET_KEY";
+const PROFILE_FILE: &str = "TENCENTCLOUD_CREDENTIALS_FILE";
 /// tccli's name, Terraform's, and two that other tools use.
 const TOKENS: [&str; 4] = [
     "TENCENTCLOUD_TOKEN",
@@ -21,7 +23,10 @@ const FUNCTIONS_TOKEN: &str = "TENCENTCLOUD_SESSIONTOKEN";
 pub(super) fn text(env: &Env) -> String {
     let mut text = String::from("[credentials.default]\n");
     // Half a pair is a mistake to report, not a reason to use another account's key.
-    if env.get(ID).or(env.get(KEY)).is_some() {
+    let has_variables = env.get(ID).or(env.get(KEY)).is_some();
+    // `run` removes this variable, so beside its placeholders it names the key that is meant.
+    let is_overridden = env.get(KEY) == Some(PLACEHOLDER) && env.get(PROFILE_FILE).is_some();
+    if has_variables && !is_overridden {
         text += &format!("secret_id.env = {ID:?}\nsecret_key.env = {KEY:?}\n");
         if let Some(name) = token_variable(env) {
             text += &format!("token.env = {name:?}\n");

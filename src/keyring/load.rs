@@ -274,7 +274,7 @@ mod tests {
     use crate::api::Secret;
 
     #[test]
-    fn it_lists_its_secrets_and_their_files_and_the_sandbox_only_the_files() {
+    fn it_lists_its_secrets_and_their_files_and_the_sandbox_reads_no_file() {
         let folder = tempfile::tempdir().unwrap();
         let files = [
             (
@@ -299,7 +299,8 @@ mod tests {
 
         loader.stand_in = Some(Arc::new(Key::unused()));
         let keyring = loader.load(None).0.unwrap();
-        assert!(keyring.secret_values.is_empty());
+        let values: Vec<_> = keyring.secret_values.iter().map(Secret::expose).collect();
+        assert_eq!(values, ["t"]);
         assert_eq!(keyring.secret_files, paths);
     }
 }

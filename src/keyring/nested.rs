@@ -17,6 +17,14 @@ pub(super) fn fit_to_outer_run(keyring: &mut Keyring, env: &Env) {
     };
     if keyring.credentials_in_use().any(|used| has_own_key(used)) {
         keyring.upstream.egress.pass_through(outer);
+        let keyless = keyring
+            .credentials_in_use()
+            .filter(|used| !has_own_key(used) && used.lacks_key().is_none());
+        let warnings: Vec<_> = keyless.map(|used| Diagnostic::new(
+            format!("the credential {:?} has only the outer run's placeholder, which Tencent will reject", used.name),
+            "give it a key of its own, as the keyring's other credentials have",
+        )).collect();
+        keyring.warnings.extend(warnings);
         return;
     }
     keyring.upstream.egress.leave_signing_to(outer);

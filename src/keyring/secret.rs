@@ -57,6 +57,14 @@ impl Reader<'_> {
             .is_some_and(|text| unquoted(text).is_empty())
     }
 
+    /// Makes the program that prints this secret, if one does, run again when it is next read.
+    pub fn forget_output(&mut self, value: Value<'_>) -> Result<()> {
+        if let Place::Command(table) = Place::of(value)? {
+            self.program(&table)?.mark_stale();
+        }
+        Ok(())
+    }
+
     /// Checks the form of a secret without reading it.
     pub fn skip_secret(&mut self, value: Value<'_>) -> Result<()> {
         match Place::of(value)? {
@@ -65,6 +73,12 @@ impl Reader<'_> {
             Place::File(file) => {
                 if let Some(path) = self.resolve(file.text()?) {
                     self.note_file(&path);
+                }
+            }
+            // `run` must keep this from its command even in the sandbox.
+            Place::Inline(text) if value.key != "secret_id" => {
+                if let Ok(secret) = key_part(value.key, text) {
+                    self.note_secret(&secret);
                 }
             }
             Place::Inline(_) => {}

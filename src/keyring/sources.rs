@@ -81,7 +81,7 @@ impl<'a> Credentials<'a> {
             });
         }
         match kind {
-            Kind::Inline => inline(name, table, reader),
+            Kind::Inline => inline(name, table, previous, reader),
             Kind::Profile => key_files::profile(name, table, previous, reader),
             Kind::Tccli => key_files::tccli(name, table, reader),
             Kind::Command => command(name, table, reader),
@@ -115,9 +115,26 @@ fn skip(kind: Kind, table: &Table<'_>, reader: &mut Reader<'_>) -> Result<()> {
     Ok(())
 }
 
-fn inline(name: &str, table: &Table<'_>, reader: &mut Reader<'_>) -> Result<Source> {
+fn inline(
+    name: &str,
+    table: &Table<'_>,
+    previous: Option<&Credential>,
+    reader: &mut Reader<'_>,
+) -> Result<Source> {
     let id_entry = table.require("secret_id", "\"AKID...\"")?;
     let id = reader.key_part(id_entry)?;
+    // What a program printed for the old id does not belong to a new one.
+    if previous
+        .and_then(Credential::current)
+        .is_some_and(|old| old.id != id.value.expose())
+    {
+        for part in ["secret_key", "token"]
+            .into_iter()
+            .filter_map(|key| table.get(key))
+        {
+            reader.forget_output(part)?;
+        }
+    }
     let secret = reader.key_part(table.require("secret_key", "{ env = \"NAME\" }")?)?;
     let token = table
         .get("token")

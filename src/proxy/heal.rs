@@ -28,10 +28,9 @@ impl Tries<'_> {
         let cause = match self.reason(reply) {
             Some(Reason::Clock) => self.learn_time(reply, tried)?,
             Some(Reason::Throttled) if self.can_repeat => Box::pin(self.back_off()).await?,
-            Some(reason @ (Reason::KeyRejected | Reason::TokenRejected)) => {
-                Box::pin(self.change_key(reason, tried)).await?
-            }
-            Some(Reason::SignatureRejected) => return None,
+            Some(
+                reason @ (Reason::KeyRejected | Reason::TokenRejected | Reason::SignatureRejected),
+            ) => Box::pin(self.change_key(reason, tried)).await?,
             Some(Reason::NotAuthorised | Reason::Throttled) | None => {
                 self.note_acceptance(reply);
                 return None;
@@ -85,7 +84,7 @@ impl Tries<'_> {
         if self.spent(Retry::Renewal) == 0 && credential.replace(key, network).await {
             return Some(Retry::Renewal);
         }
-        if reason == Reason::TokenRejected {
+        if reason != Reason::KeyRejected {
             return None;
         }
         let has_another =

@@ -135,3 +135,11 @@ fn run_needs_no_keyring_for_a_policy_and_an_audit_log() {
         ["allowed", "refused"]
     );
 }
+
+#[test]
+fn a_rule_that_names_a_host_for_its_service_is_refused() {
+    let deny = "--deny 'cvm.tencentcloudapi.com:Terminate*'";
+    let (status, _, error) = Home::empty().run(&format!("tcsign run --sandbox {deny} -- true"));
+    assert_eq!(status, 2);
+    assert!(error.contains("first label"), "{error}");
+}

@@ -151,21 +151,25 @@ fn only_the_replies_of_actions_that_return_a_key_are_searched() {
 fn a_link_with_a_real_id_goes_as_it_is_and_is_signed_if_cos_refuses_it() {
     let upstream = issuer();
     let proxy = Proxy::start(&upstream.keyring("", ""));
-    let link = |id, signature| format!("/{BUCKET}/k?{}", cos_signature(id, signature));
+    let link = |id: &str, signature| format!("/{BUCKET}/k?{}", cos_signature(id, signature));
 
     proxy.get(&link(STRANGER, "good")).assert_ok();
     assert_eq!(upstream.last().query(), cos_signature(STRANGER, "good"));
     assert_eq!(upstream.last().header("authorization"), None);
 
+    let abroad = STRANGER.replace("AKID", "IKID");
+    proxy.get(&link(&abroad, "good")).assert_ok();
+    assert_eq!(upstream.last().query(), cos_signature(&abroad, "good"));
+
     proxy.get(&link(STRANGER, "stale")).assert_ok();
-    assert_eq!((upstream.count(), &*signer_of_last(&upstream)), (3, ID));
+    assert_eq!((upstream.count(), &*signer_of_last(&upstream)), (4, ID));
 
     proxy.get(&link("AKIDplaceholder", "good")).assert_ok();
-    assert_eq!((upstream.count(), &*signer_of_last(&upstream)), (4, ID));
+    assert_eq!((upstream.count(), &*signer_of_last(&upstream)), (5, ID));
 
     let put = format!("PUT {}", link(STRANGER, "good"));
     proxy.call(&put, "x").assert_ok();
-    assert_eq!((upstream.count(), &*signer_of_last(&upstream)), (5, ID));
+    assert_eq!((upstream.count(), &*signer_of_last(&upstream)), (6, ID));
 }
 
 #[test]

@@ -198,3 +198,18 @@ fn the_sandbox_runs_a_clients_command_and_none_for_a_tencent_key() {
         assert_eq!(runs(&proxy.home), 0);
     }
 }
+
+#[test]
+fn a_new_id_or_a_signature_that_cos_refuses_asks_for_the_secret_again() {
+    let keys = [(ID, KEY), ("AKIDnext", "next")];
+    let upstream = Upstream::new(move |request| tencent::answer(request, &keys));
+    let keyring = secret_from(VAULT) + &upstream.routes("");
+    let proxy = start(&keyring, "outdated");
+    proxy.home.write("vault", KEY);
+    proxy.get(&format!("/{BUCKET}/k")).assert_ok();
+
+    proxy.home.write("vault", "next");
+    proxy.reload(&keyring.replace(ID, "AKIDnext"));
+    proxy.call(&format!("PUT /{BUCKET}/k"), "x").assert_ok();
+    assert_eq!(runs(&proxy.home), 3);
+}

@@ -259,3 +259,43 @@ fn when_tencent_rejects_an_appid_the_hint_says_what_an_id_looks_like() {
         }
     }
 }
+
+#[test]
+fn a_key_in_the_ids_place_is_not_shown_whatever_took_its_own() {
+    let labelled = format!("SecretId:AKID{}", "x".repeat(32));
+    for other in ["1250000000", &labelled] {
+        let error = Home::empty().failure(&format!(
+            "TENCENTCLOUD_SECRET_ID={KEY} TENCENTCLOUD_SECRET_KEY={other} \
+             tcsign explain 'localhost{V2}?Action=Run'"
+        ));
+        assert!(error.contains("swapped") && !error.contains(KEY), "{error}");
+    }
+}
+
+#[test]
+fn variables_that_are_not_unicode_do_not_select_the_profile() {
+    let home = Home::empty();
+    let profile = format!("[default]\nsecret_id = {ID}\nsecret_key = {KEY}");
+    home.write(".tencentcloud/credentials", profile);
+    let error = home.failure(
+        r"TENCENTCLOUD_SECRET_ID=$(printf 'AKIDx\240') TENCENTCLOUD_SECRET_KEY=$(printf 'k\240') tcsign check",
+    );
+    assert!(error.contains("holds"), "{error}");
+}
+
+#[test]
+fn what_an_editor_does_not_show_in_a_profile_is_named() {
+    let profile = format!("[default]\nsecret_id = {ID}\nsecret_key = {KEY}");
+    let utf32 = profile
+        .chars()
+        .flat_map(|letter| u32::from(letter).to_le_bytes());
+    for (content, cause) in [
+        (profile.replace('=', "＝").into_bytes(), "full-width"),
+        (utf32.collect(), "neither UTF-8 nor UTF-16"),
+    ] {
+        let home = Home::empty();
+        home.write(".tencentcloud/credentials", content);
+        let error = home.failure("tcsign check");
+        assert!(error.contains(cause), "{error}");
+    }
+}

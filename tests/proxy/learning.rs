@@ -80,6 +80,15 @@ fn a_log_that_was_reformatted_is_refused_and_not_read_as_empty() {
 }
 
 #[test]
+fn a_first_line_that_is_cut_is_skipped_like_any_other() {
+    let home = Home::empty();
+    home.write("log", format!("{{\n{}", line("a", "Run")));
+    let (lists, warnings) = learn(&home, "tcsign policy --json log");
+    assert_eq!(lists, json!({ "a": ["cvm:Run"] }));
+    assert!(warnings.contains("skipped 1 line"), "{warnings}");
+}
+
+#[test]
 fn names_stay_text_and_never_widen_the_list() {
     let home = Home::empty();
     let route = "a\"\nhost = \"*\\\u{7F}";

@@ -184,3 +184,10 @@ fn a_signal_that_was_ignored_stays_ignored() {
     let script = "trap '' HUP; tcsign run --sandbox -- sh -c 'kill -HUP $PPID $$; echo alive'";
     assert_eq!(Home::empty().stdout(script), "alive\n");
 }
+
+#[test]
+fn the_sandbox_too_keeps_the_keyrings_own_key_from_the_command() {
+    let home = Home::new(keyring_to(closed_port(), "", ""));
+    let script = format!("COS_SECRET_KEY={KEY} tcsign run --sandbox -- printenv COS_SECRET_KEY");
+    assert_eq!(home.stdout(&script), "placeholder\n");
+}

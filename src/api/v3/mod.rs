@@ -97,8 +97,9 @@ impl Protocol for V3 {
         Vec::from_iter(authorization.map(|found| found.secret_id.as_bytes()))
     }
 
-    fn correct_rule(&self, _: &Pattern, _: bool) -> Option<&'static str> {
-        None
+    fn correct_rule(&self, rule: &Pattern, _: bool) -> Option<&'static str> {
+        let names_a_host = rule.service()?.contains('.');
+        names_a_host.then_some("a service is the first label of its host, as in cvm:Describe*")
     }
 
     fn replies(&self) -> &'static dyn Replies {

@@ -64,16 +64,21 @@ fn learn(path: &Path, needs: &mut Needs) -> io::Result<()> {
     let mut lines = Lines::open(path)?;
     let mut skipped = 0_u64;
     let mut first_skipped = None;
+    let mut seems_reformatted = false;
+    let mut has_audit_line = false;
     while let Some((number, line)) = lines.next()? {
-        if number == 1 && is_reformatted(line) {
-            return Err(io::Error::other(
-                "it was reformatted, so put each object back on a line of its own, as `jq -c` does",
-            ));
+        if needs.add_line(line) {
+            has_audit_line = true;
+            continue;
         }
-        if !needs.add_line(line) {
-            skipped += 1;
-            first_skipped.get_or_insert(number);
-        }
+        seems_reformatted |= number == 1 && is_reformatted(line);
+        skipped += 1;
+        first_skipped.get_or_insert(number);
+    }
+    if seems_reformatted && !has_audit_line {
+        return Err(io::Error::other(
+            "it was reformatted, so put each object back on a line of its own, as `jq -c` does",
+        ));
     }
     let path = path.display();
     if let Some(first) = first_skipped {

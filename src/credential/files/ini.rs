@@ -10,6 +10,31 @@ use crate::base::text::{is_blank, quote};
 const NAMES: [&str; 3] = ["secret_id", "secret_key", "token"];
 
 pub(crate) fn ini_profile(text: &str, name: &str) -> Result<Profile, Diagnostic> {
+    read(text, name).map_err(|problem| unseen_cause(text).unwrap_or(problem))
+}
+
+/// What makes a file unreadable, although it looks right in an editor.
+fn unseen_cause(text: &str) -> Option<Diagnostic> {
+    if text.contains('\0') {
+        return Some(Diagnostic::new(
+            "it is neither UTF-8 nor UTF-16",
+            "save it as UTF-8",
+        ));
+    }
+    let is_setting = |line: &&str| NAMES.iter().any(|name| line.trim_start().starts_with(name));
+    let has_wide_sign = text
+        .lines()
+        .filter(is_setting)
+        .any(|line| line.contains(['＝', '：']) && !line.contains('='));
+    has_wide_sign.then(|| {
+        Diagnostic::new(
+            "a setting has a full-width sign",
+            "type an ASCII `=` in its place",
+        )
+    })
+}
+
+fn read(text: &str, name: &str) -> Result<Profile, Diagnostic> {
     let options = ParseOption {
         enabled_escape: false,
         ..ParseOption::default()

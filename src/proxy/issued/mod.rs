@@ -15,6 +15,7 @@ use crate::api::{self, Authorised, Key, reply};
 use crate::base::error::{Error, bad_request};
 use crate::base::limits::MIB;
 use crate::client::Clients;
+use crate::credential::has_real_form;
 use known::KnownIds;
 
 /// Replies that hold a key are a few kilobytes. This much of one is held and searched.
@@ -103,11 +104,4 @@ pub(super) fn ask_for_readable_reply(headers: &mut HeaderMap) {
     if !codings.all(is_readable) {
         headers.remove(ACCEPT_ENCODING);
     }
-}
-
-/// A placeholder rarely looks like this.
-fn has_real_form(secret_id: &[u8]) -> bool {
-    secret_id
-        .strip_prefix(b"AKID")
-        .is_some_and(|rest| rest.len() >= 32)
 }
