@@ -1,6 +1,6 @@
 # tcsign beside an application that never sees the key. See docs/deployment.md.
 #
-#   export TCSIGN_KEYS=/srv/tcsign APP_TOKEN=$(openssl rand -hex 16)
+#   export TCSIGN_KEYS=/srv/tcsign APP_TOKEN=$(openssl rand -hex 24)
 #   docker compose -f config/compose.yaml up --build
 name: tcsign
 
