@@ -39,7 +39,7 @@ pub(super) fn refuse_disguise(path: &str) -> Result<(), Error> {
     if climbs(path) || plain.get(1).is_some_and(is_odd) {
         return Err(bad_request(
             "the path must start with a word, and have no \"..\"",
-            "send the API's own path, such as /jobs",
+            "send the API's own path",
         ));
     }
     Ok(())

@@ -1,12 +1,11 @@
 //! A tunnel to a host that has no route. Its bytes pass untouched.
 
 use std::io;
-use std::pin::pin;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use tokio::io::{AsyncReadExt, AsyncWriteExt, ReadHalf, WriteHalf, split};
-use tokio::time::timeout;
+use tokio::time::sleep;
 
 use crate::base::limits::KIB;
 use crate::base::socket::Socket;
@@ -55,21 +54,32 @@ pub(super) async fn relay(
         });
     let sent = &*sent;
     let received = &*received;
-    let mut copying = pin!(async {
+    let copying = async {
         tokio::try_join!(
             copy(from_caller, to_server, sent),
             copy(from_server, to_caller, received)
         )
-    });
-    let moved = || sent.load(Relaxed) + received.load(Relaxed);
-    record.facts.outcome = loop {
-        let before = moved();
-        match timeout(idle_timeout, &mut copying).await {
-            Ok(Ok(_)) => break Outcome::Ok,
-            Err(_) if moved() > before => {}
-            Ok(Err(_)) | Err(_) => break Outcome::CutShort,
-        }
     };
+    let moved = || sent.load(Relaxed) + received.load(Relaxed);
+    record.facts.outcome = tokio::select! {
+        copied = copying => copied.map_or(Outcome::CutShort, |_| Outcome::Ok),
+        () = silence(idle_timeout, moved) => Outcome::CutShort,
+    };
+}
+
+/// Returns once the count of bytes `moved` has stood still for `length`, or an eighth more at most.
+pub(super) async fn silence(length: Duration, moved: impl Fn() -> u64) {
+    const LOOKS: u32 = 8;
+    let mut quiet_looks = 0;
+    while quiet_looks < LOOKS {
+        let before = moved();
+        sleep(length / LOOKS).await;
+        quiet_looks = if moved() == before {
+            quiet_looks + 1
+        } else {
+            0
+        };
+    }
 }
 
 async fn copy(

@@ -10,10 +10,10 @@ use std::time::Duration;
 
 use tokio::io::{AsyncReadExt, AsyncWriteExt, ReadHalf, WriteHalf, split};
 use tokio::sync::watch;
-use tokio::time::{sleep, timeout};
+use tokio::time::timeout;
 
 use super::Drain;
-use super::relay::Counts;
+use super::relay::{Counts, silence};
 use crate::api::wire::websocket::{Frames, GOING_AWAY, close_by_client, close_by_server};
 use crate::base::limits::KIB;
 use crate::base::socket::Socket;
@@ -76,20 +76,17 @@ pub(super) async fn carry(
 
 /// Returns after a silence, or just before a shutdown would cut the stream off.
 async fn time_to_leave(moved: impl Fn() -> u64, idle_timeout: Duration, drain: &Drain) {
-    let silence = async |length| loop {
-        let before = moved();
-        sleep(length).await;
-        if moved() == before {
-            break;
-        }
-    };
     tokio::select! {
-        () = silence(idle_timeout) => return,
+        () = silence(idle_timeout, &moved) => return,
         () = drain.signal() => {}
     }
     let left = drain.time_left();
     let last_moment = left - (2 * FAREWELL).min(left / 2);
-    let _ = timeout(last_moment, silence(idle_timeout.min(IDLE_IN_DRAIN))).await;
+    let _ = timeout(
+        last_moment,
+        silence(idle_timeout.min(IDLE_IN_DRAIN), &moved),
+    )
+    .await;
 }
 
 /// One direction.

@@ -44,6 +44,10 @@ impl Pattern {
         !self.action.contains('*')
     }
 
+    pub fn matches_everything(&self) -> bool {
+        self.service().is_none_or(|service| service == "*") && self.action == "*"
+    }
+
     /// Whether it can match any action of `service`.
     pub fn is_about(&self, service: &str) -> bool {
         self.service().is_none_or(|pattern| glob(pattern, service))

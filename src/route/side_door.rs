@@ -34,47 +34,53 @@ impl Routes {
             .host
             .as_ref()
             .is_some_and(|pattern| pattern.spells(door.label));
-        if is_spelled || (has_own_service && has_rule_for(route, api, service)) {
+        if is_spelled || (has_own_service && allows_by_name(route, api, service)) {
             return Ok(());
         }
 
         let misses_the_call = |rules: &Rules| {
-            // `allow` admits the calls of another service only if it means to.
-            denies_any(rules, &door) || (rules.allow.is_some() && !has_own_service)
+            let is_narrow = |allow: &Vec<Pattern>| !allow.iter().any(Pattern::matches_everything);
+            denies_any(rules, &door) || rules.allow.as_ref().is_some_and(is_narrow)
         };
         if !door.keeps_names && route.policy.rules().into_iter().any(misses_the_call) {
             return Err(way_round(route, host, &door, service));
         }
         let mut earlier = self.iter().take_while(|other| !Arc::ptr_eq(other, route));
-        match earlier.find(|other| other.admits(client) && guards(other, &door)) {
+        match earlier.find(|other| other.admits(client) && guards(other, route, &door)) {
             Some(guard) => Err(way_round(guard, host, &door, service)),
             None => Ok(()),
         }
     }
 }
 
-/// Whether the author of the rules has thought of `service`.
-fn has_rule_for(route: &Route, api: Api, service: &str) -> bool {
+/// Whether an `allow` opens `service` on purpose.
+fn allows_by_name(route: &Route, api: Api, service: &str) -> bool {
     let names_it = |rule: &Pattern| {
         rule.service()
             .is_some_and(|name| name.eq_ignore_ascii_case(service))
     };
-    let mut rules = route.policy.rules().into_iter().flat_map(Rules::patterns);
+    let mut rules = route
+        .policy
+        .rules()
+        .into_iter()
+        .flat_map(|rules| rules.allow.iter().flatten());
     rules.any(|rule| names_it(rule) && api.correct_rule(rule, true).is_none())
 }
 
-/// Whether `route` takes a main host, and keeps its callers from something there.
-fn guards(route: &Route, door: &SideDoor<'_>) -> bool {
+/// Whether `route` takes a main host, and there has another key than `later` or keeps its callers
+/// from something.
+fn guards(route: &Route, later: &Route, door: &SideDoor<'_>) -> bool {
     let rules = &route.policy.route;
     let is_confined = !route.base().is_empty();
     let is_strict =
         is_confined || rules.read_only || rules.allow.is_some() || denies_any(rules, door);
+    let has_other_key = route.credentials.first().name != later.credentials.first().name;
     let is_main = |host: String| {
         let name = host.split(':').next().unwrap_or_default();
         route.api_for(name) == door.main_api
     };
     // A route by path alone adds a way in, and takes none away.
-    is_strict && route.host.is_some() && route.sample_host().is_none_or(is_main)
+    (is_strict || has_other_key) && route.host.is_some() && route.sample_host().is_none_or(is_main)
 }
 
 fn denies_any(rules: &Rules, door: &SideDoor<'_>) -> bool {

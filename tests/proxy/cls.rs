@@ -106,3 +106,28 @@ fn a_rejected_key_gets_a_hint_and_the_next_upload_uses_the_fallback() {
         ["Unauthorized", "cls-1"]
     );
 }
+
+#[test]
+fn a_want_of_rights_never_falls_back() {
+    let denied = r#"{"errorcode":"Unauthorized","errormessage":"you are not authorized"}"#;
+    let upstream = Upstream::new(move |_| reply(401, "", denied));
+    let more = format!(
+        "fallback = \"spare\"\n{}",
+        credential("spare", "AKIDspare", "spare")
+    );
+    let proxy = Proxy::start(&upstream.keyring_for(HOSTS, "", &more));
+    let refused = proxy.get(&format!("/{CLS}/logsets"));
+    assert!(refused.header("x-tcsign-hint").unwrap().contains("CAM"));
+    assert_eq!(upstream.count(), 1);
+}
+
+#[test]
+fn a_rule_against_uploads_covers_the_trackers() {
+    let upstream = Upstream::tencent();
+    let proxy = Proxy::start(&upstream.keyring_for(HOSTS, "deny = [\"cls:UploadLog\"]", ""));
+    for call in [format!("GET /{CLS}/track"), format!("POST /{CLS}/tracklog")] {
+        proxy
+            .call(&call, "")
+            .assert_error(403, "forbidden", "cls:UploadLog");
+    }
+}

@@ -104,7 +104,7 @@ fn a_wildcard_opens_no_way_round_its_own_rules() {
         (r#"deny = ["cos:PUT", "ci:CreateMediaJobs"]"#, &[CI], &[]),
         (r#"allow = ["cos:POST"]"#, &[BATCH], &[ALIAS]),
         (r#"deny = ["cam:*"]"#, &[], &[CI, BATCH]),
-        (r#"deny = ["cos:PUT", "ci:DELETE.*"]"#, &[BATCH], &[CI]),
+        (r#"allow = ["cos:GET", "ci:POST.*"]"#, &[BATCH], &[CI]),
     ] {
         let (upstream, proxy) = pair(rules, "");
         let post = |host| proxy.call(&format!("POST /{host}/jobs"), "<Request/>");
@@ -162,4 +162,30 @@ fn a_flag_shuts_the_same_doors() {
     );
     let report = home.stdout(&explain("--deny cos:PUT --allow 'ci:*'"));
     assert!(serde_json::from_str::<Value>(&report).unwrap()["signature"].is_string());
+}
+
+#[test]
+fn no_rule_and_no_second_key_opens_cloud_infinite_by_accident() {
+    let wildcard = "[[routes]]\nhost = \"*.myqcloud.com\"\ncredential = \"main\"";
+    let own_key = format!(
+        "{}[[routes]]\nhost = {BUCKET:?}\ncredential = \"own\"\n{wildcard}",
+        credential("own", "AKIDown", "own")
+    );
+    for (routes, is_open) in [
+        (format!("{wildcard}\nallow = [\"GET*\", \"POST*\"]"), false),
+        (
+            format!("{wildcard}\ndeny = [\"cos:PUT\", \"ci:DELETE*\"]"),
+            false,
+        ),
+        (own_key, false),
+        (
+            format!("{wildcard}\nallow = [\"*\", \"cos:Presign\"]"),
+            true,
+        ),
+    ] {
+        let home = Home::new(credential("main", ID, KEY) + &routes);
+        let (_, _, error) = home.run("tcsign explain -d x b-125.ci.ap-beijing.myqcloud.com/jobs");
+        assert_eq!(error.is_empty(), is_open, "{routes}: {error}");
+        assert_eq!(error.contains("could get round"), !is_open, "{error}");
+    }
 }

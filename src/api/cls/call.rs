@@ -63,7 +63,7 @@ impl Format for ClsCall {
         };
         Actions {
             main: rest::action(method, &resource).into(),
-            further: Vec::new(),
+            further: Vec::from_iter(nature.has_effect.then(|| UPLOAD.into())),
             nature,
             is_repeatable: nature.reads && !nature.has_effect,
         }

@@ -14,6 +14,7 @@ pub(super) const REQUEST_ID: HeaderName = HeaderName::from_static("x-cls-request
 pub(super) fn read(body: &[u8]) -> Option<TencentError> {
     let error = TencentError::new(&json::text(json::member(body, "errorcode")?))?;
     Some(match error.code.as_str() {
+        "Unauthorized" if is_about_rights(body) => error.because(Reason::NotAuthorised),
         "Unauthorized" => error.because(Reason::KeyRejected).advising(
             "the key was rejected; check that it is enabled and has not expired, \
              and that the SecretKey matches the SecretId",
@@ -27,6 +28,15 @@ pub(super) fn read(body: &[u8]) -> Option<TencentError> {
         "SpeedQuotaExceed" => error.because(Reason::Throttled),
         _ => error.inconclusive(),
     })
+}
+
+/// `Unauthorized` has many causes, and a fallback for want of rights would widen them.
+fn is_about_rights(body: &[u8]) -> bool {
+    let message = json::member(body, "errormessage").map(json::text);
+    let message = String::from_utf8_lossy(&message.unwrap_or_default()).to_lowercase();
+    ["not authorized", "permission", "denied", "权限"]
+        .iter()
+        .any(|words| message.contains(words))
 }
 
 pub(super) fn write(error: &ErrorReply<'_>) -> Response<String> {

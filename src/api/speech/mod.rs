@@ -119,6 +119,7 @@ impl Protocol for Speech {
     fn dialect(&self, request: &Evidence<'_>) -> Dialect {
         let write = match Endpoint::ending(request.head.uri.path()) {
             Some(endpoint) if endpoint.is_synthesis() => errors::write_for_synthesis,
+            None if request.head.uri.path().ends_with("/stream") => errors::write_for_synthesis,
             _ => errors::write_for_recognition,
         };
         Dialect {
