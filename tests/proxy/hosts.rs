@@ -104,7 +104,7 @@ fn a_wildcard_opens_no_way_round_its_own_rules() {
         (r#"deny = ["cos:PUT", "ci:CreateMediaJobs"]"#, &[CI], &[]),
         (r#"allow = ["cos:POST"]"#, &[BATCH], &[ALIAS]),
         (r#"deny = ["cam:*"]"#, &[], &[CI, BATCH]),
-        (r#"allow = ["cos:GET", "ci:POST.*"]"#, &[BATCH], &[CI]),
+        (r#"allow = ["cos:POST", "ci:POST.*"]"#, &[BATCH], &[CI]),
     ] {
         let (upstream, proxy) = pair(rules, "");
         let post = |host| proxy.call(&format!("POST /{host}/jobs"), "<Request/>");
