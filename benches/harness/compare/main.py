@@ -10,14 +10,16 @@ from . import by_hand, chart, options, peers, report, targets, upstream
 from .measure import Bench
 from .options import Options
 from .results import Metric, Results
-from .scenarios import TCSIGN
+from .scenarios import HAPROXY, NGINX, TCSIGN
 
 
 def main(folder: Path) -> None:
     chosen = options.parse()
     subprocess.run(REPOSITORY / "benches/install", check=True)
     if not chosen.drive and any(TCSIGN in names for _, names in chosen.plan):
-        tcsign.binary()  # builds it now, while every CPU may still be used
+        _uncache(tcsign.binary())  # builds it now, while every CPU may still be used
+    for name in NGINX, HAPROXY:
+        _uncache(Path("/usr/sbin", name))
     proxy_cpu, load_cpu = _two_cpus()
     os.sched_setaffinity(0, {load_cpu})  # wrk and the upstream inherit this
 
@@ -32,6 +34,17 @@ def main(folder: Path) -> None:
         bench = Bench(server, proxy_cpu, folder, chosen.seconds)
         results = _measure(bench, chosen)
     _publish(results, chosen, bench.signatures_verified)
+
+
+def _uncache(program: Path) -> None:
+    """Has it read from the disk again, as after a boot.
+
+    A file that was just written is cached in runs of up to 2 MiB. The kernel maps a
+    whole run for one byte, so RSS would depend on which tool wrote the file.
+    """
+    with program.open("rb") as file:
+        os.fsync(file.fileno())
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def _two_cpus() -> tuple[int, int]:
