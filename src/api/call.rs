@@ -38,6 +38,11 @@ pub(super) trait Format: Send + Sync {
     /// The signature that the caller made itself, if any.
     fn claim(&self) -> Option<Claim<'_>>;
 
+    /// What to tell a client whose signature is of another kind than [`Format::claim`] reads.
+    fn how_to_sign(&self) -> &'static str {
+        "check the route's API"
+    }
+
     /// What the call does if it is sent to `target`.
     fn actions(&self, target: &Target) -> Actions;
 
@@ -110,6 +115,10 @@ impl Call {
 
     pub fn claim(&self) -> Option<Claim<'_>> {
         self.format.claim()
+    }
+
+    pub fn how_to_sign(&self) -> &'static str {
+        self.format.how_to_sign()
     }
 
     pub fn streams_body(&self) -> bool {

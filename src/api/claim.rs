@@ -24,6 +24,8 @@ pub(crate) struct Claim<'a> {
     pub has_token: bool,
     /// Whether it is a presigned URL's, which anyone may have made for the caller.
     pub is_link: bool,
+    /// A header that the signature must cover, and does not.
+    pub(super) unsigned_header: Option<&'a str>,
     pub(super) head: &'a Head,
     pub(super) signature: &'a [u8],
     /// `None` if the call gives no readable time.
@@ -36,6 +38,8 @@ pub(crate) struct Claim<'a> {
 pub(crate) enum SignatureError {
     Mismatch,
     OutOfTime,
+    /// It is right, but leaves out this header, which anyone may have added.
+    Unsigned(String),
 }
 
 impl Claim<'_> {
@@ -45,6 +49,9 @@ impl Claim<'_> {
         let mut right_signatures = hosts.flat_map(|host| (self.sign_again)(key, host));
         if !right_signatures.any(is_claimed) {
             return Err(SignatureError::Mismatch);
+        }
+        if let Some(name) = self.unsigned_header {
+            return Err(SignatureError::Unsigned(name.to_owned()));
         }
         match &self.valid {
             Some(period) if period.contains(&now) => Ok(()),

@@ -57,7 +57,8 @@ impl Dialect {
 
     pub fn write(self, error: &ErrorReply<'_>) -> Response<String> {
         let mut reply = (self.write)(error);
-        if !self.needs_200 {
+        let has_own_status = self.needs_200 || reply.status() != StatusCode::OK;
+        if !has_own_status {
             *reply.status_mut() = error.status;
         }
         reply

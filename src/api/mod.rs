@@ -35,14 +35,14 @@ pub(crate) use body_filter::BodyFilter;
 pub(crate) use body_scan::BodyScan;
 pub(crate) use call::Call;
 pub(crate) use claim::SignatureError;
-pub(crate) use cos::{Lifetime, OwnersLink, bucket_host};
+pub(crate) use cos::{Lifetime, OwnersLink, bucket_host, is_regional};
 pub(crate) use dialect::{Dialect, ErrorCode, ErrorReply, new_request_id};
 pub(crate) use key::{Key, Secret};
 pub(crate) use nonce::Nonces;
 pub(crate) use protocol::{Protocol, Verified};
 pub(crate) use rpc::allowance;
 pub(crate) use side_door::SideDoor;
-pub(crate) use target::{Defaults, Signed, Stamp, Target};
+pub(crate) use target::{Confinement, Defaults, Signed, Stamp, Target};
 pub(crate) use v3::{OwnCall, host_in_scope};
 
 /// One of Tencent's APIs. It dereferences to its [`Protocol`].

@@ -24,9 +24,20 @@ pub(crate) struct Target {
     pub authority: Arc<str>,
     /// The whole path, percent-encoded.
     pub path: String,
-    /// How much of `path` the route fixed. If that is a lone slash, it fixed the bucket.
-    pub base_length: usize,
+    pub confinement: Confinement,
     pub defaults: Arc<Defaults>,
+}
+
+/// What a route's `upstream` keeps its callers inside.
+#[derive(Clone, Copy)]
+pub(crate) enum Confinement {
+    None,
+    /// The whole bucket, which an upstream in path style names.
+    Bucket,
+    /// The start of the target's path.
+    Path {
+        length: usize,
+    },
 }
 
 impl Target {
@@ -36,14 +47,21 @@ impl Target {
             authority: host.authority(),
             host,
             path: path.to_owned(),
-            base_length: 0,
+            confinement: Confinement::None,
             defaults: Arc::new(defaults),
         }
     }
 
-    /// The start of the path, which the caller must stay under.
+    pub(super) fn is_confined(&self) -> bool {
+        !matches!(self.confinement, Confinement::None)
+    }
+
+    /// The start of the path, which the caller must stay under. It is empty if any path will do.
     pub(super) fn base(&self) -> &str {
-        self.path.get(..self.base_length).unwrap_or(&self.path)
+        match self.confinement {
+            Confinement::None | Confinement::Bucket => "",
+            Confinement::Path { length } => self.path.get(..length).unwrap_or(&self.path),
+        }
     }
 
     pub(super) fn path_with(&self, query: &str) -> Bytes {

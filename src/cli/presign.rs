@@ -26,6 +26,8 @@ const UNFIT: &AsciiSet = &CONTROLS
     .add(b'>')
     .add(b'`');
 
+const WRITE_THE_URL: &str = "write https://BUCKET-APPID.cos.REGION.myqcloud.com/KEY";
+
 const AUDIT_PATIENCE: Duration = Duration::from_secs(3);
 
 /// The flags of `tcsign presign`.
@@ -77,17 +79,25 @@ impl Args {
     fn head(&self) -> Result<Head, Diagnostic> {
         let url = utf8_percent_encode(&self.url, UNFIT).to_string();
         let url = match url.split('/').next() {
-            Some(scheme) if scheme.ends_with(':') => url,
+            Some(scheme) if is_web(scheme) => url,
+            Some(scheme) if scheme.ends_with(':') => {
+                let cause = "a link is made from the object's https URL";
+                return Err(Diagnostic::new(cause, WRITE_THE_URL));
+            }
             _ => format!("https://{url}"),
         };
         match Request::builder().method(&self.method).uri(url).body(()) {
             Ok(request) => Ok(request.into_parts().0),
             Err(error) => Err(Diagnostic::new(
                 format!("the URL cannot be read: {error}"),
-                "write https://BUCKET-APPID.cos.REGION.myqcloud.com/KEY",
+                WRITE_THE_URL,
             )),
         }
     }
+}
+
+fn is_web(scheme: &str) -> bool {
+    scheme.eq_ignore_ascii_case("https:") || scheme.eq_ignore_ascii_case("http:")
 }
 
 fn refused(error: Error) -> Diagnostic {

@@ -1,11 +1,18 @@
-//! Routes and rules that are valid but can never match.
+//! Routes and rules that are valid, but can never match or guard less than they seem to.
 
 use std::sync::Arc;
 
 use crate::api::Api;
 
 use crate::base::diagnostic::Diagnostic;
+use crate::base::host::Host;
 use crate::route::Route;
+
+/// One of a bucket's names in each of COS's domains.
+const OTHER_NAMES: [(&str, &str); 2] = [
+    ("cos.accelerate", "myqcloud.com"),
+    ("cos-internal.accelerate", "tencentcos.cn"),
+];
 
 pub(super) fn never_matches(route: &Route, earlier: &[Arc<Route>]) -> Option<Diagnostic> {
     let never = |why: String, help: &str| {
@@ -64,11 +71,88 @@ fn shadows(first: &Route, later: &Route) -> bool {
         .path
         .strip_prefix(&first.path)
         .is_some_and(|rest| rest.is_empty() || rest.starts_with('/'));
-    let covers_clients = first.clients.as_ref().is_none_or(|admitted| {
+    covers_host && covers_path && covers_clients(first, later)
+}
+
+fn covers_clients(first: &Route, later: &Route) -> bool {
+    first.clients.as_ref().is_none_or(|admitted| {
         later
             .clients
             .as_ref()
             .is_some_and(|names| names.iter().all(|name| admitted.contains(name)))
-    });
-    covers_host && covers_path && covers_clients
+    })
+}
+
+/// The ways in which `route`, or an earlier one, does not hold a bucket as its author would think.
+pub(super) fn ways_round_a_bucket(
+    route: &Route,
+    earlier: &[Arc<Route>],
+) -> impl Iterator<Item = Diagnostic> {
+    let warnings = [
+        loses_path_style(route, earlier),
+        opens_every_bucket(route),
+        takes_other_names(route, earlier),
+    ];
+    warnings.into_iter().flatten()
+}
+
+fn loses_path_style(route: &Route, earlier: &[Arc<Route>]) -> Option<Diagnostic> {
+    let bucket = route.bucket()?;
+    let domain = route.host.as_ref()?.domain();
+    let own_region = domain
+        .strip_prefix(bucket)
+        .and_then(|rest| rest.strip_prefix('.'));
+    let takes_its_region = |first: &Route| {
+        let region = own_region.or(first.host.as_ref().map(|host| host.domain()));
+        region.and_then(Host::parse).is_some_and(|region| {
+            first.takes_name(region.name()) && route.takes_a_bucket_at(&region)
+        })
+    };
+    let first = earlier.iter().find(|first| {
+        first.path.is_empty() && covers_clients(first, route) && takes_its_region(first)
+    })?;
+    // A route that never matches has its own warning.
+    (!shadows(first, route)).then(|| {
+        Diagnostic::new(
+            format!(
+                "route {:?} takes the path-style calls to the bucket of route {:?}",
+                first.name, route.name
+            ),
+            "put the bucket's route first",
+        )
+    })
+}
+
+fn opens_every_bucket(route: &Route) -> Option<Diagnostic> {
+    let bucket = route.bucket_lost_with_path()?;
+    Some(Diagnostic::new(
+        format!(
+            "route {:?} opens every bucket: its `path` is removed, and what follows names the bucket",
+            route.name
+        ),
+        format!("for one bucket, write host = \"{bucket}.cos.REGION.myqcloud.com\" and no `path`"),
+    ))
+}
+
+/// Only a wildcard with no rules at all is worth a warning.
+fn takes_other_names(route: &Route, earlier: &[Arc<Route>]) -> Option<Diagnostic> {
+    if !route.takes_only_tencent_hosts() || route.is_strict() || route.clients.is_some() {
+        return None;
+    }
+    let mut guards = earlier.iter().filter(|first| first.is_strict());
+    guards.find_map(|guard| {
+        let bucket = guard.bucket()?;
+        let (name, domain) = OTHER_NAMES.iter().find_map(|(labels, domain)| {
+            let name = format!("{bucket}.{labels}.{domain}");
+            let is_taken = earlier.iter().any(|first| first.takes_name(&name));
+            (route.takes_name(&name) && !is_taken).then_some((name, domain))
+        })?;
+        Some(Diagnostic::new(
+            format!(
+                "route {:?} takes {name}, another name for the bucket of route {:?}",
+                route.name, guard.name
+            ),
+            format!("give the bucket's rules to a route with host = \"{bucket}.*.{domain}\""),
+        ))
+    })
 }

@@ -245,7 +245,9 @@ fn read_routes<'a>(
         route.policy.flags = flags.clone();
         route.keep_queue(previous);
         let shadowed = lint::never_matches(&route, &routes);
-        for warning in shadowed.into_iter().chain(lint::dead_rules(&route)) {
+        let ways_round = lint::ways_round_a_bucket(&route, &routes);
+        let warnings = shadowed.into_iter().chain(ways_round);
+        for warning in warnings.chain(lint::dead_rules(&route)) {
             reader.warn(entry.error(warning.cause, warning.remedy));
         }
         routes.push(Arc::new(route));

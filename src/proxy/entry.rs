@@ -63,7 +63,7 @@ impl Entry {
         } else {
             None
         };
-        let bucket = match &named {
+        let asked_bucket = match &named {
             Some(named) => NamedHost::bucket(&named.host, head.uri.path(), named.path_start),
             None => NamedHost::bucket(&host, head.uri.path(), 0),
         };
@@ -77,7 +77,7 @@ impl Entry {
             is_own,
             uri: head.uri.clone(),
             named,
-            bucket,
+            asked_bucket,
         })
     }
 

@@ -146,7 +146,7 @@ async fn by_signature(
     so_far: Option<&Client>,
 ) -> Identity {
     let clients = &keyring.clients;
-    let mut scheme = None;
+    let mut remedy = None;
     for found in keyring.routes.matching(destination) {
         if let Ok(call) = inbound.read(&found, &keyring.limits).await {
             let claimed = call
@@ -156,20 +156,19 @@ async fn by_signature(
                 // Checking a signature hashes the whole call.
                 return offload::by_size(inbound.size(), move || verify(&call, client)).await;
             }
-            scheme = Some(call.scheme());
+            remedy = Some(call.how_to_sign());
         }
         if found.route.admits(so_far) {
             break;
         }
     }
     let named = api::secret_ids(&inbound.head).find_map(|id| clients.named(id));
-    let (Some(client), Some(scheme)) = (named, scheme) else {
+    let (Some(client), Some(remedy)) = (named, remedy) else {
         return Ok(None);
     };
     let name = &client.name;
-    let cause =
-        format!("client {name:?} signed in another scheme than {scheme}, which this call is in");
-    Err(Kind::Unauthenticated.because(cause, "check the route's API; an S3 tool must sign with V4"))
+    let cause = format!("client {name:?} signed in another scheme than this route takes");
+    Err(Kind::Unauthenticated.because(cause, remedy))
 }
 
 fn verify(call: &Call, client: Arc<Client>) -> Identity {
@@ -178,12 +177,18 @@ fn verify(call: &Call, client: Arc<Client>) -> Identity {
         .map(|claim| claim.verify(&client.key, local_now()));
     let (why, remedy) = match verified {
         Some(Ok(())) => return Ok(Some(client)),
-        Some(Err(SignatureError::OutOfTime)) => {
-            ("is outside its time window", "check the caller's clock")
-        }
-        Some(Err(SignatureError::Mismatch)) | None => {
-            ("is wrong", "its SecretKey must be the client's token")
-        }
+        Some(Err(SignatureError::OutOfTime)) => (
+            "is outside its time window".into(),
+            "check the caller's clock",
+        ),
+        Some(Err(SignatureError::Unsigned(header))) => (
+            format!("does not cover the header {header}"),
+            "sign that header, leave it out, or show the client's token in place of a signature",
+        ),
+        Some(Err(SignatureError::Mismatch)) | None => (
+            "is wrong".into(),
+            "its SecretKey must be the client's token",
+        ),
     };
     let cause = format!("the signature of client {:?} {why}", client.name);
     Err(Kind::Unauthenticated.because(cause, remedy))

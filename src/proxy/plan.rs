@@ -8,7 +8,7 @@ use hyper::Method;
 use hyper::http::request::Parts as Head;
 
 use super::{Entry, Inbound, identify, web_page};
-use crate::api::{Api, Authorised, RoutedCall};
+use crate::api::{self, Api, Authorised, RoutedCall};
 use crate::base::error::{Error, Kind, bad_request};
 use crate::base::text::quote;
 use crate::client::Client;
@@ -69,6 +69,9 @@ pub(super) async fn decide(
     let client = caller?;
     let client = client.as_deref();
     admit(found.route, client)?;
+    keyring
+        .routes
+        .check_bucket(&found, &endpoint.host, client)?;
     let call = call.authorise(&found.route.policy)?;
     keyring
         .routes
@@ -165,6 +168,20 @@ fn admit(route: &Route, client: Option<&Client>) -> Result<(), Error> {
 }
 
 pub(super) fn no_route(destination: &Destination) -> Error {
+    if let Some(NamedHost { host, .. }) = &destination.asked_bucket {
+        let cause = format!("no route matches the bucket's host {}", host.name());
+        return Kind::NoRoute.because(cause, "check the bucket's name, or add a route for it");
+    }
+    let asked = destination
+        .named
+        .as_ref()
+        .map_or(&destination.host, |named| &named.host);
+    if api::is_regional(asked) {
+        return Kind::NoRoute.because(
+            format!("no route matches the host {asked}, and the path names no bucket"),
+            "write the bucket as BUCKET-APPID, or add a route for this host",
+        );
+    }
     if let Some(NamedHost { host, .. }) = &destination.named
         && Api::of_host(host.name()).is_some()
     {

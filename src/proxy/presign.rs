@@ -50,7 +50,8 @@ impl Link {
                 "send the call to that run's proxy with X-Tcsign-Presign",
             ));
         }
-        let timestamp = local_now() + network.clock.offset(&plan.endpoint);
+        let endpoint = &plan.endpoint;
+        let timestamp = local_now() + network.clock.offset(endpoint);
         let stamp = Stamp {
             timestamp,
             nonce: 0,
@@ -58,7 +59,12 @@ impl Link {
         let request = plan.call.sign(&key, stamp)?.request;
         let expires = lifetime.end(&key, timestamp);
         Ok(Self {
-            url: format!("https://{}{}", plan.endpoint.authority, request.uri()),
+            url: format!(
+                "{}://{}{}",
+                endpoint.scheme(),
+                endpoint.authority,
+                request.uri()
+            ),
             expires,
             ends_with_key: key.expires == Some(expires),
         })

@@ -40,9 +40,10 @@ pub(super) fn refuse(
         facts.bytes_out = response.body().len() as u64;
     }
     let mut response = response.map(ReplyBody::whole);
+    let is_final = response.status() == StatusCode::FORBIDDEN;
     let headers = response.headers_mut();
     headers.insert("x-tcsign-error", HeaderValue::from_static(kind));
-    if error.kind == Kind::Unauthenticated {
+    if error.kind == Kind::Unauthenticated && !is_final {
         let name = if error.status == StatusCode::UNAUTHORIZED {
             WWW_AUTHENTICATE
         } else {

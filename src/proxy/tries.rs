@@ -216,7 +216,10 @@ async fn let_others_catch_up() {
 /// What the caller is told of a call that got no reply.
 pub(super) fn failed(failure: &SendError, only_reads: bool) -> Error {
     let error = match failure.stage {
-        Stage::Caller => return bad_request(&failure.cause, "send it again, whole"),
+        Stage::Caller => {
+            let remedy = failure.remedy.as_deref().unwrap_or("send it again, whole");
+            return bad_request(&failure.cause, remedy);
+        }
         Stage::Unsent => {
             Kind::Upstream.because(format!("{failure}. Nothing was sent"), "try again")
         }

@@ -214,7 +214,7 @@ fn tunnel_end(
             is_own: false,
             uri: Uri::default(),
             named: None,
-            bucket: None,
+            asked_bucket: None,
         }));
     }
     identify::by_proxy_credentials(keyring, entry, &head.headers)?;

@@ -16,7 +16,7 @@ pub(crate) struct Destination {
     /// Only under an own name.
     pub named: Option<NamedHost>,
     /// The second name of a path-style call: its bucket's host.
-    pub bucket: Option<NamedHost>,
+    pub asked_bucket: Option<NamedHost>,
 }
 
 /// A host that the path or the credential scope names.

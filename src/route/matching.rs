@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Destination, Route};
 use crate::api::wire::form;
-use crate::api::{self, Api, Target};
+use crate::api::{self, Api, Confinement, Target};
 use crate::base::host::Host;
 use crate::upstream::Endpoint;
 
@@ -21,19 +21,27 @@ pub(crate) struct Match<'a> {
 impl<'a> Match<'a> {
     pub(super) fn of(route: &'a Arc<Route>, destination: &'a Destination) -> Option<Self> {
         let as_asked = Self::as_asked(route, destination);
-        let Some(bucket) = &destination.bucket else {
+        if destination.asked_bucket.is_none() {
             return as_asked;
-        };
-        // A route that takes both names must treat both styles alike. It goes by the bucket's
-        // name, unless its own target needs the bucket in the path.
+        }
+        // A target in path style needs the bucket left in the path.
+        if as_asked.is_some_and(|found| found.target_bucket().is_some()) {
+            return as_asked;
+        }
+        // Any other route that takes both names goes by the bucket's, to treat both styles alike.
+        Self::by_asked_bucket(route, destination).or(as_asked)
+    }
+
+    fn by_asked_bucket(route: &'a Arc<Route>, destination: &'a Destination) -> Option<Self> {
+        let bucket = destination.asked_bucket.as_ref()?;
         let port = match destination.named {
             Some(_) => 443,
             None => destination.default_port,
         };
-        let by_bucket = Self::under(route, destination, &bucket.host, bucket.path_start)
-            .filter(|_| route.takes_host(&bucket.host, port));
-        let needing_the_path = as_asked.filter(|found| found.bucket().is_some());
-        needing_the_path.or(by_bucket).or(as_asked)
+        if !route.takes_host(&bucket.host, port) {
+            return None;
+        }
+        Self::under(route, destination, &bucket.host, bucket.path_start)
     }
 
     fn as_asked(route: &'a Arc<Route>, destination: &'a Destination) -> Option<Self> {
@@ -65,13 +73,25 @@ impl<'a> Match<'a> {
         })
     }
 
-    /// The host that takes the place of a target in path style.
-    fn bucket(&self) -> Option<Host> {
+    /// The host of the bucket that the call goes to, if the route's target is in path style.
+    /// It need not be the one asked for: the route's `path` and `upstream` have had their say.
+    fn target_bucket(&self) -> Option<Host> {
         let upstream = self.route.upstream.as_ref();
         let host = upstream.map_or(self.host, |upstream| &upstream.endpoint.host);
         let base = self.route.base().as_bytes();
         let (segment, _) = first_segment(base.strip_prefix(b"/").unwrap_or(self.rest));
         api::bucket_host(host, segment)
+    }
+
+    /// Whether the caller, and not the route, picks the bucket from the path.
+    pub(super) fn lets_caller_pick_bucket(&self) -> bool {
+        self.route.base().is_empty() && self.target_bucket().is_some()
+    }
+
+    /// Whether the path that the call goes to starts with `prefix`.
+    pub(super) fn goes_under(&self, prefix: &str) -> bool {
+        let (base, rest) = self.base_and_rest();
+        strip_path(prefix, &self.path(base, rest)).is_some()
     }
 
     /// The service that the call would go to.
@@ -88,7 +108,7 @@ impl<'a> Match<'a> {
     pub fn endpoint(&self) -> Arc<Endpoint> {
         let keeps_header_case = self.api.replies().keeps_header_case();
         let connect_to = || self.route.connect_to.clone();
-        let endpoint = match (&self.route.upstream, self.bucket()) {
+        let endpoint = match (&self.route.upstream, self.target_bucket()) {
             (Some(upstream), None) if !keeps_header_case => return upstream.endpoint.clone(),
             (Some(upstream), None) => Endpoint::clone(&upstream.endpoint),
             (Some(upstream), Some(bucket)) => {
@@ -108,13 +128,17 @@ impl<'a> Match<'a> {
     /// What the call is signed for, at `endpoint`.
     pub fn target(&self, endpoint: &Endpoint) -> Target {
         let (base, rest) = self.base_and_rest();
-        // An upstream that is a whole bucket in path style still keeps its callers in that bucket.
-        let is_whole_bucket = base.is_empty() && !self.route.base().is_empty();
+        let confinement = match (self.route.base(), base) {
+            ("", _) => Confinement::None,
+            // All of the upstream's path has moved into the host.
+            (_, "") => Confinement::Bucket,
+            (_, base) => Confinement::Path { length: base.len() },
+        };
         Target {
             host: endpoint.host.clone(),
             authority: endpoint.authority.clone(),
             path: self.path(base, rest),
-            base_length: if is_whole_bucket { 1 } else { base.len() },
+            confinement,
             defaults: self.route.defaults.clone(),
         }
     }
@@ -122,7 +146,7 @@ impl<'a> Match<'a> {
     /// The route's part of the path and the caller's, less a bucket that has moved into the host.
     fn base_and_rest(&self) -> (&str, &[u8]) {
         let base = self.route.base();
-        if self.bucket().is_none() {
+        if self.target_bucket().is_none() {
             return (base, self.rest);
         }
         match base.strip_prefix('/') {

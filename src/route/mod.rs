@@ -1,5 +1,6 @@
 //! Which route takes a request, and where it sends it.
 
+mod bucket;
 mod destination;
 mod host_pattern;
 mod matching;
@@ -9,7 +10,7 @@ mod sieve;
 
 use std::sync::Arc;
 
-use crate::api::{self, Api, Defaults};
+use crate::api::{Api, Defaults};
 use crate::base::host::Host;
 use crate::client::Client;
 use crate::credential::Chain;
@@ -20,8 +21,6 @@ pub(crate) use host_pattern::HostPattern;
 pub(crate) use matching::Match;
 pub(crate) use rate::Rate;
 pub(crate) use sieve::Routes;
-
-const ANY_BUCKET: &str = "example-1250000000";
 
 /// One `[[routes]]` entry of the keyring.
 pub(crate) struct Route {
@@ -66,17 +65,6 @@ impl Route {
             && port.is_none_or(|port| port == host.port.unwrap_or(default_port))
     }
 
-    /// Whether it takes some path-style calls to `host`, by their bucket's name.
-    pub fn takes_a_bucket_at(&self, host: &Host) -> bool {
-        let bucket = match self.host.as_ref().map(HostPattern::first_label) {
-            None => return false,
-            Some("*") => ANY_BUCKET,
-            Some(label) => label,
-        };
-        api::bucket_host(host, bucket.as_bytes())
-            .is_some_and(|bucket| self.takes_name(bucket.name()))
-    }
-
     pub fn takes_name(&self, name: &str) -> bool {
         let Some(pattern) = self.host.as_ref().filter(|pattern| pattern.matches(name)) else {
             return false;
@@ -99,6 +87,13 @@ impl Route {
         self.clients
             .as_ref()
             .is_none_or(|names| client.is_some_and(|client| names.contains(&client.name)))
+    }
+
+    /// Whether it keeps its callers from some calls to the hosts that it takes.
+    pub fn is_strict(&self) -> bool {
+        let rules = &self.policy.route;
+        let has_rules = rules.read_only || rules.allow.is_some() || !rules.deny.is_empty();
+        has_rules || !self.base().is_empty()
     }
 
     /// The API of a call that asks for `host`.

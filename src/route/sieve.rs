@@ -55,7 +55,7 @@ fn tag(route: &Route) -> u8 {
 impl Sieve {
     fn of(destination: &Destination) -> Self {
         let mut sieve = Self::default();
-        let other_names = destination.named.iter().chain(&destination.bucket);
+        let other_names = destination.named.iter().chain(&destination.asked_bucket);
         let other_names = other_names.map(|named| &named.host);
         for host in other_names.chain([&destination.host]) {
             // From the right, which passes through the hash of every domain above the host.

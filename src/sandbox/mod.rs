@@ -128,7 +128,9 @@ impl Sandbox {
             .filter(|claim| claim.secret_id == self.key.id.as_bytes());
         let claim = claim.ok_or(ErrorCode::UnknownKey)?;
         match claim.verify(&self.key.secret, local_now()) {
-            Err(SignatureError::Mismatch) => return Err(ErrorCode::BadSignature),
+            Err(SignatureError::Mismatch | SignatureError::Unsigned(_)) => {
+                return Err(ErrorCode::BadSignature);
+            }
             Err(SignatureError::OutOfTime) => return Err(ErrorCode::Stale),
             Ok(()) => {}
         }

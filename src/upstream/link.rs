@@ -202,7 +202,12 @@ fn judge(
                 let refusal = error
                     .source()
                     .and_then(|source| source.downcast_ref().cloned());
-                failed(Stage::Caller, refusal.unwrap_or_else(broken_body).cause)
+                let refusal = refusal.unwrap_or_else(broken_body);
+                let failure = SendError {
+                    remedy: Some(refusal.remedy),
+                    ..SendError::new(Stage::Caller, refusal.cause)
+                };
+                Err((failure, None))
             }
             (None, error) => failed(
                 Stage::Sent,

@@ -103,6 +103,8 @@ pub(crate) struct SendError {
     pub stage: Stage,
     pub timed_out: bool,
     pub cause: String,
+    /// What the caller can do, if its own body was at fault.
+    pub remedy: Option<String>,
 }
 
 /// How far a request had come when it failed.
@@ -122,14 +124,14 @@ impl SendError {
             stage,
             timed_out: false,
             cause: cause.into(),
+            remedy: None,
         }
     }
 
     fn timeout(stage: Stage, cause: String) -> Self {
         Self {
-            stage,
             timed_out: true,
-            cause,
+            ..Self::new(stage, cause)
         }
     }
 }

@@ -114,3 +114,103 @@ fn a_tunnel_to_the_region_is_intercepted_for_a_buckets_route() {
         assert_sent(&upstream, "/k");
     }
 }
+
+#[test]
+fn a_later_route_to_the_region_is_no_way_round_either() {
+    let strict = format!("host = {BUCKET:?}\nread_only = true");
+    let upstream_line = format!("upstream = \"https://{REGION}\"");
+    for (later, start) in [
+        (format!("path = \"/s3\"\n{upstream_line}"), "/s3"),
+        (format!("host = \"s3.local\"\n{upstream_line}"), "/s3.local"),
+        (upstream_line.clone(), ""),
+        (
+            format!("host = {REGION:?}\npath = \"/in\""),
+            &format!("/{REGION}/in"),
+        ),
+    ] {
+        let (upstream, proxy) = with_routes(&[&strict, &later]);
+        let delete = |path: &str| proxy.call(&format!("DELETE {start}{path}"), "");
+        for path in ["/b-125/k", "/%42-125/k", "/b-125"] {
+            delete(path).assert_error(403, "forbidden", &format!("call the bucket as {BUCKET}"));
+        }
+        assert_eq!(upstream.count(), 0);
+        delete("/c-125/k").assert_ok();
+    }
+}
+
+#[test]
+fn a_route_to_the_region_keeps_what_no_buckets_route_would_take() {
+    let later = format!("path = \"/s3\"\nupstream = \"https://{REGION}\"");
+    let fixed = format!("path = \"/fixed\"\nupstream = \"https://{REGION}/b-125\"");
+    let private = format!("host = {BUCKET:?}\npath = \"/private\"\nread_only = true");
+    let wildcard = "host = \"*.myqcloud.com\"\nread_only = true";
+    let (_upstream, proxy) = with_routes(&[&private, wildcard, &later, &fixed]);
+    let delete = |path: &str| proxy.call(&format!("DELETE {path}"), "");
+    delete("/s3/b-125/k").assert_ok();
+    delete("/fixed/private/k").assert_ok();
+    delete("/s3/b-125/private/k").assert_error(403, "forbidden", "lead round");
+}
+
+#[test]
+fn check_warns_of_routes_that_do_not_hold_a_bucket() {
+    let warnings = |routes: &[&str]| {
+        let routes: String = routes.iter().map(|lines| route_to("a:1", lines)).collect();
+        Home::new(credential("main", ID, KEY) + &routes)
+            .run("tcsign check")
+            .2
+    };
+    let strict = |host: &str| format!("host = {host:?}\nread_only = true");
+    let (region, bucket) = (&format!("host = {REGION:?}"), &strict(BUCKET));
+    let all_names = &strict("b-125.*.myqcloud.com");
+    let wildcard = "host = \"*.myqcloud.com\"";
+    let by_path = &format!("{region}\npath = \"/b-125\"");
+    let to_region = format!("path = \"/b-125\"\nupstream = \"https://{REGION}\"");
+    for (routes, says) in [
+        (&[&**region, bucket][..], "takes the path-style calls"),
+        (&[region, all_names], "takes the path-style calls"),
+        (&[by_path], "write host = \"b-125.cos.REGION.myqcloud.com\""),
+        (&[&to_region], "opens every bucket"),
+        (&[bucket, wildcard], "host = \"b-125.*.myqcloud.com\""),
+    ] {
+        assert!(warnings(routes).contains(says), "{routes:?}");
+    }
+    for routes in [
+        &[&**bucket, region][..],
+        &[all_names, wildcard],
+        &[bucket, &strict("*.myqcloud.com")],
+        &[&format!("{by_path}\nupstream = \"https://{REGION}/b-125\"")],
+    ] {
+        assert_eq!(warnings(routes), "", "{routes:?}");
+    }
+}
+
+#[test]
+fn a_wildcard_after_the_bucket_takes_all_its_names() {
+    let strict = "host = \"b-125.*.myqcloud.com\"\nread_only = true";
+    let (_upstream, proxy) = with_routes(&[strict, "host = \"*.myqcloud.com\""]);
+    for name in [
+        BUCKET,
+        "b-125.cos.accelerate.myqcloud.com",
+        "b-125.cos-internal.ap-beijing.myqcloud.com",
+        "cos.accelerate.myqcloud.com/b-125",
+    ] {
+        let reply = proxy.call(&format!("DELETE /{name}/k"), "");
+        reply.assert_error(403, "forbidden", "read_only");
+    }
+}
+
+#[test]
+fn a_call_with_no_route_is_told_of_its_bucket() {
+    let (_upstream, proxy) = with_routes(&[&format!("host = {BUCKET:?}")]);
+    for (bucket, says) in [
+        ("typo-125", &*format!("typo-125.{REGION}")),
+        ("b", "BUCKET-APPID"),
+    ] {
+        for target in [
+            format!("/{REGION}/{bucket}/k"),
+            format!("/{bucket}/k\nHost: {REGION}"),
+        ] {
+            proxy.get(&target).assert_error(404, "no-route", says);
+        }
+    }
+}

@@ -175,3 +175,79 @@ fn the_command_needs_no_presign_but_obeys_the_route_and_is_audited() {
     assert!(lines[0].contains(r#""outcome":"ok""#) && !audit.contains(&signature[..8]));
     assert!(lines[1].contains(r#""outcome":"forbidden""#));
 }
+
+#[test]
+fn a_link_is_not_traded_for_another() {
+    let (_upstream, proxy) = pair(MAY_PRESIGN, &client("app", TOKEN));
+    for query in [
+        "q-ak=a&q-signature=b",
+        "X-Amz-Credential=a&X-Amz-Signature=b",
+    ] {
+        let reply = ask(&proxy, &format!("GET /{BUCKET}/k?{query}"), "7d");
+        reply.assert_error(403, "forbidden", "cannot be traded");
+    }
+
+    let request = Message {
+        first_line: "GET /k".into(),
+        headers: vec![("host".into(), BUCKET.into())],
+        ..Message::default()
+    };
+    let period = format!("{};{}", now() - 60, now() + 60);
+    let fields = format!(
+        "q-sign-algorithm=sha1&q-ak=app&q-sign-time={period}&q-key-time={period}\
+         &q-header-list=host&q-url-param-list=&q-signature={}",
+        tencent::cos(TOKEN, &request, &period, "host")
+    );
+    // The fields of a client's link are as good in a header.
+    for shown in [format!("?{fields}"), format!("\nAuthorization: {fields}")] {
+        let start = format!("GET /k{shown}\nHost: {BUCKET}");
+        proxy.call(&start, "").assert_ok();
+        ask(&proxy, &start, "7d").assert_error(401, "unauthenticated", "x-tcsign-presign");
+    }
+}
+
+#[test]
+fn a_chosen_header_is_signed_or_refused_and_an_automatic_one_is_left_out() {
+    let (_upstream, proxy) = pair("allow = [\"*\", \"cos:Presign\"]", "");
+    let ask =
+        |method: &str, more: &str| ask(&proxy, &format!("{method} /{BUCKET}/k\n{more}"), "1h");
+    let from_boto3 = "x-amz-content-sha256: UNSIGNED-PAYLOAD\nx-amz-date: 1\n\
+                      x-amz-sdk-checksum-algorithm: CRC32\nx-amz-checksum-crc32: AAAAAA==";
+    for (method, more, list) in [
+        (
+            "PUT",
+            "Content-Type: image/png\nContent-MD5: a",
+            "content-md5%3Bcontent-type%3Bhost",
+        ),
+        ("PUT", "x-cos-acl: private", "host%3Bx-cos-acl"),
+        (
+            "PUT",
+            "Content-Type: application/x-www-form-urlencoded",
+            "host",
+        ),
+        ("PUT", from_boto3, "host"),
+        (
+            "GET",
+            "Content-Type: application/json\nCache-Control: no-cache",
+            "host",
+        ),
+    ] {
+        let url = ask(method, more).text();
+        assert!(url.contains(&format!("&q-header-list={list}&")), "{url}");
+    }
+    for name in ["x-amz-copy-source", "x-amz-acl", "x-amz-checksum-crc32"] {
+        for shown in ["", "\nAuthorization: AWS a:b"] {
+            ask("PUT", &format!("{name}: private{shown}")).assert_error(400, "bad-request", name);
+        }
+    }
+}
+
+#[test]
+fn the_command_takes_a_web_url_and_keeps_the_upstreams_scheme() {
+    let route = "path = \"/f\"\napi = \"cos\"\nupstream = \"http://cos.test:9000\"";
+    let home = Home::new(credential("main", ID, KEY) + &route_to("a:1", route));
+    let url = home.stdout("tcsign presign localhost/f/k");
+    assert!(url.starts_with("http://cos.test:9000/k?"), "{url}");
+    let refusal = home.failure("tcsign presign s3://b-125/k");
+    assert!(refusal.contains("write https://BUCKET-APPID"), "{refusal}");
+}

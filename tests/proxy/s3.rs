@@ -122,6 +122,12 @@ fn a_wrong_or_short_body_is_a_400_and_never_arrives_whole() {
         let reply = put_chunked(&proxy, length, "", body);
         reply.assert_error(400, "bad-request", says);
         assert!(reply.text().contains("<Code>InvalidRequest</Code>"));
+        assert!(reply.text().contains("nothing was stored"), "{says}");
+    }
+    for shown in [S3, "Authorization: AWS a:b"] {
+        let head = format!("PUT /{BUCKET}/k\n{shown}\nContent-Encoding: aws-chunked");
+        let reply = proxy.call(&head, HELLO);
+        reply.assert_error(400, "bad-request", "x-amz-decoded-content-length");
     }
     let reply = proxy.call(&format!("PUT /{BUCKET}/k\n{CHUNKED}"), HELLO);
     reply.assert_error(400, "bad-request", "x-amz-decoded-content-length");
@@ -153,6 +159,7 @@ fn policy_sees_the_same_cos_call() {
     let (upstream, proxy) = pair("allow = [\"cos:GET\", \"cos:PUT\"]", "");
     let call = |start: &str| proxy.call(&format!("{start}\n{S3}").replace('@', BUCKET), "");
     call("GET /@/k?x-id=GetObject&x-amz-checksum-mode=ENABLED").assert_ok();
+    call("PUT /@/k?x-amz-acl=private").assert_ok();
     call("PUT /@/k?x-id=PutObject\nx-amz-acl: private\nx-amz-meta-my_key: 1").assert_ok();
     let sent = upstream.last();
     assert_eq!(sent.header("x-amz-acl"), Some("private"));
@@ -166,6 +173,10 @@ fn policy_sees_the_same_cos_call() {
         ),
         (
             "PUT /@/k\nx-amz-acl: private\nx-amz-grant-read: id=1",
+            "PUT.acl",
+        ),
+        (
+            "PUT /@/k?x-amz-acl=private\nx-amz-acl: public-read",
             "PUT.acl",
         ),
         ("PUT /@/k?acl\nx-amz-acl: private", "PUT.acl"),
@@ -248,6 +259,7 @@ fn a_copy_source_is_confined() {
         "c-125/team/a",
         "b-125/team/%2E%2E/a",
         "/team/a",
+        "cos.ap-beijing.myqcloud.comb-125/team/a",
     ] {
         copy(source).assert_error(403, "forbidden", "points outside");
     }
@@ -311,14 +323,14 @@ fn a_client_signs_with_its_name_and_token_in_v4_only() {
         ))
     };
     get(TOKEN, now()).assert_ok();
-    get("another", now()).assert_error(401, "unauthenticated", "is wrong");
-    get(TOKEN, now() - 3600).assert_error(401, "unauthenticated", "time window");
+    get("another", now()).assert_error(403, "unauthenticated", "is wrong");
+    get(TOKEN, now() - 3600).assert_error(403, "unauthenticated", "time window");
     for v2 in [
         "\nAuthorization: AWS app:x",
         "?AWSAccessKeyId=app&Signature=x",
     ] {
         let reply = proxy.get(&format!("/{BUCKET}/k{v2}"));
-        reply.assert_error(401, "unauthenticated", "V4");
+        reply.assert_error(403, "unauthenticated", "sign with V4, not V2");
     }
     assert_eq!(upstream.count(), 1);
 }
@@ -370,4 +382,96 @@ fn explain_and_the_sandbox_cover_it() {
         assert_eq!(reply.header("x-tcsign-sandbox"), Some("verified"));
         assert!(reply.text().contains(r#""signature":"s3""#) && reply.text().contains("5 bytes"));
     }
+    let start = proxy.call(&format!("POST /{BUCKET}/k?uploads\n{S3}"), "");
+    assert!(start.text().contains("<UploadId>sandbox</UploadId>"));
+}
+
+#[test]
+fn a_call_about_the_bucket_is_refused_under_a_path() {
+    let upstream = Upstream::tencent();
+    let route = format!("host = {BUCKET:?}\nupstream = \"https://{BUCKET}/team\"");
+    let trust = "[upstream]\nca_file = \"upstream.pem\"";
+    let main = credential("main", ID, KEY);
+    let proxy = Proxy::start(&format!("{main}{}{trust}", upstream.route(&route)));
+    for start in [
+        "GET /@/?list-type=2",
+        "GET /@?location",
+        "PUT /@",
+        "DELETE /@/",
+    ] {
+        let start = start.replace('@', "cos.ap-beijing.myqcloud.com/b-125");
+        let reply = proxy.call(&format!("{start}\n{S3}"), "");
+        reply.assert_error(403, "forbidden", "cannot list");
+    }
+    assert_eq!(upstream.count(), 0);
+    proxy.get(&format!("/{BUCKET}/k\n{S3}")).assert_ok();
+}
+
+#[test]
+fn a_bucket_without_its_app_id_is_told_so() {
+    let (_upstream, proxy) = pair("", "");
+    let reply = proxy.get(&format!("/cos.ap-beijing.myqcloud.com/b/k\n{S3}"));
+    reply.assert_error(400, "bad-request", "write BUCKET-APPID");
+}
+
+/// The head of a PUT by the client `app`, whose signature covers the headers in `signed`.
+fn signed_by_app(token: &str, signed: &str, more: &[(&str, &str)]) -> String {
+    let date = tcsign::sign::s3::date_time(now());
+    let authorization = format!(
+        "AWS4-HMAC-SHA256 Credential=app/{}/auto/s3/aws4_request,SignedHeaders={signed},Signature=",
+        &date[..8]
+    );
+    let usual = [
+        ("Host", BUCKET),
+        ("x-amz-content-sha256", "UNSIGNED-PAYLOAD"),
+        ("x-amz-date", &date),
+        ("authorization", &authorization),
+    ];
+    let headers = more.iter().chain(&usual);
+    let request = Message {
+        first_line: "PUT /k".into(),
+        headers: headers
+            .map(|&(name, value)| (name.into(), value.into()))
+            .collect(),
+        ..Message::default()
+    };
+    let lines = request
+        .headers
+        .iter()
+        .map(|(name, value)| format!("\n{name}: {value}"));
+    let signature = aws::v4(token, &request).unwrap();
+    format!(
+        "PUT http://{BUCKET}/k{}{signature}",
+        lines.collect::<String>()
+    )
+}
+
+#[test]
+fn a_clients_signature_must_cover_the_host_and_every_option() {
+    let (upstream, proxy) = pair("allow = [\"*\", \"cos:Presign\"]", &client("app", TOKEN));
+    let put = |signed: &str, more: &[_]| proxy.call(&signed_by_app(TOKEN, signed, more), "");
+    put("x-amz-date", &[]).assert_error(403, "unauthenticated", "cover the header host");
+    for (name, value) in [
+        ("x-amz-copy-source", "b-125/secret"),
+        ("x-cos-acl", "public-read"),
+        ("x-tcsign-presign", "7d"),
+    ] {
+        let reply = put("host;x-amz-date", &[(name, value)]);
+        reply.assert_error(403, "unauthenticated", &format!("cover the header {name}"));
+    }
+    assert_eq!(upstream.count(), 0);
+    put("host;x-amz-date;x-cos-acl", &[("x-cos-acl", "private")]).assert_ok();
+    let link = put(
+        "host;x-amz-date;x-tcsign-presign",
+        &[("x-tcsign-presign", "1m")],
+    );
+    assert!(link.header("x-tcsign-url").is_some());
+}
+
+#[test]
+fn a_wrong_signature_is_a_403_even_from_a_proxy() {
+    let (_upstream, proxy) = pair("", &client("app", TOKEN));
+    let reply = proxy.call(&signed_by_app("another", "host;x-amz-date", &[]), "");
+    reply.assert_error(403, "unauthenticated", "<Code>AccessDenied</Code>");
+    assert_eq!(reply.header("proxy-authenticate"), None);
 }

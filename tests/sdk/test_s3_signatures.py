@@ -121,12 +121,19 @@ def test_a_link_is_the_cos_sdks(home, recorder):
         for _ in range(300):
             method, name, parameters = random_call(generator)
             seconds = generator.randint(1, 7 * 86_400)
-            asking = {"X-Tcsign-Presign": f"{seconds}s"}
+            names = ["x-cos-meta-a", "x-cos-traffic-limit", "Range"]
+            if method in ("PUT", "POST"):
+                names += ["Content-Type", "Content-MD5", "Cache-Control"]
+            chosen = generator.sample(names, generator.randrange(len(names)))
+            headers = {name: f"a{text(generator, 'aZ0 /+=;%')}z" for name in chosen}
+            asking = headers | {"X-Tcsign-Presign": f"{seconds}s"}
             reply = send(proxy, method, target(name, parameters), asking)
 
             now = int(reply["X-Tcsign-Expires"]) - seconds
             with mock.patch("time.time", return_value=now):
-                link = sdk.get_presigned_url(BUCKET, name, method, seconds, parameters)
+                link = sdk.get_presigned_url(
+                    BUCKET, name, method, seconds, parameters, headers
+                )
             ours, theirs = urlsplit(reply["X-Tcsign-Url"]), urlsplit(link)
             assert ours[:3] == theirs[:3]
             # The SDK writes a space in a parameter as `+`, and keeps the caller's order.

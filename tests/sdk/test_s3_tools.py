@@ -259,3 +259,58 @@ def test_the_tools_reach_serve_over_plain_http(serve, store, home, monkeypatch):
 def test_the_scope_has_the_hosts_region(serve, store):
     client(serve()).list_objects_v2(Bucket=BUCKET)
     assert f"/{REGION}/s3/aws4_request" in store.received[0].headers["Authorization"]
+
+
+def test_a_named_client_runs_each_tool(serve, store, tree, monkeypatch):
+    """Each signs all the headers that we demand, and gives up on a wrong token."""
+    monkeypatch.setenv("AWS_ACCESS_KEY_ID", keys.BILLING.id)
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", keys.BILLING.secret)
+    monkeypatch.setenv("RESTIC_PASSWORD", "not a secret")
+    proxy = serve(clients=[keys.BILLING.id])
+    endpoint = f"{proxy.url}/{REGIONAL_HOST}"
+
+    aws = (TOOLS / "aws", "--endpoint-url", endpoint, "s3")
+    output(execute(*aws, "sync", tree, f"s3://{BUCKET}/aws"))
+    remote = f":s3,provider=Other,env_auth,endpoint='{endpoint}':{BUCKET}/rclone"
+    output(execute(TOOLS / "rclone", "sync", tree, remote))
+    assert_same_tree(tree, store.folder / "aws")
+    assert_same_tree(tree, store.folder / "rclone")
+    restic = (TOOLS / "restic", "-r", f"s3:http://{REGIONAL_HOST}/{BUCKET}/backups")
+    output(execute(*restic, "init", http_proxy=proxy.url))
+    output(execute(*restic, "backup", tree, http_proxy=proxy.url))
+
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", keys.BILLING_MISTYPED.secret)
+    assert (
+        "Access Denied" in execute(*restic, "list", "keys", http_proxy=proxy.url).stderr
+    )
+
+
+def test_a_named_clients_link_takes_no_unsigned_option(serve, store):
+    proxy = serve(clients=[keys.BILLING.id], allow=["*", "cos:Presign"])
+    boto = boto3.Session(keys.BILLING.id, keys.BILLING.secret).client(
+        "s3",
+        endpoint_url=f"{proxy.url}/{REGIONAL_HOST}",
+        config=Config(signature_version="s3v4"),
+    )
+    link = boto.generate_presigned_url("put_object", {"Bucket": BUCKET, "Key": "k"})
+
+    def put(*flags):
+        return output(execute("curl", "-s", "-X", "PUT", "-d", "hello", *flags, link))
+
+    for header in ("x-amz-acl: public-read", "X-Tcsign-Presign: 7d"):
+        assert "does not cover the header" in put("-H", header)
+    assert store.received == []
+    put("-H", "Content-Type: text/plain")
+    assert (store.folder / "k").read_text() == "hello"
+
+
+def test_the_sandbox_takes_an_upload_in_parts(tree):
+    run = (process.TCSIGN, "run", "--sandbox", "--")
+    endpoint, large = f"https://{REGIONAL_HOST}", tree / "large"
+    aws = (TOOLS / "aws", "--endpoint-url", endpoint, "s3")
+    assert "upload:" in output(execute(*run, *aws, "cp", large, f"s3://{BUCKET}/"))
+    program = (
+        f"import boto3; boto3.client('s3', endpoint_url='{endpoint}')"
+        f".upload_file('{large}', '{BUCKET}', 'k')"
+    )
+    output(execute(*run, sys.executable, "-c", program))

@@ -79,7 +79,7 @@ impl Format for CiCall {
             self.0.head.method,
             Method::GET | Method::HEAD | Method::DELETE
         );
-        if !base.is_empty() && may_name_objects {
+        if target.is_confined() && may_name_objects {
             return Err(Kind::Forbidden.because(
                 format!(
                     "the route's upstream keeps callers under {base}/, \

@@ -7,6 +7,8 @@ use hyper::Method;
 use hyper::header::CONTENT_TYPE;
 
 use super::CosCall;
+use super::call::as_option;
+use crate::api::wire::form::Pair;
 use crate::base::text::starts_with_ignore_case;
 use crate::policy::{Actions, Nature, PRESIGN};
 
@@ -105,9 +107,13 @@ impl CosCall {
         let is_form =
             content_type.is_some_and(|given| starts_with_ignore_case(given, "multipart/"));
         let is_form_upload = is_form && self.head.method == Method::POST;
-        is_form_upload
-            || self
-                .options()
-                .any(|(name, _)| name == b"acl" || name.starts_with(b"grant-"))
+        let sets_acl = |name: &[u8]| name == b"acl" || name.starts_with(b"grant-");
+        // S3 tools send this with every upload, and it grants nothing.
+        let is_private = |(name, value): &Pair<'_>| *name == b"x-amz-acl" && *value == b"private";
+        let mut options = self
+            .fields()
+            .filter(|field| !is_private(field))
+            .filter_map(as_option);
+        is_form_upload || options.any(|(name, _)| sets_acl(&name))
     }
 }

@@ -42,6 +42,15 @@ fn is_credential(name: &[u8]) -> bool {
     ) || starts_with_ignore_case(name, "q-")
 }
 
+/// The field less its prefix, if it is an option. COS also takes these under Amazon's prefix.
+pub(super) fn as_option((name, value): Pair<'_>) -> Option<(Vec<u8>, &[u8])> {
+    let name = name.trim_ascii().to_ascii_lowercase();
+    let option = name
+        .strip_prefix(b"x-cos-")
+        .or_else(|| name.strip_prefix(b"x-amz-"))?;
+    Some((option.to_vec(), value))
+}
+
 /// The headers that Tencent's SDKs sign.
 pub(in crate::api) fn is_signed(name: &str) -> bool {
     let content = name.strip_prefix("content-");
@@ -81,17 +90,14 @@ impl CosCall {
             .filter(|(name, _)| !is_credential(name))
     }
 
-    /// What the call asks for in `x-cos-*` headers, less that prefix. COS also takes these in the
-    /// query, and under Amazon's prefix.
+    /// The headers, and the parameters that go on. COS takes an option in either.
+    pub(super) fn fields(&self) -> impl Iterator<Item = Pair<'_>> {
+        headers::pairs(&self.head.headers).chain(self.arguments())
+    }
+
+    /// What the call asks for in `x-cos-*` fields, less that prefix.
     pub(super) fn options(&self) -> impl Iterator<Item = (Vec<u8>, &[u8])> {
-        let headers = headers::pairs(&self.head.headers);
-        headers.chain(self.arguments()).filter_map(|(name, value)| {
-            let name = name.trim_ascii().to_ascii_lowercase();
-            let option = name
-                .strip_prefix(b"x-cos-")
-                .or_else(|| name.strip_prefix(b"x-amz-"))?;
-            Some((option.to_vec(), value))
-        })
+        self.fields().filter_map(as_option)
     }
 
     /// The caller's headers that go on, under any signature.

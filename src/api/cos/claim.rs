@@ -7,6 +7,7 @@ use hyper::header::{AUTHORIZATION, HOST, HeaderValue};
 use super::{CosCall, Style};
 use crate::api::claim::{self, Claim};
 use crate::api::wire::form;
+use crate::api::wire::headers::PRESIGN_NAME;
 use crate::api::wire::path::decoded_path;
 use crate::sign::SecretKey;
 use crate::sign::cos::{HttpString, KeyTime, Space, StringToSign, listed_name};
@@ -21,6 +22,7 @@ impl CosCall {
             has_token: self.head.headers.contains_key(&style.token_header)
                 || self.parameters.get(style.token_header.as_str()).is_some(),
             is_link: self.signature_header().is_none(),
+            unsigned_header: self.unsigned_header(),
             head: &self.head,
             signature: self.signature_field("q-signature").unwrap_or_default(),
             valid: key_time.map(|time| time.start..=time.end),
@@ -28,6 +30,17 @@ impl CosCall {
                 Vec::from_iter(key_time.map(|time| self.sign_as_caller(key, host, time, space)))
             }),
         })
+    }
+
+    /// COS lets any header go unsigned. But a link's signature is as good in `Authorization`, so
+    /// whoever holds one could otherwise trade it for a link of ours.
+    fn unsigned_header(&self) -> Option<&str> {
+        let asks_for_link = self.head.headers.contains_key(PRESIGN_NAME);
+        let is_signed = || {
+            self.listed("q-header-list")
+                .contains(PRESIGN_NAME.as_bytes())
+        };
+        (asks_for_link && !is_signed()).then_some(PRESIGN_NAME)
     }
 
     /// The fields are packed into the header or the parameter `sign`, or are parameters themselves.

@@ -12,7 +12,7 @@ use crate::base::error::{Error, Kind};
 
 impl CosCall {
     pub(super) fn confine(&self, target: &Target) -> Result<(), Error> {
-        if target.base().is_empty() {
+        if !target.is_confined() {
             return Ok(());
         }
         let base = target.base().trim_end_matches('/');

@@ -10,12 +10,13 @@ mod path_style;
 mod presign;
 mod processing;
 mod s3;
+mod sandbox;
 mod style;
 
 use std::sync::Arc;
 
 use bytes::Bytes;
-use hyper::header::{AUTHORIZATION, ETAG, HeaderValue};
+use hyper::header::{AUTHORIZATION, HeaderValue};
 use hyper::http::request::Parts as Head;
 use hyper::{HeaderMap, Response};
 
@@ -27,10 +28,9 @@ use super::wire::{headers, xml};
 use super::{Api, Call, Dialect, Protocol, SideDoor, Verified};
 use crate::base::error::Error;
 use crate::base::host::Host;
-use crate::base::text;
 use crate::policy::{PRESIGN, Pattern};
 pub(super) use call::{CosCall, is_signed};
-pub(crate) use path_style::bucket_host;
+pub(crate) use path_style::{bucket_host, is_regional};
 pub(crate) use presign::{Lifetime, OwnersLink};
 use presign::{LinkCall, Terms};
 use s3::S3Call;
@@ -140,15 +140,7 @@ impl Protocol for Cos {
     }
 
     fn write_verified(&self, verified: Verified<'_>) -> Response<String> {
-        let note = verified.note;
-        let call = text::xml(&verified.call.to_string());
-        let body =
-            format!("<Sandbox><Message>{note}</Message><Verified>{call}</Verified></Sandbox>\n");
-        let mut reply = reply::with_body(xml::MEDIA_TYPE, body);
-        reply
-            .headers_mut()
-            .insert(ETAG, HeaderValue::from_static("\"sandbox\""));
-        reply
+        sandbox::write(&verified)
     }
 
     fn example(&self, _: &str, _: &str) -> Option<Example> {
@@ -191,7 +183,10 @@ fn call_or_link(
     head: Arc<Head>,
 ) -> Result<Call, Error> {
     Ok(match Terms::of(&head)? {
-        Some(terms) => Call::new(Api::Cos, head, LinkCall { call, terms }),
+        Some(terms) => {
+            let asked = head.clone();
+            Call::new(Api::Cos, head, LinkCall { call, terms, asked })
+        }
         None => Call::new(Api::Cos, head, call),
     })
 }

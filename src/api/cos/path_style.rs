@@ -22,7 +22,8 @@ pub(crate) fn bucket_host(host: &Host, segment: &[u8]) -> Option<Host> {
     (is_label(bucket.as_bytes()) && hosts::is_cos(named.name())).then_some(named)
 }
 
-fn is_regional(host: &Host) -> bool {
+/// Whether `host` is a region's, where a path starts with its bucket.
+pub(crate) fn is_regional(host: &Host) -> bool {
     matches!(host.first_label(), "cos" | "cos-internal") && hosts::is_cos(host.name())
 }
 
@@ -46,6 +47,9 @@ pub(super) fn refuse_hidden_bucket(target: &Target) -> Result<(), Error> {
 pub(super) fn path_in_bucket<'a>(source: &'a str, target: &Target) -> Option<&'a str> {
     let (bucket, regional) = target.authority.split_once('.')?;
     bucket_host(&Host::parse(regional)?, bucket.as_bytes())?;
-    let path = source.strip_prefix(regional).unwrap_or(source);
-    path.strip_prefix('/').unwrap_or(path).strip_prefix(bucket)
+    let path = match source.strip_prefix(regional) {
+        Some(path) => path.strip_prefix('/')?,
+        None => source.strip_prefix('/').unwrap_or(source),
+    };
+    path.strip_prefix(bucket)
 }

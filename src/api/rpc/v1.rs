@@ -188,6 +188,7 @@ impl Format for V1Call {
             nonce: self.parameters.get("Nonce"),
             has_token: self.has("Token"),
             is_link: false,
+            unsigned_header: None,
             head: &self.head,
             signature: self.parameters.get("Signature").unwrap_or_default(),
             valid: timestamp.map(claim::window),

@@ -121,6 +121,7 @@ impl Format for SpeechCall {
             has_token: self.parameters.get(TOKEN).is_some()
                 || self.head.headers.contains_key(TOKEN_HEADER),
             is_link: false,
+            unsigned_header: None,
             head: &self.head,
             signature: signature.unwrap_or_default(),
             valid: self.period(names),

@@ -211,6 +211,7 @@ impl Format for Tc3Call {
             nonce: None,
             has_token: self.head.headers.contains_key(TC_TOKEN),
             is_link: false,
+            unsigned_header: None,
             head: &self.head,
             signature: authorization.signature.as_bytes(),
             valid: self.callers_timestamp().map(claim::window),

@@ -9,7 +9,8 @@ use crate::base::text::starts_with_ignore_case;
 
 pub(crate) const FORM: &str = "application/x-www-form-urlencoded";
 pub(crate) const JSON: &str = "application/json";
-pub(crate) const PRESIGN: HeaderName = HeaderName::from_static("x-tcsign-presign");
+pub(crate) const PRESIGN_NAME: &str = "x-tcsign-presign";
+pub(crate) const PRESIGN: HeaderName = HeaderName::from_static(PRESIGN_NAME);
 pub(crate) const TC_ACTION: HeaderName = HeaderName::from_static("x-tc-action");
 pub(crate) const TC_VERSION: HeaderName = HeaderName::from_static("x-tc-version");
 pub(crate) const TC_REGION: HeaderName = HeaderName::from_static("x-tc-region");

@@ -10,7 +10,7 @@ mod upstream;
 use std::time::{Duration, Instant};
 
 pub use http::{Connection, MULTIPART, Message, basic, part};
-pub use keyrings::{client, credential, keyring_to, routes_to};
+pub use keyrings::{client, credential, keyring_to, route_to, routes_to};
 pub use load::{a_call_to_each_api, under_load};
 pub use proxy::{Home, Proxy, text};
 pub use upstream::{Gate, Upstream, closed_port, reply};

@@ -1,13 +1,15 @@
 //! A COS call that is not to be sent, but made into a link.
 //!
 //! Policy and confinement judge it as the call that the link will make. Its signature covers the
-//! method, host, key and query, and no other header, so that any browser can follow it.
+//! method, host, key and query, and the headers that the caller chose.
 
+mod headers;
 mod lifetime;
 
-use hyper::header::HOST;
+use std::sync::Arc;
+
+use hyper::StatusCode;
 use hyper::http::request::Parts as Head;
-use hyper::{HeaderMap, StatusCode};
 
 use super::call::{BACKDATE_SECONDS, CosCall};
 use crate::api::call::Format;
@@ -15,7 +17,7 @@ use crate::api::claim::Claim;
 use crate::api::wire::form::Pair;
 use crate::api::wire::path::decoded_path;
 use crate::api::{Key, Signed, Stamp, Target, target};
-use crate::base::error::Error;
+use crate::base::error::{Error, Kind};
 use crate::policy::{Actions, PRESIGN};
 use crate::sign::cos::{HttpString, KeyTime, StringToSign};
 use crate::sign::{encoded, s3};
@@ -49,6 +51,8 @@ impl Terms {
 pub(super) struct LinkCall<F> {
     pub call: F,
     pub terms: Terms,
+    /// The request as it came, before any mending.
+    pub asked: Arc<Head>,
 }
 
 impl<F: Format + AsRef<CosCall>> Format for LinkCall<F> {
@@ -72,6 +76,10 @@ impl<F: Format + AsRef<CosCall>> Format for LinkCall<F> {
         self.call.claim()
     }
 
+    fn how_to_sign(&self) -> &'static str {
+        self.call.how_to_sign()
+    }
+
     fn actions(&self, target: &Target) -> Actions {
         let mut actions = self.call.actions(target);
         if self.terms.needs_presign && !actions.all().any(|action| action == PRESIGN) {
@@ -85,6 +93,13 @@ impl<F: Format + AsRef<CosCall>> Format for LinkCall<F> {
     }
 
     fn check_target(&self, target: &Target) -> Result<(), Error> {
+        if self.terms.needs_presign && self.claim().is_some_and(|claim| claim.is_link) {
+            return Err(Kind::Forbidden.because(
+                "a presigned URL cannot be traded for another",
+                "ask for the link with the object's plain URL",
+            ));
+        }
+        headers::refuse_amazons(&self.asked.headers)?;
         self.call.check_target(target)
     }
 
@@ -109,8 +124,8 @@ impl<F: Format + AsRef<CosCall>> Format for LinkCall<F> {
         let call = self.call.as_ref();
         let method = &call.head.method;
         let path = decoded_path(&target.path);
-        let host = [(HOST, &*target.authority)];
-        let canonical = HttpString::new(method.as_str(), &path, call.arguments(), host);
+        let headers = headers::signed(&self.asked, &call.forwarded_headers(target)?);
+        let canonical = HttpString::new(method.as_str(), &path, call.arguments(), &headers);
         let key_time = KeyTime {
             start: stamp.timestamp.saturating_sub(BACKDATE_SECONDS),
             end: self.terms.lifetime.end(key, stamp.timestamp),
@@ -125,7 +140,7 @@ impl<F: Format + AsRef<CosCall>> Format for LinkCall<F> {
             uri.extend(["&", &encoded(name), "=", &encoded(value)]);
         }
         Ok(Signed {
-            request: target::request(method, uri.into(), HeaderMap::new(), <_>::default())?,
+            request: target::request(method, uri.into(), headers, <_>::default())?,
             canonical_request: Some(canonical.as_bytes().into()),
             string_to_sign: text.as_str().into(),
             signature,

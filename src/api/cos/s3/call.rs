@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use hyper::header::{AUTHORIZATION, HeaderName, HeaderValue};
+use hyper::header::{AUTHORIZATION, HeaderName};
 use hyper::http::request::Parts as Head;
 use hyper::{HeaderMap, StatusCode, Uri};
 
@@ -13,16 +13,15 @@ use super::payload::{CONTENT_SHA256, Payload};
 use crate::api::call::Format;
 use crate::api::claim::Claim;
 use crate::api::cos::call::{self, CosCall};
-use crate::api::cos::hosts;
+use crate::api::cos::{hosts, is_regional};
 use crate::api::wire::form::{self, Pair};
 use crate::api::wire::headers;
 use crate::api::wire::path::decoded_path;
 use crate::api::{BodyFilter, Key, Signed, Stamp, Target, target};
-use crate::base::error::{Error, bad_request};
+use crate::base::error::{Error, Kind, bad_request};
 use crate::policy::Actions;
 use crate::sign::s3::{self, CanonicalRequest, StringToSign};
 
-const ACL: HeaderName = HeaderName::from_static("x-amz-acl");
 const DATE: HeaderName = HeaderName::from_static("x-amz-date");
 
 /// What AWS's SDKs sign for where they know no region.
@@ -48,8 +47,6 @@ const DROPPED: [&str; 12] = [
 pub(in crate::api::cos) struct S3Call {
     /// The call as it is judged and sent.
     cos: CosCall,
-    /// Whether it has `x-amz-acl: private`, which goes on but grants nothing, so `cos` lacks it.
-    is_private: bool,
     payload: Payload,
     callers_signature: CallersSignature,
 }
@@ -60,14 +57,9 @@ impl S3Call {
         refuse_repeats(&sent.headers)?;
         let mut head = Head::clone(&sent);
         head.uri = without_dropped(&sent.uri)?;
-        let is_private = head.headers.get(ACL).is_some_and(|acl| acl == "private");
-        if is_private {
-            head.headers.remove(ACL);
-        }
         let payload = Payload::mend(&mut head, body)?;
         Ok(Self {
             cos: CosCall::read(Arc::new(head), max_parameters)?,
-            is_private,
             payload,
             callers_signature: CallersSignature::read(sent, max_parameters)?,
         })
@@ -77,9 +69,6 @@ impl S3Call {
     fn outgoing_headers(&self, target: &Target, key: &Key, time: i64) -> Result<HeaderMap, Error> {
         let mut headers = self.cos.forwarded_headers(target)?;
         headers.insert(DATE, headers::value(s3::date_time(time))?);
-        if self.is_private {
-            headers.insert(ACL, HeaderValue::from_static("private"));
-        }
         if let Some(token) = key.token() {
             headers.insert(SECURITY_TOKEN, headers::value(token)?);
         }
@@ -122,6 +111,10 @@ impl Format for S3Call {
         self.callers_signature.claim()
     }
 
+    fn how_to_sign(&self) -> &'static str {
+        "sign with V4, not V2: in boto3, pass Config(signature_version='s3v4')"
+    }
+
     fn actions(&self, target: &Target) -> Actions {
         self.cos.actions(target)
     }
@@ -131,7 +124,9 @@ impl Format for S3Call {
     }
 
     fn check_target(&self, target: &Target) -> Result<(), Error> {
-        self.cos.check_target(target)
+        self.cos.check_target(target)?;
+        refuse_bucket_without_app_id(target)?;
+        refuse_bucket_call_under_path(target)
     }
 
     fn footprint(&self) -> usize {
@@ -181,6 +176,33 @@ impl Format for S3Call {
             signature,
         })
     }
+}
+
+/// Routing has moved every bucket that has its APPID into the host.
+fn refuse_bucket_without_app_id(target: &Target) -> Result<(), Error> {
+    if !is_regional(&target.host) || target.path == "/" {
+        return Ok(());
+    }
+    Err(bad_request(
+        "the bucket's name lacks its APPID",
+        "write BUCKET-APPID, as in example-1250000000",
+    ))
+}
+
+/// COS would take it for a call about the object `BASE/`, and tools read that object's absence as
+/// an empty listing.
+fn refuse_bucket_call_under_path(target: &Target) -> Result<(), Error> {
+    let base = target.base();
+    if base.is_empty() || target.path.strip_prefix(base) != Some("/") {
+        return Ok(());
+    }
+    Err(Kind::Forbidden.because(
+        format!(
+            "the route's upstream keeps callers under {base}/, \
+             where an S3 tool cannot list or make any other call about the bucket"
+        ),
+        "name one object in each call, or use a route whose upstream has no path",
+    ))
 }
 
 fn is_signed(name: &str) -> bool {

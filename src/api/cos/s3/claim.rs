@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use hyper::header::{AUTHORIZATION, HOST, HeaderValue};
+use hyper::header::{AUTHORIZATION, HOST, HeaderName, HeaderValue};
 use hyper::http::request::Parts as Head;
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
@@ -43,6 +43,7 @@ impl CallersSignature {
             has_token: self.head.headers.contains_key(SECURITY_TOKEN)
                 || self.parameters.get("X-Amz-Security-Token").is_some(),
             is_link: self.is_presigned(),
+            unsigned_header: self.unsigned_header(),
             head: &self.head,
             signature: self.field("Signature").unwrap_or_default(),
             valid: timestamp.map(|timestamp| self.period(timestamp)),
@@ -79,6 +80,18 @@ impl CallersSignature {
         header_field(&self.head, name)
     }
 
+    fn is_listed(&self, header: &str) -> bool {
+        let list = self.field("SignedHeaders").unwrap_or_default();
+        list.split(|&byte| byte == b';')
+            .any(|name| name == header.as_bytes())
+    }
+
+    fn unsigned_header(&self) -> Option<&str> {
+        let sent = self.head.headers.keys().map(HeaderName::as_str);
+        let mut needed = sent.filter(|name| must_be_signed(name)).chain(["host"]);
+        needed.find(|name| !self.is_listed(name))
+    }
+
     fn timestamp(&self) -> Option<i64> {
         let text = if self.is_presigned() {
             self.field("Date")?
@@ -100,13 +113,12 @@ impl CallersSignature {
 
     fn sign_as_caller(&self, key: &SecretKey, host: &str, path: &str, time: i64) -> Option<String> {
         let sent = &self.head.headers;
-        let listed: Vec<&[u8]> = self.field("SignedHeaders")?.split(|&b| b == b';').collect();
         let signed_headers = sent
             .iter()
             .filter(|(name, _)| *name != HOST)
             .map(|(name, value)| (name.as_str(), value.as_bytes()))
             .chain([("host", host.as_bytes())])
-            .filter(|(name, _)| listed.contains(&name.as_bytes()));
+            .filter(|(name, _)| self.is_listed(name));
         let parameters = self.parameters.iter();
         let parameters = parameters.filter(|(name, _)| *name != b"X-Amz-Signature");
         let payload = headers::text(sent, CONTENT_SHA256).unwrap_or(s3::UNSIGNED_PAYLOAD);
@@ -116,6 +128,14 @@ impl CallersSignature {
         let region = str::from_utf8(self.credential_part(2)?).ok()?;
         Some(StringToSign::new(&request, time, region).sign(key))
     }
+}
+
+/// S3 demands this of its own headers, and those of COS and tcsign can do as much. The payload's
+/// hash has a line of its own in what is signed.
+fn must_be_signed(name: &str) -> bool {
+    let prefixes = ["x-amz-", "x-cos-", "x-ci-"];
+    let has_prefix = prefixes.iter().any(|prefix| name.starts_with(prefix));
+    (has_prefix && name != CONTENT_SHA256) || name == "pic-operations" || name == headers::PRESIGN
 }
 
 /// A field of `AWS4-HMAC-SHA256 Credential=..., SignedHeaders=..., Signature=...`.

@@ -1,7 +1,7 @@
 //! Our own errors, as S3 tools read them. COS's errors already have this shape.
 
-use hyper::Response;
 use hyper::header::HeaderValue;
+use hyper::{Response, StatusCode};
 
 use crate::api::wire::xml;
 use crate::api::{ErrorCode, ErrorReply, reply};
@@ -20,6 +20,10 @@ pub(in crate::api::cos) fn write(error: &ErrorReply<'_>) -> Response<String> {
     let mut reply = reply::with_body(xml::MEDIA_TYPE, body);
     if let Ok(id) = HeaderValue::from_str(id) {
         reply.headers_mut().insert("x-amz-request-id", id);
+    }
+    // S3 has no challenge, and its tools try a 401 or 407 again without end.
+    if error.code == ErrorCode::Proxy(Kind::Unauthenticated) {
+        *reply.status_mut() = StatusCode::FORBIDDEN;
     }
     reply
 }

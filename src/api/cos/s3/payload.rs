@@ -73,8 +73,9 @@ impl Payload {
 /// restic says so in the payload header alone.
 fn is_chunked(headers: &HeaderMap) -> bool {
     let hash = headers::text(headers, CONTENT_SHA256).unwrap_or_default();
-    hash.starts_with("STREAMING-")
-        || (headers.contains_key(DECODED_LENGTH) && encodings(headers).any(is_aws_chunked))
+    // In a call with no body, such as a copy, the encoding is only the object's metadata.
+    let has_body = headers.contains_key(DECODED_LENGTH) || headers::announces_body(headers);
+    hash.starts_with("STREAMING-") || (has_body && encodings(headers).any(is_aws_chunked))
 }
 
 fn encodings(headers: &HeaderMap) -> impl Iterator<Item = &[u8]> {
