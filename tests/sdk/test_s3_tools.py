@@ -314,3 +314,15 @@ def test_the_sandbox_takes_an_upload_in_parts(tree):
         f".upload_file('{large}', '{BUCKET}', 'k')"
     )
     output(execute(*run, sys.executable, "-c", program))
+
+
+def test_rclone_under_a_path_uploads_a_file_and_is_told_it_cannot_list(
+    home, store, tree
+):
+    route = {"host": BUCKET_HOST, "upstream": f"https://{BUCKET_HOST}/team"}
+    path = keyrings.write(home, store, [route])
+    remote = f":s3,provider=TencentCOS,env_auth,endpoint={REGIONAL_HOST}:{BUCKET}"
+    upload = ("copyto", "--s3-no-check-bucket", tree / "plain", f"{remote}/k")
+    output(process.run(path, TOOLS / "rclone", *upload))
+    assert filecmp.cmp(tree / "plain", store.folder / "team/k", shallow=False)
+    assert "cannot list" in process.run(path, TOOLS / "rclone", "ls", remote).stderr
