@@ -220,6 +220,10 @@ pub(super) fn failed(failure: &SendError, only_reads: bool) -> Error {
             let remedy = failure.remedy.as_deref().unwrap_or("send it again, whole");
             return bad_request(&failure.cause, remedy);
         }
+        Stage::Forbidden => Kind::Forbidden.because(
+            failure.cause.clone(),
+            "only callers on this machine may tunnel there, and not under --isolate",
+        ),
         Stage::Unsent => {
             Kind::Upstream.because(format!("{failure}. Nothing was sent"), "try again")
         }

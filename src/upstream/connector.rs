@@ -102,7 +102,7 @@ impl Connector {
         .await
     }
 
-    async fn reach(&self, endpoint: &Endpoint, hop: Option<&Hop>) -> Result<Socket, String> {
+    async fn reach(&self, endpoint: &Endpoint, hop: Option<&Hop>) -> Result<Socket, SendError> {
         let address = self.settings.egress.address_of(endpoint);
         let Some(hop) = hop else {
             return self.dial(&address, endpoint.reach).await;
@@ -112,7 +112,7 @@ impl Connector {
         Ok(socket)
     }
 
-    async fn open_hop_for(&self, endpoint: &Endpoint, hop: &Hop) -> Result<Socket, String> {
+    async fn open_hop_for(&self, endpoint: &Endpoint, hop: &Hop) -> Result<Socket, SendError> {
         // The egress proxy may be on this very machine.
         if endpoint.reach == Reach::Outward && dial::looks_inward(&endpoint.address()).await {
             return Err(out_of_reach(&endpoint.address()));
@@ -120,10 +120,10 @@ impl Connector {
         let socket = self.dial(&hop.endpoint.address(), Reach::Direct).await;
         let socket =
             socket.map_err(|cause| format!("the egress proxy in {}: {cause}", hop.origin))?;
-        self.secure(socket, &hop.endpoint).await
+        Ok(self.secure(socket, &hop.endpoint).await?)
     }
 
-    async fn dial(&self, address: &Host, reach: Reach) -> Result<Socket, String> {
+    async fn dial(&self, address: &Host, reach: Reach) -> Result<Socket, SendError> {
         let (addresses, listening) = match &self.mode {
             Mode::Network { listening, .. } => {
                 (dial::resolve(address).await?, listening.as_slice())
@@ -144,7 +144,8 @@ impl Connector {
         if leads_to(&stream, listening) {
             return Err(format!(
                 "{address} is this proxy itself, so the call would loop; point it elsewhere"
-            ));
+            )
+            .into());
         }
         Ok(Socket::new(ReadAhead::new(stream)))
     }
@@ -163,21 +164,19 @@ impl Connector {
     }
 }
 
-fn out_of_reach(address: &Host) -> String {
-    format!(
-        "{address} is loopback or link-local, and only callers on this machine may tunnel there, \
-         unless they are isolated"
-    )
+fn out_of_reach(address: &Host) -> SendError {
+    let cause = format!("{address} is loopback or link-local");
+    SendError::new(Stage::Forbidden, cause)
 }
 
 async fn within<T>(
     timeout: Duration,
     endpoint: &Endpoint,
-    opening: impl Future<Output = Result<T, String>>,
+    opening: impl Future<Output = Result<T, SendError>>,
 ) -> Result<T, SendError> {
     // Boxed, since a handshake's state would otherwise enlarge the future of every call.
     match tokio::time::timeout(timeout, Box::pin(opening)).await {
-        Ok(opened) => opened.map_err(|cause| SendError::new(Stage::Unsent, cause)),
+        Ok(opened) => opened,
         Err(_) => Err(SendError::timeout(
             Stage::Unsent,
             format!(

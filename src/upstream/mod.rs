@@ -110,6 +110,8 @@ pub(crate) struct SendError {
 /// How far a request had come when it failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Stage {
+    /// The caller may not go to that address, so it was not dialled.
+    Forbidden,
     /// No byte of the request was written.
     Unsent,
     /// The server may have all of it.
@@ -133,6 +135,13 @@ impl SendError {
             timed_out: true,
             ..Self::new(stage, cause)
         }
+    }
+}
+
+/// What goes wrong while a connection is opened.
+impl From<String> for SendError {
+    fn from(cause: String) -> Self {
+        Self::new(Stage::Unsent, cause)
     }
 }
 

@@ -18,6 +18,10 @@ from harness.runtimes import COMMANDS, NODE_20, URL
 
 BARE_CURL = ("env", "-i", "curl", "--silent", "--show-error")
 KERNELS_OWN = ("tunl", "gre", "erspan", "ip_vti", "ip6", "sit")
+OWN_AGENT = """
+const https = require("https");
+https.get(process.argv[1], { agent: new https.Agent() }, r => r.pipe(process.stdout));
+"""
 CMQ = """
 from cmq.account import Account
 from cmq.queue import Message
@@ -84,6 +88,8 @@ def audited(home):
     [
         (*NODE_20, URL),
         (*BARE_CURL, URL),
+        ("php", "-r", "echo file_get_contents($argv[1]);", URL),
+        (COMMANDS["node"][0], "-e", OWN_AGENT, URL),
         (*BARE_CURL, URL.replace("https:", "http:")),
         ("env", "-i", *COMMANDS["wget"], URL),
         ("env", "-i", *COMMANDS["java.net.http"], URL),
@@ -176,3 +182,13 @@ def test_there_is_no_network_but_loopback(keyring):
     assert [name for name in names if not name.startswith(KERNELS_OWN)] == ["lo"]
     routes = output(isolate(keyring(), "cat", "/proc/net/route"))
     assert routes.splitlines()[1:] == []
+
+
+@pytest.mark.parametrize("way", [(), ("--proxytunnel",)])
+def test_a_tunnel_to_loopback_is_a_denial(home, upstream, way):
+    keyring = only_api_3(home, upstream, "tunnel")
+    with socket.create_server(("127.0.0.1", 0)) as service:
+        url = f"http://127.0.0.1:{service.getsockname()[1]}/"
+        result = isolate(keyring, *COMMANDS["curl"], "-f", "--noproxy", "", *way, url)
+    assert "403" in result.stderr
+    assert "try again" not in result.stderr
