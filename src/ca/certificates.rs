@@ -76,7 +76,8 @@ impl Certificates {
         match self.storage {
             Storage::Memory => {
                 "if the command has roots of its own, have it trust the file that `tcsign run` \
-                 names in $SSL_CERT_FILE"
+                 names in $SSL_CERT_FILE; if it sets PYTHONPATH, have it keep ours, as in \
+                 PYTHONPATH=src:$PYTHONPATH"
             }
             Storage::StateDir(_) => "does it trust the certificate that `tcsign ca` prints?",
         }

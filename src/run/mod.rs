@@ -50,9 +50,11 @@ fn prepare(service: &Service, proxy: SocketAddr) -> Result<Setup, Diagnostic> {
     let shared = &service.shared;
     let authority = shared.certificates.authority(&shared.ca_names())?;
     let mut environment = Environment::default();
-    secrets::withhold(&mut environment, &service.snapshot().keyring);
+    let keyring = &service.snapshot().keyring;
+    secrets::withhold(&mut environment, keyring);
     let ca_pem = authority.certificate_pem.clone();
     let mut setup = Setup::new(environment, proxy, ca_pem).map_err(cannot_write)?;
+    setup.routed_hosts = Vec::from_iter(keyring.routes.iter().flat_map(|route| route.host.clone()));
     runtimes::prepare(&mut setup).map_err(cannot_write)?;
     Ok(setup)
 }

@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 
+use percent_encoding::{percent_decode, percent_decode_str};
 use zeroize::Zeroizing;
 
 use super::environment::Environment;
@@ -57,7 +58,8 @@ pub(super) fn withhold(environment: &mut Environment, keyring: &Keyring) {
     let egress = EGRESS_VARIABLES.iter().filter_map(value);
     secrets.extend(egress.filter(|url| password_in(url).is_some()));
     let passwords = secrets.iter().filter_map(|url| password_in(url));
-    let passwords: Vec<String> = passwords.map(str::to_owned).collect();
+    let decoded = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
+    let passwords = Vec::from_iter(passwords.flat_map(|text| [text.to_owned(), decoded(text)]));
     secrets.extend(passwords);
     // One secret may hold another.
     secrets.sort_by_key(|secret| Reverse(secret.len()));
@@ -95,10 +97,42 @@ fn without(secrets: &[String], value: &str) -> String {
         let is_ours = secret.is_empty() || PLACEHOLDER_ID.contains(secret.as_str());
         if !is_ours && (secret.len() >= MIN_DISTINCTIVE_LENGTH || value == *secret) {
             let is_id = secret.starts_with("AKID");
-            value = value.replace(secret, if is_id { PLACEHOLDER_ID } else { PLACEHOLDER });
+            let placeholder = if is_id { PLACEHOLDER_ID } else { PLACEHOLDER };
+            value = value.replace(secret, placeholder);
+            if value.contains('%') {
+                value = replace_encoded(&value, secret, placeholder);
+            }
         }
     }
     value
+}
+
+/// Encoders differ in which bytes they escape, so any of the secret's may be percent-encoded.
+fn replace_encoded(value: &str, secret: &str, placeholder: &str) -> String {
+    let mut cleaned = String::new();
+    let mut rest = value;
+    while let Some(first) = rest.chars().next() {
+        let after = secret.bytes().try_fold(rest.as_bytes(), after_byte);
+        match after.and_then(|after| rest.get(rest.len() - after.len()..)) {
+            Some(after) => {
+                cleaned.push_str(placeholder);
+                rest = after;
+            }
+            None => {
+                cleaned.push(first);
+                rest = &rest[first.len_utf8()..];
+            }
+        }
+    }
+    cleaned
+}
+
+/// What follows `byte`, if `text` starts with it or with its escape.
+fn after_byte(text: &[u8], byte: u8) -> Option<&[u8]> {
+    match text.split_at_checked(3) {
+        Some((escape, rest)) if percent_decode(escape).eq([byte]) => Some(rest),
+        _ => text.strip_prefix(&[byte]),
+    }
 }
 
 #[cfg(test)]

@@ -9,6 +9,7 @@ use tempfile::TempDir;
 
 use super::environment::Environment;
 use super::trust::{self, Roots};
+use crate::route::HostPattern;
 
 /// The hosts that the command reaches without the proxy.
 pub(super) const NOT_PROXIED: &str = "localhost,127.0.0.1,::1";
@@ -21,6 +22,8 @@ pub(super) struct Setup {
     /// The certificate of the proxy's CA. Its key stays in memory.
     pub ca_pem: String,
     pub roots: Roots,
+    /// The hosts in whose place the proxy answers.
+    pub routed_hosts: Vec<HostPattern>,
     folder: TempDir,
     /// Each bundle that is written, with the sources that it has beyond `roots`.
     bundles: Vec<(Vec<PathBuf>, PathBuf)>,
@@ -36,6 +39,7 @@ impl Setup {
             environment,
             proxy,
             ca_pem,
+            routed_hosts: Vec::new(),
             folder: builder.prefix("tcsign-").tempdir()?,
             bundles: Vec::new(),
         })

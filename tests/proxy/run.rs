@@ -88,12 +88,13 @@ fn every_variable_for_a_key_has_a_placeholder_and_none_can_be_traded_for_one() {
 #[test]
 fn a_private_ca_stays_in_its_own_variable_alone() {
     let home = Home::new(keyring_to(closed_port(), "", ""));
-    home.write(".gitconfig", "[http]\n\tsslCAInfo = ~/upstream.pem\n");
     home.write(".aws/config", "[default]\nca_bundle = upstream.pem\n");
     let holders = "for name in GIT_SSL_CAINFO AWS_CA_BUNDLE NODE_EXTRA_CA_CERTS SSL_CERT_FILE; do \
         grep -qF -- \"$(sed -n 3p upstream.pem | tr -d \"\\r\")\" $(printenv $name) && echo $name; done; true";
     assert_eq!(
-        home.stdout(&format!("tcsign run -- sh -c '{holders}'")),
+        home.stdout(&format!(
+            "GIT_SSL_CAINFO=upstream.pem tcsign run -- sh -c '{holders}'"
+        )),
         "GIT_SSL_CAINFO\nAWS_CA_BUNDLE\n"
     );
 }
@@ -190,4 +191,19 @@ fn the_sandbox_too_keeps_the_keyrings_own_key_from_the_command() {
     let home = Home::new(keyring_to(closed_port(), "", ""));
     let script = format!("COS_SECRET_KEY={KEY} tcsign run --sandbox -- printenv COS_SECRET_KEY");
     assert_eq!(home.stdout(&script), "placeholder\n");
+}
+
+#[test]
+fn a_secret_is_replaced_whether_or_not_it_is_percent_encoded() {
+    let home = Home::new(keyring_to(
+        closed_port(),
+        "",
+        &client("app", "a/b+c=d/0123456789"),
+    ));
+    let variables = "A='?t=a%2Fb%2bc%3Dd/0123456789&é%' B='pass@word!1' \
+        HTTPS_PROXY='http://u:pass%40word%211@egress.test'";
+    assert_eq!(
+        home.stdout(&format!("{variables} tcsign run -- printenv A B")),
+        "?t=placeholder&é%\nplaceholder\n"
+    );
 }

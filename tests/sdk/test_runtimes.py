@@ -8,7 +8,7 @@ import trustme
 
 from harness import keys, server
 from harness.apis import REQUEST_ID
-from harness.clients import reply
+from harness.clients import BUCKET, REGION, reply
 from harness.message import Reply
 from harness.process import PROGRAMS, TCSIGN, execute, output, run
 from harness.runtimes import COMMANDS, URL
@@ -70,6 +70,11 @@ def wgetrc(home):
     return {}
 
 
+def curlrc(home):
+    (home / ".curlrc").write_text(f'cacert = "{home}/private.pem"\n')
+    return {}
+
+
 def variable(name):
     return lambda home: {name: str(home / "private.pem")}
 
@@ -79,6 +84,7 @@ PRIVATE_CAS = [
     ("requests", variable("CURL_CA_BUNDLE")),
     ("httpx", variable("SSL_CERT_FILE")),
     ("curl", variable("CURL_CA_BUNDLE")),
+    ("curl", curlrc),
     ("node", variable("NODE_EXTRA_CA_CERTS")),
     ("HttpURLConnection", lambda home: java_store(home, "JKS")),
     ("HttpURLConnection", lambda home: java_store(home, "PKCS12")),
@@ -157,3 +163,44 @@ def test_the_documented_settings_for_serve(proxy, upstream, runtime):
             variables["SSL_CERT_FILE"] = ca
     assert reply(execute(*command, URL, **variables))["requestId"] == REQUEST_ID
     assert upstream.only_call().key == keys.REAL
+
+
+@pytest.mark.parametrize("option", ["proxy = ", "--proxy ", "-x ", "socks5: "])
+def test_the_users_curlrc_applies_but_for_its_proxy(keyring, upstream, home, option):
+    (home / ".curlrc").write_text(f"{option}{upstream.address}\nuser-agent = mine")
+    output(run(keyring(), *COMMANDS["curl"], URL))
+    call = upstream.only_call()
+    assert (call.key, call.request.headers["User-Agent"]) == (keys.REAL, "mine")
+
+
+@pytest.mark.parametrize("place", ["repository", "include", "url"])
+def test_git_keeps_its_private_cas(keyring, home, private_site, place):
+    ours = f"sslCAInfo = {home}/private.pem\n"
+    output(execute("git", "init", "--quiet"))
+    (home / "included").write_text(f"[http]\n{ours}")
+    name, text = {
+        "repository": (".git/config", f"[http]\n{ours}"),
+        "include": (".gitconfig", "[include]\npath = included\n"),
+        "url": (
+            ".gitconfig",
+            f'[http "{private_site}"]\n{ours}[http "https://b.test"]\nsslCAInfo = b\n',
+        ),
+    }[place]
+    (home / name).write_text(text)
+    output(run(keyring(), "git", "ls-remote", private_site))
+
+
+def test_git_reaches_a_routed_host_whatever_its_settings(
+    keyring, upstream, home, private_site
+):
+    own = f"[http]\nsslCAInfo = {home}/private.pem\nproxy = {private_site}\n"
+    (home / ".gitconfig").write_text(own)
+    run(keyring(), "git", "ls-remote", f"https://{BUCKET}.cos.{REGION}.myqcloud.com/r")
+    assert upstream.calls[0].key == keys.REAL
+
+
+def test_a_command_that_replaces_pythonpath_is_told_to_keep_ours(keyring):
+    result = run(keyring(), "env", "PYTHONPATH=src", *COMMANDS["certifi"], URL)
+    assert "PYTHONPATH=src:$PYTHONPATH" in result.stderr
+    keeping = ("sh", "-c", 'PYTHONPATH=src:$PYTHONPATH "$@"', "sh")
+    output(run(keyring(), *keeping, *COMMANDS["certifi"], URL))

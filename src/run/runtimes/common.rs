@@ -1,4 +1,4 @@
-//! The variables that most programs heed. They are all that curl, Go and Ruby need.
+//! The variables that most programs heed. They are all that Go and Ruby need.
 
 use std::io;
 

@@ -6,6 +6,7 @@
 
 mod aws;
 mod common;
+mod curl;
 mod git;
 pub(super) mod java;
 mod node;
@@ -20,6 +21,7 @@ use super::setup::Setup;
 const REMEDIES: &[fn(&mut Setup) -> io::Result<()>] = &[
     aws::prepare,
     common::prepare,
+    curl::prepare,
     git::prepare,
     java::prepare,
     node::prepare,
