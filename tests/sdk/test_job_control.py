@@ -7,11 +7,13 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import pexpect
 import pytest
 
 from harness.process import PROGRAMS, TCSIGN, execute
+from harness.runtimes import URL
 from harness.upstream import TIMEOUT
 
 LISTENER = (sys.executable, str(PROGRAMS / "signals.py"))
@@ -37,6 +39,25 @@ def shell():
 def ask(shell, line, answer):
     shell.sendline(line)
     shell.expect(answer)
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + TIMEOUT
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def stopped_below(pid):
+    """The stopped processes among the descendants of `pid`, the highest first."""
+    found = []
+    with suppress(OSError):
+        for children in Path(f"/proc/{pid}/task").glob("*/children"):
+            for child in map(int, children.read_text().split()):
+                if ") T " in Path(f"/proc/{child}/stat").read_text():
+                    found.append(child)
+                found += stopped_below(child)
+    return found
 
 
 @contextmanager
@@ -114,17 +135,15 @@ def test_a_pipe_ends_when_the_command_closes_it(run):
         assert process.wait(TIMEOUT) == 3
 
 
-def test_killing_tcsign_ends_the_command_and_leaves_nothing(run, home):
+@pytest.mark.parametrize("send", [os.kill, os.killpg])
+def test_killing_tcsign_ends_the_command_and_leaves_nothing(run, home, send):
     with started(*run, *LISTENER) as process:
         # Once this has come back, tcsign is watching over the command.
         process.terminate()
         assert process.stdout.readline() == "SIGTERM\n"
-        process.kill()
+        send(process.pid, signal.SIGKILL)
         assert process.stdout.read() == ""
-        deadline = time.monotonic() + TIMEOUT
-        while list(home.glob("tcsign-*")):
-            assert time.monotonic() < deadline
-            time.sleep(0.01)
+        wait_until(lambda: not list(home.glob("tcsign-*")))
 
 
 def test_a_script_with_no_interpreter_line_runs(run, home):
@@ -133,3 +152,42 @@ def test_a_script_with_no_interpreter_line_runs(run, home):
     (home / "script").chmod(0o700)
     assert execute(*run, "./script", "4").returncode == 4
     assert execute(*run, "./missing").returncode == 127
+
+
+def test_a_command_that_is_continued_alone_is_served_again(run, shell):
+    script = f"kill -STOP $$; curl -s '{URL}'"
+    ask(shell, shlex.join((*run, "sh", "-c", script)), f"Stopped.*{PROMPT}")
+    _tcsign, command = stopped_below(shell.pid)
+    os.kill(command, signal.SIGCONT)
+    shell.expect("verified by the tcsign sandbox")
+
+
+def test_sigcont_is_passed_on(run):
+    script = "echo ready; kill -STOP $$; echo resumed"
+    with started(*run, "sh", "-c", script) as process:
+        wait_until(lambda: stopped_below(process.pid))
+        # Like any signal, it counts for nothing if it overtakes the news of the stop.
+        wait_until(lambda: process.send_signal(signal.SIGCONT) or process.poll() == 0)
+        assert process.stdout.read() == "resumed\n"
+
+
+def test_two_signals_to_the_group_arrive_once_each(run):
+    with started(*run, *LISTENER) as process:
+        os.killpg(process.pid, signal.SIGTERM)
+        assert process.stdout.readline() == "SIGTERM\n"
+        os.killpg(process.pid, signal.SIGHUP)
+        assert process.stdout.readline() == "SIGHUP\n"
+        os.kill(process.pid, signal.SIGUSR2)
+        assert process.stdout.readline() == "SIGUSR2\n"
+
+
+def test_sigabrt_is_passed_on(run):
+    script = "trap 'exit 9' ABRT; echo ready; sleep 60 & wait"
+    with started(*run, "sh", "-c", script) as process:
+        process.send_signal(signal.SIGABRT)
+        assert process.wait(TIMEOUT) == 9
+
+
+def test_the_status_is_kept_where_sigchld_was_ignored(run):
+    ignoring = ("env", "--ignore-signal=CHLD")
+    assert execute(*ignoring, *run, "sh", "-c", "exit 7").returncode == 7

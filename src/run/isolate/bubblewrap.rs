@@ -74,8 +74,9 @@ impl Isolated {
         })?;
         let Ok((Message::Listening, sockets)) = channel.receive() else {
             drop(channel);
-            let cause = format!("cannot isolate the command: {}", complaint(&mut child));
-            return Err(Diagnostic::new(cause, NEEDS_NAMESPACES));
+            let said = complaint(&mut child);
+            let cause = format!("cannot isolate the command: {said}");
+            return Err(Diagnostic::new(cause, remedy_for(&said)));
         };
         let bwrap = Pid::from_child(&child);
         // Ctrl-\ would make it dump core.
@@ -120,6 +121,11 @@ impl Job for Isolated {
         self.bwrap
     }
 
+    /// It is the first child of the helper, which is bubblewrap's.
+    fn command(&self) -> Option<Pid> {
+        first_child(first_child(self.bwrap)?)
+    }
+
     fn wait(&self) -> io::Result<ExitStatus> {
         let (Message::Changed { status }, _) = self.channel.receive()? else {
             return Err(out_of_turn());
@@ -139,6 +145,13 @@ impl Job for Isolated {
         // A failure means that there is no one left to tell.
         let _ = self.channel.send(&message, &[]);
     }
+}
+
+fn first_child(parent: Pid) -> Option<Pid> {
+    let parent = parent.as_raw_nonzero();
+    let children =
+        std::fs::read_to_string(format!("/proc/{parent}/task/{parent}/children")).ok()?;
+    Pid::from_raw(children.split(' ').next()?.parse().ok()?)
 }
 
 fn spawn(
@@ -240,5 +253,16 @@ fn complaint(child: &mut Child) -> String {
     match String::from_utf8_lossy(&said).trim() {
         "" => "bwrap ended without a word".into(),
         text => text.replace('\n', " "),
+    }
+}
+
+fn remedy_for(complaint: &str) -> &'static str {
+    let signs_of_a_ban = ["namespace", "id map", "not permitted", "Permission denied"];
+    if complaint.contains("Can't chdir") {
+        "start in a folder that you may enter, outside /dev and /proc, since the command has its own"
+    } else if signs_of_a_ban.iter().any(|sign| complaint.contains(sign)) {
+        NEEDS_NAMESPACES
+    } else {
+        "check the path that it names, if any, and that `bwrap --bind / / true` works"
     }
 }

@@ -32,6 +32,11 @@ pub(crate) trait Job: Send + Sync + 'static {
     /// The child of ours whose death is the command's too.
     fn child(&self) -> Pid;
 
+    /// The command's own process, if that can be found.
+    fn command(&self) -> Option<Pid> {
+        Some(self.child())
+    }
+
     /// Blocks until the command stops, continues or ends, and returns what `waitpid` said.
     fn wait(&self) -> io::Result<ExitStatus>;
 

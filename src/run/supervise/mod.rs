@@ -8,6 +8,8 @@ mod job;
 #[cfg(not(unix))]
 mod other;
 #[cfg(unix)]
+mod shell;
+#[cfg(unix)]
 mod terminal;
 #[cfg(unix)]
 mod unix;

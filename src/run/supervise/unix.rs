@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{self, IsTerminal};
 use std::os::unix::process::ExitStatusExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::{ExitCode, ExitStatus};
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
@@ -17,11 +17,12 @@ use signal_hook::iterator::exfiltrator::WithOrigin;
 use signal_hook::low_level;
 
 use super::job::{Change, Job};
+use super::shell::Bystander;
 use super::terminal::Terminal;
 use super::witness::Witness;
 
-const PASSED_ON: [i32; 9] = [
-    SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGALRM, SIGTSTP, SIGWINCH,
+const PASSED_ON: [i32; 10] = [
+    SIGHUP, SIGINT, SIGQUIT, SIGABRT, SIGTERM, SIGUSR1, SIGUSR2, SIGALRM, SIGTSTP, SIGWINCH,
 ];
 /// A terminal sends these to its whole foreground group.
 const FROM_TERMINAL: [i32; 4] = [SIGINT, SIGQUIT, SIGTSTP, SIGWINCH];
@@ -48,14 +49,16 @@ pub(crate) struct Supervisor {
     events: Receiver<Event>,
     /// Without a shell on this system there is none, and a signal to the group may come twice.
     witness: Option<Witness>,
-    folder: PathBuf,
+    guard: Option<Bystander>,
 }
 
 impl Supervisor {
     /// `folder` is removed even if we are killed.
     pub fn start(folder: &Path) -> io::Result<Self> {
         let (sender, events) = sync_channel(32);
-        let mut signals = SignalsInfo::<WithOrigin>::new(heeded_signals())?;
+        let mut signals = SignalsInfo::<WithOrigin>::new(heeded_signals().chain([SIGCONT]))?;
+        // While this is ignored, as our parent may have left it, the command's status is discarded.
+        signal_hook::flag::register(SIGCHLD, Arc::default())?;
         let to_us = sender.clone();
         thread::Builder::new()
             .name("signals".into())
@@ -72,36 +75,42 @@ impl Supervisor {
         Ok(Self {
             sender,
             events,
-            witness: Witness::start(folder).ok(),
-            folder: folder.to_owned(),
+            witness: Witness::start(&PASSED_ON).ok(),
+            guard: Bystander::guard(folder).ok(),
         })
     }
 
     /// Blocks until the command has ended.
     pub fn watch(mut self, job: impl Job) -> io::Result<ExitStatus> {
-        if let Some(witness) = &mut self.witness {
-            witness.guard(job.child());
+        if let Some(guard) = &mut self.guard {
+            guard.entrust(job.child());
         }
         let job = Arc::new(job);
         self.report_changes(job.clone())?;
         release_streams();
+        let mut is_stopped = false;
         loop {
             let mut burst = self.next_burst()?;
-            if let Some(Change::Ended(status)) = burst.change {
-                return Ok(status);
+            match burst.change {
+                Some(Change::Ended(status)) => return Ok(status),
+                Some(change) => is_stopped = change != Change::Continued,
+                None => {}
             }
+            // A command that runs has no need of it, and has had it if it was sent to the group.
+            let is_resumed = burst.take(SIGCONT) && is_stopped;
             // For these two, the terminal has stopped and continued the whole group.
             let stopped_by = match burst.change {
                 Some(Change::Stopped(SIGTTIN | SIGTTOU)) => None,
-                Some(Change::Stopped(signal)) => Some(signal),
+                Some(Change::Stopped(signal)) if !is_resumed => Some(signal),
                 _ => None,
             };
-            if stopped_by.is_some() {
-                burst.signals.retain(|&(signal, _)| signal != SIGTSTP);
-            }
+            let is_whole_job = is_stopped && burst.take(SIGTSTP);
             self.pass_on(&burst.signals, &*job);
-            if let Some(signal) = stopped_by {
-                stop_with(&*job, signal)?;
+            if is_resumed {
+                resume(&*job);
+            } else if is_whole_job || stopped_by.is_some_and(is_for_the_shell) {
+                stop_with(&*job, is_whole_job)?;
+                is_stopped = false;
             }
         }
     }
@@ -127,7 +136,11 @@ impl Supervisor {
         let settled = Instant::now() + SETTLE;
         while let Some(event) = next {
             match event {
-                Event::Changed(change) => burst.change = Some(change?),
+                Event::Changed(change) => {
+                    burst.change = Some(change?);
+                    // One that came before this change is spent.
+                    burst.take(SIGCONT);
+                }
                 Event::Caught { signal, .. } if burst.has(signal) => {}
                 Event::Caught {
                     signal,
@@ -148,14 +161,11 @@ impl Supervisor {
             return;
         }
         // The next one starts first, so that there is never a time with none.
-        let mut next = Witness::start(&self.folder).ok();
-        if let Some(next) = &mut next {
-            next.guard(job.child());
-        }
+        let next = Witness::start(&PASSED_ON).ok();
         let last = std::mem::replace(&mut self.witness, next);
-        let witnessed = last.and_then(Witness::dismiss);
+        let witnessed = last.map(Witness::dismiss).unwrap_or_default();
         for &(signal, from_terminal) in signals {
-            job.deliver(signal, from_terminal || witnessed == Some(signal));
+            job.deliver(signal, from_terminal || witnessed.contains(&signal));
         }
     }
 }
@@ -164,23 +174,39 @@ impl Burst {
     fn has(&self, signal: i32) -> bool {
         self.signals.iter().any(|&(caught, _)| caught == signal)
     }
+
+    /// Removes `signal`, and says whether it was there.
+    fn take(&mut self, signal: i32) -> bool {
+        let was_there = self.has(signal);
+        self.signals.retain(|&(caught, _)| caught != signal);
+        was_there
+    }
+}
+
+/// With no job control, nobody is waiting to hear of a SIGSTOP.
+fn is_for_the_shell(stopped_by: i32) -> bool {
+    stopped_by != SIGSTOP || Terminal::open().is_some()
 }
 
 /// Stops as the command has, so that the shell sees it. When we are continued, so is the command.
-fn stop_with(job: &impl Job, signal: i32) -> io::Result<()> {
+fn stop_with(job: &impl Job, is_whole_job: bool) -> io::Result<()> {
     let terminal = Terminal::open();
-    // With no job control, whoever stopped the command will continue it, and not us.
-    if terminal.is_none() && signal == SIGSTOP {
-        return Ok(());
-    }
     let taken_by = terminal.as_ref().and_then(Terminal::other_holder);
+    // Whoever stopped the command alone may continue it alone.
+    let stopped_alone = job.command().filter(|_| !is_whole_job);
+    let waker = stopped_alone.map(Bystander::waker);
     low_level::raise(SIGSTOP)?;
+    drop(waker);
     if let Some((terminal, group)) = terminal.zip(taken_by) {
         terminal.hand_to(group);
     }
+    resume(job);
+    Ok(())
+}
+
+fn resume(job: &impl Job) {
     job.deliver(SIGCONT, true);
     job.deliver(SIGCONT, false);
-    Ok(())
 }
 
 /// Catching one that is ignored, as under `nohup`, would end that for the command too.

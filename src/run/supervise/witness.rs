@@ -1,55 +1,44 @@
 //! A second process in our group, which sees what we cannot.
 //!
 //! A signal does not say whether it was sent to us or to our group. If it was the group, the
-//! witness has died of it. And SIGKILL gives us no time to act, but the witness sees us go.
+//! witness has had it too.
 
-use std::io::{self, Write};
+use std::io::{self, Read};
 use std::os::unix::process::ExitStatusExt;
-use std::path::Path;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Stdio};
 
 use rustix::process::{Pid, Signal, kill_process};
 
-/// Reads the process to guard, and then a line that dismisses it. The end of its input in place of
-/// that line means that we were killed. bash would ignore SIGQUIT, and other shells dump core.
-const SCRIPT: &str = r#"trap 'exit 131' QUIT
-read guarded && read _ && exit 0
-kill -s KILL $guarded
-rm -rf -- "$1""#;
+use super::shell;
 
-/// A shell, since that starts faster than we do and `killall tcsign` does not take it for us.
+/// Notes the signals that its arguments name, and prints them when its input ends.
+const SCRIPT: &str = r#"for signal; do trap "seen=\"\$seen $signal\" woken=1" $signal; done
+while woken=; read _; [ "$woken" ]; do :; done
+echo $seen"#;
+
+/// A shell that notes signals.
 pub(super) struct Witness(Child);
 
 impl Witness {
-    /// It removes `folder` if we are killed.
-    pub fn start(folder: &Path) -> io::Result<Self> {
-        let mut shell = Command::new("/bin/sh");
-        shell.args(["-c", SCRIPT, "sh"]).arg(folder).env_clear();
-        shell.stdin(Stdio::piped());
-        shell.stdout(Stdio::null()).stderr(Stdio::null());
-        shell.spawn().map(Self)
+    pub fn start(signals: &[i32]) -> io::Result<Self> {
+        let mut shell = shell::script(SCRIPT);
+        shell.args(signals.iter().map(i32::to_string));
+        shell.stdout(Stdio::piped()).spawn().map(Self)
     }
 
-    /// Has it kill `process` if we are killed.
-    pub fn guard(&mut self, process: Pid) {
-        self.say(&format!("{}\n", process.as_raw_nonzero()));
-    }
-
-    /// Ends it, and returns the signal that had ended it already, if one had.
-    pub fn dismiss(mut self) -> Option<i32> {
-        self.say("\n");
+    /// Ends it, and returns the signals that it has had.
+    pub fn dismiss(mut self) -> Vec<i32> {
+        drop(self.0.stdin.take());
         // It may have stopped with the group, and we were continued alone.
         let _ = kill_process(Pid::from_child(&self.0), Signal::CONT);
-        let status = self.0.wait().ok()?;
-        let trapped = status.code().filter(|&code| code > 128);
-        status.signal().or(trapped.map(|code| code - 128))
-    }
-
-    fn say(&mut self, line: &str) {
-        if let Some(input) = &mut self.0.stdin {
-            // This fails if it has died, which `dismiss` finds out.
-            let _ = input.write_all(line.as_bytes());
+        let mut said = String::new();
+        if let Some(output) = &mut self.0.stdout {
+            let _ = output.read_to_string(&mut said);
         }
+        // One that came before its trap was set has killed it.
+        let fatal = self.0.wait().ok().and_then(|status| status.signal());
+        let noted = said.split_whitespace().flat_map(str::parse);
+        noted.chain(fatal).collect()
     }
 }
 
