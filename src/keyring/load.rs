@@ -1,6 +1,6 @@
 //! Turning the keyring's text into a [`Keyring`]. Everything here blocks.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use parking_lot::Mutex;
@@ -13,7 +13,7 @@ use super::syntax::syntax_error;
 use super::table::{Result, Table, Value};
 use super::{
     Keyring, Origin, Server, Watched, builtin, clients, limits, lint, nested, routes, server,
-    upstream,
+    sources, upstream,
 };
 use crate::api::Key;
 use crate::base::diagnostic::Diagnostic;
@@ -130,6 +130,29 @@ impl Loader {
         })
     }
 
+    /// The keyring's file and those that it takes secrets from, as far as it can be understood.
+    /// No secret is fetched and no command is run.
+    #[cfg_attr(not(target_os = "linux"), allow(dead_code))]
+    pub fn secret_files(&self) -> Vec<PathBuf> {
+        let mut reader = self.reader();
+        let _ = self.with_document(&mut reader, |root, reader| {
+            let table = |key: &str| root.get(key)?.table().ok();
+            let tables_in = |key: &str| {
+                let entries = table(key).into_iter().flat_map(|table| table.entries());
+                entries.flat_map(Value::table)
+            };
+            for credential in tables_in("credentials") {
+                let _ = sources::note_files(&credential, reader);
+            }
+            let tokens = tables_in("clients").filter_map(|client| client.get("token"));
+            for secret in tokens.chain(table("upstream").and_then(|it| it.get("proxy"))) {
+                let _ = reader.skip_secret(secret);
+            }
+            Ok(())
+        });
+        reader.secret_files
+    }
+
     fn reader(&self) -> Reader<'_> {
         let folder = self.origin.file().and_then(Path::parent);
         Reader::new(&self.env, folder.map(Path::to_owned).unwrap_or_default())
@@ -200,6 +223,7 @@ impl Loader {
             clients,
             routes,
             secret_variables: std::mem::take(&mut reader.secret_variables),
+            runs_commands: reader.programs.is_any_named(),
             ca_file: reader.ca_file.take(),
             secret_files: std::mem::take(&mut reader.secret_files),
             secret_values: std::mem::take(&mut reader.secret_values),

@@ -54,6 +54,9 @@ pub(crate) struct Keyring {
     /// Its own file, and those that it takes secrets from, whether or not they were read.
     #[cfg_attr(not(target_os = "linux"), allow(dead_code))]
     pub secret_files: Vec<PathBuf>,
+    /// Whether it names a `command`, which may read secrets from any file.
+    #[cfg_attr(not(target_os = "linux"), allow(dead_code))]
+    pub runs_commands: bool,
     /// The file that `upstream.ca_file` names, as an absolute path.
     #[cfg_attr(not(target_os = "linux"), allow(dead_code))]
     pub ca_file: Option<PathBuf>,

@@ -26,6 +26,10 @@ impl Programs {
         program
     }
 
+    pub fn is_any_named(&self) -> bool {
+        !self.named.is_empty()
+    }
+
     /// Forgets those that the new keyring does not name.
     pub fn load_succeeded(&mut self) {
         self.earlier = std::mem::take(&mut self.named);

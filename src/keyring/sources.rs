@@ -95,6 +95,11 @@ impl<'a> Credentials<'a> {
     }
 }
 
+/// Notes the files that a credential would take its key from.
+pub(super) fn note_files(table: &Table<'_>, reader: &mut Reader<'_>) -> Result<()> {
+    skip(Kind::of(table)?, table, reader)
+}
+
 /// Checks the form of what would give a key, and neither reads nor runs it.
 fn skip(kind: Kind, table: &Table<'_>, reader: &mut Reader<'_>) -> Result<()> {
     if kind == Kind::Command {

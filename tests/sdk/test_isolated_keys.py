@@ -243,8 +243,10 @@ def test_sockets_that_lead_out_are_hidden(keyring, home, monkeypatch):
         "DOCKER_HOST": f"unix://{home}/docker",
         "SSH_AUTH_SOCK": f"{home}/ssh",
         "XDG_RUNTIME_DIR": f"{home}/run",
+        "TMUX_TMPDIR": str(home),
     }
     names = ("bus", "docker", "ssh", "run/bus", ".gnupg/S.gpg-agent", "database")
+    names = (f"tmux-{os.getuid()}/default", *names)
     for name in names:
         (home / name).parent.mkdir(exist_ok=True)
         with socket.socket(socket.AF_UNIX) as server:
@@ -297,3 +299,70 @@ def test_without_isolation_the_command_does_not_run(home, bwrap, flags, words):
     assert (result.returncode, result.stdout) == (1, "")
     assert words in result.stderr
     assert list(home.glob("tcsign-*")) == []
+
+
+def test_a_keyring_above_the_working_folder_is_hidden_alone(
+    home, upstream, monkeypatch
+):
+    (home / "project/src").mkdir(parents=True)
+    (home / "project/.git").mkdir()
+    (home / "project/README").write_text("mine")
+    keyring = keyrings.write(home / "project", upstream, keyrings.HOST_ROUTES)
+    monkeypatch.chdir("project/src")
+    result = isolate(keyring, "cat", "../keyring.toml", "../README")
+    assert output(result) == "mine"
+    assert "git will see it as changed" in result.stderr
+
+
+@pytest.mark.parametrize("working_folder", ["project", "project/src"])
+def test_project_files_that_are_hidden_with_a_key_are_warned_of(
+    home, upstream, monkeypatch, working_folder
+):
+    for name in ("src", "config", ".git"):
+        (home / "project" / name).mkdir(parents=True)
+    keyring = keyrings.write(home / "project/config", upstream, keyrings.HOST_ROUTES)
+    monkeypatch.chdir(working_folder)
+    assert "git will" not in isolate(keyring, "true").stderr
+    keyring.with_name("app.yaml").touch()
+    assert "app.yaml, and git will see them" in isolate(keyring, "true").stderr
+
+
+def test_a_key_command_is_warned_of(machine, keyring):
+    assert "give such files to --hide" in machine.inside("true").stderr
+    assert "--hide" not in isolate(keyring(), "true").stderr
+
+
+def test_the_key_files_of_a_usual_keyring_that_is_not_in_use_are_hidden(machine):
+    machine.write("home/vault/get-key", f"#!/bin/sh\ntouch ~/ran; echo {KEY}\n")
+    other = 'credentials.a.source = "tccli"\nroutes = [{host="a.test", credential="a"}]'
+    machine.write("other/keyring.toml", other)
+    output(execute(*as_user(0), "chown", "-R", str(machine.user), machine.root))
+    flags = "--sandbox -c ../../other/keyring.toml"
+    script = "cat ~/secrets/key ~/vault/get-key; ls ~/ran; true"
+    assert output(machine.inside(script, flags)).count(KEY) == 2
+    assert output(machine.inside(script, f"{flags} --isolate")) == ""
+
+
+def test_the_audit_log_is_not_inherited_as_an_open_file(machine):
+    script = "echo forged >&3; cat log"
+    assert output(machine.inside(script, "--isolate --audit-log log 3>> log")) == ""
+
+
+@pytest.mark.parametrize("name", [".aws/credentials", ".config/rclone/rclone.conf"])
+def test_a_tencent_key_in_an_s3_tools_file_is_warned_of(keyring, home, name):
+    file = home / name
+    file.parent.mkdir(parents=True)
+    file.write_text("[a]\nid = AKIDplaceholder\n[b]\nid = AKIAofAWS\n")
+    assert "--hide" not in isolate(keyring(), "true").stderr
+    file.write_text("[a]\nid = AKIDmadeup\n")
+    assert f"add --hide {file}" in isolate(keyring(), "true").stderr
+    hiding = ("run", "--sandbox", "--isolate", "--hide", file, "--", "true")
+    assert "--hide" not in execute(TCSIGN, *hiding).stderr
+
+
+def test_a_working_folder_that_is_out_of_sight_has_its_own_remedy(monkeypatch):
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as folder:
+        monkeypatch.chdir(folder)
+        result = execute(TCSIGN, "run", "--sandbox", "--isolate", "--", "true")
+    assert "outside /dev" in result.stderr
+    assert "AppArmor" not in result.stderr

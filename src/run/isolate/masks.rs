@@ -8,22 +8,23 @@ use std::os::fd::RawFd;
 use std::path::{Path, PathBuf};
 
 use super::mounts::{Mount, Mounts, can_write};
+use super::warnings::{self, Project};
 use super::{descriptors, sockets, stand_ins};
 use crate::base::diagnostic::Diagnostic;
 use crate::base::env::{Env, Folder};
 use crate::ca::Authority;
-use crate::keyring::{Keyring, Origin};
+use crate::keyring::{Keyring, Loader, Origin};
 use crate::run::cannot_write;
 use crate::run::secrets::FILE_VARIABLES;
 use crate::run::setup::Setup;
 use crate::telemetry::AuditLog;
 
 /// Keys that are hidden whether or not this keyring uses them.
-const SYSTEM_KEYS: [&str; 3] = [
-    "/etc/tcsign/keyring.toml",
+const SYSTEM_KEYS: [&str; 2] = [
     "/etc/tencentcloud/credentials",
     "/var/run/secrets/cloud.tencent.com/serviceaccount/token",
 ];
+const SYSTEM_KEYRING: &str = "/etc/tcsign/keyring.toml";
 /// Folders that many programs share, beside those at the top and those on `PATH`.
 const SHARED: [&str; 3] = ["/var/tmp", "/var/lib", "/usr/local/etc"];
 const SHARED_IN_HOME: [&str; 3] = [".config", ".local/share", ".local/state"];
@@ -38,6 +39,9 @@ pub(super) struct Masks {
     /// The folders that ordinary work needs, whole.
     needed: Vec<PathBuf>,
     working_folder: PathBuf,
+    project: Project,
+    /// The folders that are hidden for a key in them.
+    key_folders: Vec<PathBuf>,
     empty_file: PathBuf,
     /// What is masked and must stay where it is.
     guarded: Vec<PathBuf>,
@@ -55,16 +59,16 @@ impl Masks {
         for file in &keys {
             masks.hide_key(file);
         }
-        masks.withheld = descriptors::leading_to(&keys);
+        masks.warn(&keys, keyring, &env);
         for place in sockets::places(&env, keyring) {
             masks.hide_socket(&place);
         }
-        if let Some(AuditLog::File(log)) = &keyring.server.audit_log {
-            masks.keep_unchanged(log);
+        let unchanged = files_to_keep_unchanged(keyring);
+        for file in &unchanged {
+            masks.keep_unchanged(file);
         }
-        if let Some(roots) = &keyring.ca_file {
-            masks.keep_unchanged(roots);
-        }
+        let by_own_name = unchanged.into_iter().filter(|file| !is_out_of_sight(file));
+        masks.withheld = descriptors::leading_to(&[keys, by_own_name.collect()].concat());
         masks.finish(setup).map_err(cannot_write)?;
         masks.check_paths_to(keyring.secret_files.iter().chain(&keyring.ca_file));
         Ok(masks)
@@ -75,7 +79,9 @@ impl Masks {
         let mut needed = setup.environment.paths("PATH");
         needed.extend(SHARED.map(PathBuf::from));
         needed.extend(SHARED_IN_HOME.map(|folder| home.join(folder)));
-        needed.extend([".".into(), std::env::temp_dir()]);
+        needed.push(std::env::temp_dir());
+        let working_folder = std::env::current_dir()?;
+        needed.extend(working_folder.ancestors().map(Path::to_owned));
         let home = home.canonicalize().unwrap_or(home);
         needed.extend(home.ancestors().map(Path::to_owned));
         Ok(Self {
@@ -83,7 +89,9 @@ impl Masks {
             withheld: Vec::new(),
             leaves_keyring_open: false,
             needed: needed.iter().flat_map(|path| path.canonicalize()).collect(),
-            working_folder: std::env::current_dir()?,
+            project: Project::around(&working_folder),
+            working_folder,
+            key_folders: Vec::new(),
             empty_file: setup.write("empty", "")?,
             guarded: Vec::new(),
         })
@@ -110,7 +118,7 @@ impl Masks {
         let stand_ins = stand_ins::write(setup, &home)?;
         for stand_in in &stand_ins {
             if stand_in.real.is_file() {
-                warn_of_file_mask(&stand_in.real);
+                self.project.warn_of_file_mask(&stand_in.real);
             }
             self.guard(&stand_in.real, Mount::Writable(stand_in.copy.clone()));
         }
@@ -129,14 +137,31 @@ impl Masks {
                 continue;
             }
             match file.parent().filter(|folder| !self.is_needed(folder)) {
-                Some(folder) => self.guard(folder, Mount::Empty),
+                Some(folder) if self.guarded.iter().any(|it| it == folder) => {}
+                Some(folder) => {
+                    self.guard(folder, Mount::Empty);
+                    self.key_folders.push(folder.to_owned());
+                }
                 None if file.is_symlink() || !file.exists() || self.guarded.contains(&file) => {}
                 None => {
-                    warn_of_file_mask(&file);
+                    self.project.warn_of_file_mask(&file);
                     self.guard(&file, Mount::ReadOnly(self.empty_file.clone()));
                 }
             }
         }
+    }
+
+    fn warn(&self, keys: &[PathBuf], keyring: &Keyring, env: &Env) {
+        let own = [Folder::CONFIG, Folder::STATE].map(|it| env.folder(&it)?.canonicalize().ok());
+        for folder in &self.key_folders {
+            if !own.iter().flatten().any(|own| own == folder) {
+                self.project.warn_of_folder_mask(folder, keys);
+            }
+        }
+        if keyring.runs_commands {
+            warnings::of_key_commands();
+        }
+        warnings::of_s3_tools_keys(env, &self.mounts);
     }
 
     fn hide_socket(&mut self, place: &Path) {
@@ -148,7 +173,7 @@ impl Masks {
     }
 
     fn keep_unchanged(&mut self, file: &Path) {
-        if let Some(real) = file.canonicalize().ok().filter(|real| real.is_file()) {
+        if let Ok(real) = file.canonicalize() {
             self.guard(&real, Mount::ReadOnly(real.clone()));
         }
     }
@@ -208,8 +233,15 @@ impl Masks {
 /// The keys that tcsign or an SDK would find under other settings than these.
 fn other_keys(keyring: &Keyring, env: &Env) -> Vec<PathBuf> {
     let mut files = Vec::from(SYSTEM_KEYS.map(PathBuf::from));
-    files.extend(Origin::named_file(None, env));
-    files.extend(Origin::users_file(env));
+    let usual = [Origin::named_file(None, env), Origin::users_file(env)];
+    for path in usual.into_iter().flatten().chain([SYSTEM_KEYRING.into()]) {
+        // A pipe can be read only once.
+        if path.is_file() {
+            let origin = Origin::File(path.clone());
+            files.extend(Loader::new(origin, Env::of_process()).secret_files());
+        }
+        files.push(path);
+    }
     let named = FILE_VARIABLES.iter().filter_map(|name| env.get(name));
     files.extend(named.map(PathBuf::from));
     let state_folders = [keyring.server.state_dir.clone(), env.folder(&Folder::STATE)];
@@ -223,6 +255,15 @@ fn other_keys(keyring: &Keyring, env: &Env) -> Vec<PathBuf> {
     files.iter().flat_map(std::path::absolute).collect()
 }
 
+fn files_to_keep_unchanged(keyring: &Keyring) -> Vec<PathBuf> {
+    let mut files = Vec::from_iter(keyring.ca_file.clone());
+    if let Some(AuditLog::File(log)) = &keyring.server.audit_log {
+        files.push(log.clone());
+    }
+    files.retain(|file| file.is_file());
+    files
+}
+
 /// `path` with no link in its folder, though it may be a link itself, or missing.
 fn located(path: &Path) -> Option<PathBuf> {
     Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?))
@@ -231,12 +272,4 @@ fn located(path: &Path) -> Option<PathBuf> {
 /// The command has a /dev and a /proc of its own.
 fn is_out_of_sight(path: &Path) -> bool {
     path.starts_with("/dev") || path.starts_with("/proc")
-}
-
-fn warn_of_file_mask(file: &Path) {
-    tracing::warn!(
-        "only the file {} is hidden, since the command needs its folder, so it will show if it is \
-         replaced during this run; keep keys in a folder of their own",
-        file.display()
-    );
 }

@@ -17,6 +17,7 @@ mod seccomp;
 mod sockets;
 mod stand_ins;
 mod system_files;
+mod warnings;
 
 use std::ffi::OsString;
 use std::io;

@@ -67,6 +67,10 @@ impl Mounts {
         nearest.is_some_and(|entry| entry.mount != Mount::Itself)
     }
 
+    pub fn has_mask_on(&self, file: &Path) -> bool {
+        self.0.contains_key(file) || self.is_covered(file)
+    }
+
     /// As bubblewrap takes them.
     pub fn into_arguments(self) -> Vec<OsString> {
         let mut arguments = Vec::new();

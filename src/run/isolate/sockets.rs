@@ -48,6 +48,9 @@ pub(super) fn places(env: &Env, keyring: &Keyring) -> Vec<PathBuf> {
     if let Some(folder) = env.get("XDG_RUNTIME_DIR").map(PathBuf::from) {
         places.extend(IN_RUNTIME_FOLDER.map(|place| folder.join(place)));
     }
+    if let Some(folder) = env.get("TMUX_TMPDIR") {
+        places.push(PathBuf::from(folder).join(format!("tmux-{user}")));
+    }
     for (name, prefix) in VARIABLES {
         let value = env.get(name).and_then(|value| value.strip_prefix(prefix));
         places.extend(
