@@ -15,7 +15,7 @@ from harness.clients import (
     cos_sdk,
     cos_sdk_via,
 )
-from harness.process import execute, output, run
+from harness.process import TCSIGN, execute, output, run
 from harness.upstream import TIMEOUT
 
 every_key = pytest.mark.parametrize(
@@ -162,3 +162,10 @@ def test_coscmd_under_run(keyring, upstream, home):
 
     output(run(keyring(), "coscmd", "download", "照片/a b.jpg", "copy"))
     assert (home / "copy").read_bytes() == BINARY
+
+
+@pytest.mark.parametrize("flags", [(), ("--versions",)])
+def test_a_listing_in_the_sandbox_ends(flags):
+    key = ("-a", "placeholder", "-s", "placeholder")
+    output(execute("coscmd", "config", *key, "-b", BUCKET, "-r", REGION))
+    output(execute(TCSIGN, "run", "--sandbox", "--", "coscmd", "list", *flags))

@@ -9,13 +9,17 @@ use crate::api::{Verified, reply};
 use crate::base::text;
 
 const TAG: &str = "\"sandbox\"";
+const LAST_PAGE: &str = "<IsTruncated>false</IsTruncated>";
 
 pub(super) fn write(verified: &Verified<'_>) -> Response<String> {
     let note = verified.note;
     let upload = about_upload(&verified.call).unwrap_or_default();
+    // Some tools ask for the next page of a listing until they are told that there is none.
+    let is_read = verified.call["method"] == "GET";
+    let last_page = if is_read { LAST_PAGE } else { "" };
     let call = text::xml(&verified.call.to_string());
     let body = format!(
-        "<Sandbox><Message>{note}</Message>{upload}<Verified>{call}</Verified></Sandbox>\n"
+        "<Sandbox><Message>{note}</Message>{upload}{last_page}<Verified>{call}</Verified></Sandbox>\n"
     );
     let mut reply = reply::with_body(xml::MEDIA_TYPE, body);
     reply
