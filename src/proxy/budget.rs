@@ -4,11 +4,13 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use crate::base::error::{Error, Kind};
-use crate::base::limits::KIB;
+use crate::base::limits::{KIB, MIB};
 
 /// Large bodies leave an eighth of the budget to those up to this size, so they cannot starve them.
 pub(super) const SMALL: usize = 64 * KIB;
-/// What a larger body takes besides, in the buffers of the two connections that carry it.
+/// Bodies over this size leave a quarter, since parsing them and the one overdraft take the most.
+const HUGE: usize = 4 * MIB;
+/// What any but a small body takes besides, in the buffers of the two connections that carry it.
 const IN_TRANSIT: usize = 320 * KIB;
 
 /// The bytes that calls hold now.
@@ -63,10 +65,10 @@ impl Share {
     }
 
     fn take(&self, bytes: usize, is_exempt: impl Fn(usize) -> bool) -> bool {
-        let allowed = if self.bytes + bytes <= SMALL {
-            self.limit
-        } else {
-            self.limit / 8 * 7
+        let allowed = match self.bytes + bytes {
+            total if total <= SMALL => self.limit,
+            total if total <= HUGE => self.limit / 8 * 7,
+            _ => self.limit / 4 * 3,
         };
         let add =
             |used: usize| (used + bytes <= allowed || is_exempt(used)).then_some(used + bytes);
@@ -95,7 +97,14 @@ impl Drop for Share {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::base::limits::MIB;
+
+    #[test]
+    fn huge_bodies_leave_room_for_smaller_ones() {
+        let budget = Arc::default();
+        let [mut a, mut b] = [(); 2].map(|()| Share::new(&budget, 64 * MIB));
+        a.grow(44 * MIB).unwrap();
+        assert!(b.grow(5 * MIB).is_err() && b.grow(3 * MIB).is_ok());
+    }
 
     #[test]
     fn of_a_crowd_that_fills_the_budget_one_at_a_time_can_finish() {
