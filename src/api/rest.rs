@@ -4,7 +4,7 @@ use hyper::Method;
 
 use super::wire::path::{climbs, decodings};
 use crate::base::error::{Error, bad_request};
-use crate::policy::Pattern;
+use crate::policy::{PRESIGN, Pattern};
 
 const METHODS: [&str; 6] = ["GET", "HEAD", "PUT", "POST", "DELETE", "OPTIONS"];
 /// The caller chooses the segment, and logs keep its name.
@@ -17,10 +17,6 @@ pub(super) fn resource(path: &str) -> String {
     letters
         .take_while(|c| c.is_ascii_alphanumeric() || matches!(c, '-' | '_'))
         .collect()
-}
-
-pub(super) fn is_among(resource: &str, known: &[&str]) -> bool {
-    known.iter().any(|name| name.eq_ignore_ascii_case(resource))
 }
 
 /// As in `POST.jobs`, or the bare method at `/`.
@@ -45,9 +41,10 @@ pub(super) fn refuse_disguise(path: &str) -> Result<(), Error> {
     Ok(())
 }
 
-/// Whether `rule` can match a name of this kind.
+/// Whether `rule` can match an action that is named after its method, as COS's are too, or presigning.
 pub(super) fn may_match(rule: &Pattern) -> bool {
-    METHODS.iter().any(|method| rule.may_start_with(method))
+    let mut starts = METHODS.into_iter().chain([PRESIGN]);
+    starts.any(|start| rule.may_start_with(start))
 }
 
 #[cfg(test)]

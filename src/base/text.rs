@@ -81,6 +81,14 @@ fn has_uuid(text: &[u8]) -> bool {
         .any(|run| run.len() >= 32)
 }
 
+/// Whether `name` is one of `known`, in any letter case.
+pub(crate) fn is_among(name: impl AsRef<[u8]>, known: &[&str]) -> bool {
+    let name = name.as_ref();
+    known
+        .iter()
+        .any(|one| name.eq_ignore_ascii_case(one.as_bytes()))
+}
+
 pub(crate) fn starts_with_ignore_case(text: impl AsRef<[u8]>, prefix: &str) -> bool {
     text.as_ref()
         .get(..prefix.len())

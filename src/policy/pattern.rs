@@ -27,6 +27,12 @@ impl Pattern {
         self.service.as_deref()
     }
 
+    /// Whether its author meant `service`: by naming it, or by naming none in a route to it.
+    pub fn is_meant_for(&self, service: &str, is_own_route: bool) -> bool {
+        self.service()
+            .map_or(is_own_route, |named| named.eq_ignore_ascii_case(service))
+    }
+
     /// Whether it can match `word`, or `word.anything`.
     pub fn may_start_with(&self, word: &str) -> bool {
         let start = self.action.split('.').next().unwrap_or_default();

@@ -55,16 +55,12 @@ impl Routes {
 
 /// Whether an `allow` opens `service` on purpose.
 fn allows_by_name(route: &Route, api: Api, service: &str) -> bool {
-    let names_it = |rule: &Pattern| {
-        rule.service()
-            .is_some_and(|name| name.eq_ignore_ascii_case(service))
-    };
     let mut rules = route
         .policy
         .rules()
         .into_iter()
         .flat_map(|rules| rules.allow.iter().flatten());
-    rules.any(|rule| names_it(rule) && api.correct_rule(rule, true).is_none())
+    rules.any(|rule| rule.is_meant_for(service, false) && api.correct_rule(rule, true).is_none())
 }
 
 /// Whether `route` takes a main host, and there has another key than `later` or keeps its callers

@@ -10,6 +10,7 @@ use crate::api::cos::{self, CosCall, Style};
 use crate::api::wire::form::Pair;
 use crate::api::{Key, Signed, Stamp, Target, rest};
 use crate::base::error::{Error, Kind};
+use crate::base::text::is_among;
 use crate::policy::{Actions, Nature, PRESIGN};
 use crate::sign::cos::Space;
 
@@ -54,10 +55,10 @@ impl Format for CiCall {
         let resource = rest::resource(&target.path);
         // The parameters that process an object work here too.
         let as_cos = self.0.actions(target);
-        let is_query = method == Method::POST && rest::is_among(&resource, &QUERIES);
+        let is_query = method == Method::POST && is_among(&resource, &QUERIES);
         let nature = Nature {
             reads: as_cos.nature.reads || is_query,
-            returns_secret: rest::is_among(&resource, &SECRETS),
+            returns_secret: is_among(&resource, &SECRETS),
             ..as_cos.nature
         };
         let links = as_cos.further.into_iter().filter(|name| name == PRESIGN);

@@ -19,7 +19,7 @@ use super::wire::json;
 use super::{Api, Call, Dialect, Protocol, SideDoor, Verified, rest};
 use crate::base::error::Error;
 use crate::base::host::Host;
-use crate::policy::{PRESIGN, Pattern};
+use crate::policy::Pattern;
 use call::CiCall;
 
 const SERVICE: &str = "ci";
@@ -84,10 +84,7 @@ impl Protocol for Ci {
     }
 
     fn correct_rule(&self, rule: &Pattern, is_own_route: bool) -> Option<&'static str> {
-        let is_about_ci = rule.service().map_or(is_own_route, |service| {
-            service.eq_ignore_ascii_case(SERVICE)
-        });
-        let is_dead = is_about_ci && !rest::may_match(rule) && !rule.may_start_with(PRESIGN);
+        let is_dead = rule.is_meant_for(SERVICE, is_own_route) && !rest::may_match(rule);
         is_dead.then_some("a Cloud Infinite action is METHOD.first-segment, as in ci:POST.jobs")
     }
 

@@ -10,6 +10,7 @@ use crate::api::wire::form::Pair;
 use crate::api::wire::headers;
 use crate::api::{Key, Signed, Stamp, Target, rest};
 use crate::base::error::Error;
+use crate::base::text::is_among;
 use crate::policy::{Actions, Nature};
 use crate::sign::cos::Space;
 
@@ -52,13 +53,13 @@ impl Format for ClsCall {
     fn actions(&self, target: &Target) -> Actions {
         let method = &self.0.head.method;
         let resource = rest::resource(&target.path);
-        if rest::is_among(&resource, &["structuredlog"]) {
+        if is_among(&resource, &["structuredlog"]) {
             return Actions::named(super::SERVICE, UPLOAD.into());
         }
-        let is_pull = method == Method::POST && rest::is_among(&resource, &["pull_log"]);
+        let is_pull = method == Method::POST && is_among(&resource, &["pull_log"]);
         let nature = Nature {
             reads: is_pull || matches!(*method, Method::GET | Method::HEAD),
-            has_effect: rest::is_among(&resource, &TRACKERS),
+            has_effect: is_among(&resource, &TRACKERS),
             ..Nature::default()
         };
         Actions {

@@ -103,9 +103,7 @@ impl Protocol for Cls {
 
     /// An upload is the one call that is not named by its path.
     fn correct_rule(&self, rule: &Pattern, is_own_route: bool) -> Option<&'static str> {
-        let is_about_cls = rule.service().map_or(is_own_route, |service| {
-            service.eq_ignore_ascii_case(SERVICE)
-        });
+        let is_about_cls = rule.is_meant_for(SERVICE, is_own_route);
         let is_dead = is_about_cls && rule.example().eq_ignore_ascii_case("POST.structuredlog");
         is_dead.then_some("an upload to /structuredlog is cls:UploadLog")
     }

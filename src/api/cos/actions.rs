@@ -12,8 +12,6 @@ use crate::api::wire::form::Pair;
 use crate::base::text::starts_with_ignore_case;
 use crate::policy::{Actions, Nature, PRESIGN};
 
-pub(super) const METHODS: [&str; 6] = ["GET", "HEAD", "PUT", "POST", "DELETE", "OPTIONS"];
-
 /// Parameters of object calls, listings and multipart uploads, and arguments of subresources.
 const PLAIN: &str = "continuation-token delimiter encoding-type fetch-owner id key-marker list-type marker \
     max-keys max-parts max-uploads part-number-marker partnumber position prefix select-type start-after \

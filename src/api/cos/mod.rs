@@ -25,10 +25,10 @@ use super::dialect::Evidence;
 use super::protocol::Example;
 use super::reply::{self, Replies, ReplyKind, TencentError};
 use super::wire::{headers, xml};
-use super::{Api, Call, Dialect, Protocol, SideDoor, Verified};
+use super::{Api, Call, Dialect, Protocol, SideDoor, Verified, rest};
 use crate::base::error::Error;
 use crate::base::host::Host;
-use crate::policy::{PRESIGN, Pattern};
+use crate::policy::Pattern;
 pub(super) use call::{CosCall, is_signed};
 pub(crate) use path_style::{bucket_host, is_regional};
 pub(crate) use presign::{Lifetime, OwnersLink};
@@ -106,11 +106,7 @@ impl Protocol for Cos {
 
     /// CAM's names, such as `cos:DeleteObject`, are not ours, and a `deny` of one denies nothing.
     fn correct_rule(&self, rule: &Pattern, is_own_route: bool) -> Option<&'static str> {
-        let is_about_cos = rule.service().map_or(is_own_route, |service| {
-            service.eq_ignore_ascii_case(SERVICE)
-        });
-        let mut starts = actions::METHODS.into_iter().chain([PRESIGN]);
-        let is_dead = is_about_cos && !starts.any(|start| rule.may_start_with(start));
+        let is_dead = rule.is_meant_for(SERVICE, is_own_route) && !rest::may_match(rule);
         is_dead.then_some(
             "a COS action is a method or METHOD.subresource, as in cos:DELETE and cos:PUT.acl",
         )

@@ -6,6 +6,7 @@
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 
 use super::CosCall;
+use crate::base::text;
 
 /// The values of `ci-process` that only look at the object. Any other counts as a job.
 const LOOKING_PROCESSES: [&str; 2] = ["videoinfo", "snapshot"];
@@ -90,10 +91,7 @@ impl CosCall {
 }
 
 fn is_among(name: &[u8], names: &[&str]) -> bool {
-    let name = name.trim_ascii();
-    names
-        .iter()
-        .any(|known| name.eq_ignore_ascii_case(known.as_bytes()))
+    text::is_among(name.trim_ascii(), names)
 }
 
 fn decoded(base64: &str) -> Option<String> {

@@ -15,6 +15,7 @@ use crate::api::wire::form::{self, Pair, Parameters};
 use crate::api::wire::{headers, upgrade};
 use crate::api::{Key, Signed, Stamp, Target, target};
 use crate::base::error::{Error, bad_request};
+use crate::base::text::is_among;
 use crate::policy::{Actions, Nature};
 use crate::sign::encoded;
 use crate::sign::speech::StringToSign;
@@ -43,8 +44,7 @@ pub(super) struct SpeechCall {
 }
 
 fn is_credential(name: &[u8]) -> bool {
-    let mut credentials = CREDENTIALS.iter();
-    credentials.any(|known| name.eq_ignore_ascii_case(known.as_bytes()))
+    is_among(name, &CREDENTIALS)
 }
 
 impl SpeechCall {

@@ -19,6 +19,7 @@ use crate::api::wire::headers;
 use crate::api::wire::path::decoded_path;
 use crate::api::{BodyFilter, Key, Signed, Stamp, Target, target};
 use crate::base::error::{Error, Kind, bad_request};
+use crate::base::text::is_among;
 use crate::policy::Actions;
 use crate::sign::s3::{self, CanonicalRequest, StringToSign};
 
@@ -210,12 +211,8 @@ fn is_signed(name: &str) -> bool {
 }
 
 fn without_dropped(uri: &Uri) -> Result<Uri, Error> {
-    let is_dropped = |name: &[u8]| {
-        let mut dropped = DROPPED.iter();
-        dropped.any(|known| name.eq_ignore_ascii_case(known.as_bytes()))
-    };
     let query = uri.query().unwrap_or_default();
-    let query = form::filtered_query(query, "%20", |name| !is_dropped(name));
+    let query = form::filtered_query(query, "%20", |name| !is_among(name, &DROPPED));
     let uri = format!("{}?{query}", uri.path()).parse();
     uri.map_err(|_| bad_request("the URL is too long once it is escaped", "shorten it"))
 }

@@ -14,6 +14,7 @@ use hyper::header::{AUTHORIZATION, HeaderName};
 use hyper::http::request::Parts as Head;
 
 use crate::api::wire::form;
+use crate::base::text::is_among;
 pub(super) use call::S3Call;
 pub(super) use claim::secret_ids;
 pub(super) use payload::is_held;
@@ -25,13 +26,8 @@ pub(super) fn is_s3(head: &Head) -> bool {
     let is_aws = |value: &[u8]| value.starts_with(b"AWS4-") || value.starts_with(b"AWS ");
     let authorization = head.headers.get(AUTHORIZATION);
     let query = head.uri.query().unwrap_or_default().as_bytes();
-    let is_presigning = |name: &[u8]| {
-        let names = ["x-amz-credential", "x-amz-signature", "awsaccesskeyid"];
-        names
-            .iter()
-            .any(|known| name.eq_ignore_ascii_case(known.as_bytes()))
-    };
+    let link_parameters = ["x-amz-credential", "x-amz-signature", "awsaccesskeyid"];
     head.headers.contains_key(payload::CONTENT_SHA256)
         || authorization.is_some_and(|value| is_aws(value.as_bytes()))
-        || form::raw_pairs(query).any(|(name, _)| is_presigning(name))
+        || form::raw_pairs(query).any(|(name, _)| is_among(name, &link_parameters))
 }
