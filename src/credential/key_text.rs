@@ -3,13 +3,12 @@
 //! An id and a token travel in the clear, so neither may hold the secret. No message here quotes
 //! any part of a key, since a misplaced secret can be in any of them.
 
+use super::IdForm;
 use crate::api::{Key, Secret};
 use crate::base::diagnostic::Diagnostic;
 use crate::base::text::{is_blank, lookalike, unquoted};
 
-/// How ids start on Tencent's mainland site, and on its international one.
-const ID_PREFIXES: [&str; 2] = ["AKID", "IKID"];
-/// The length of a lasting SecretKey, and of a SecretId after its prefix.
+/// The length of a lasting SecretKey.
 const KEY_LENGTH: usize = 32;
 /// A shorter text could be part of an id by chance.
 const MIN_SECRET: usize = 16;
@@ -54,8 +53,8 @@ impl KeyText {
     fn is_swapped(&self) -> bool {
         let id = self.id.expose();
         let secret = self.secret.expose();
-        let holds_an_id =
-            secret.len() > KEY_LENGTH && ID_PREFIXES.iter().any(|prefix| secret.contains(prefix));
+        let mut tails = (0..secret.len()).filter_map(|start| secret.get(start..));
+        let holds_an_id = secret.len() > KEY_LENGTH && tails.any(is_secret_id);
         let is_appid_beside_key = is_number(secret) && id.len() == KEY_LENGTH;
         !is_secret_id(id) && (is_secret_id(secret) || holds_an_id || is_appid_beside_key)
     }
@@ -99,20 +98,12 @@ pub(crate) fn doubt_about_id(id: &str) -> Option<Diagnostic> {
     ))
 }
 
-/// Whether `id` has the form of an id that Tencent issued. A placeholder rarely does.
-pub(crate) fn has_real_form(id: &[u8]) -> bool {
-    let mut rests = ID_PREFIXES
-        .iter()
-        .filter_map(|prefix| id.strip_prefix(prefix.as_bytes()));
-    rests.any(|rest| rest.len() >= KEY_LENGTH)
-}
-
 fn is_number(text: &str) -> bool {
     text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
 fn is_secret_id(text: &str) -> bool {
-    ID_PREFIXES.iter().any(|prefix| text.starts_with(prefix))
+    IdForm::of(text).is_tencents()
 }
 
 fn holds(public: &Secret, secret: &Secret) -> bool {

@@ -10,6 +10,7 @@ mod network;
 mod printed;
 mod program;
 mod schedule;
+mod secret_id;
 mod source;
 mod sts;
 
@@ -26,11 +27,12 @@ use crate::base::diagnostic::Diagnostic;
 use crate::base::error::{Error, Kind};
 use crate::upstream::Clock;
 pub(crate) use chain::{Chain, Choice};
-pub(crate) use key_text::{KeyText, doubt_about_id, has_real_form, key_part, one_word};
+pub(crate) use key_text::{KeyText, doubt_about_id, key_part, one_word};
 pub(crate) use network::Network;
 pub(crate) use printed::{Part, Printed};
 pub(crate) use program::{Invocation, Program};
 use schedule::Schedule;
+pub(crate) use secret_id::{IdForm, PLACEHOLDER, PLACEHOLDER_ID};
 pub(crate) use source::{Place, Source};
 pub(crate) use sts::Role;
 

@@ -1,9 +1,9 @@
 //! The keyring of a user who has none.
 
-use super::PLACEHOLDER;
 use crate::api::Api;
 use crate::base::env::Env;
 use crate::base::text::unquoted;
+use crate::credential::PLACEHOLDER;
 
 const ID: &str = "TENCENTCLOUD_SECRET_ID";
 const KEY: &str = "TENCENTCLOUD_SECRET_KEY";

@@ -36,7 +36,6 @@ use crate::credential::Credential;
 use crate::route::Routes;
 use crate::upstream::Settings;
 pub(crate) use load::Loader;
-pub(crate) use nested::{PLACEHOLDER, PLACEHOLDER_ID};
 pub(crate) use origin::Origin;
 pub(crate) use server::{OtherHosts, Server};
 pub(crate) use watched::Watched;

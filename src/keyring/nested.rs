@@ -3,12 +3,8 @@
 use super::Keyring;
 use crate::base::diagnostic::Diagnostic;
 use crate::base::env::Env;
-use crate::credential::{Credential, Source};
+use crate::credential::{Credential, PLACEHOLDER, PLACEHOLDER_ID, Source};
 use crate::sign::SecretKey;
-
-/// What `run` gives its command in place of a key.
-pub(crate) const PLACEHOLDER_ID: &str = "AKIDplaceholder";
-pub(crate) const PLACEHOLDER: &str = "placeholder";
 
 /// Sends our calls past the outer proxy's signer, or to it if all our keys are its placeholders.
 pub(super) fn fit_to_outer_run(keyring: &mut Keyring, env: &Env) {

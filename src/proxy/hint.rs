@@ -7,7 +7,7 @@ use super::PeekedReply;
 use super::tried::{Oversize, Try};
 use crate::api::Call;
 use crate::api::reply::{Reason, TencentError};
-use crate::credential::doubt_about_id;
+use crate::credential::{IdForm, doubt_about_id};
 use crate::telemetry::Facts;
 use crate::upstream::shows_other_time;
 
@@ -96,9 +96,7 @@ fn advice(error: &TencentError, reply: &PeekedReply, tried: &Try) -> Option<Stri
     Some(advice.to_owned())
 }
 
-/// A lasting key's SecretId has 36 characters, and a temporary key's about twice as many.
 fn looks_temporary(call: &Call) -> bool {
-    call.claim().is_some_and(|claim| {
-        claim.has_token || (claim.secret_id.starts_with(b"AKID") && claim.secret_id.len() > 48)
-    })
+    call.claim()
+        .is_some_and(|claim| claim.has_token || IdForm::of(claim.secret_id) == IdForm::Temporary)
 }

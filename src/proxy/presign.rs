@@ -11,7 +11,7 @@ use crate::api::{Lifetime, OwnersLink, Stamp, not_presignable};
 use crate::base::clock::local_now;
 use crate::base::error::{Error, Kind, bad_request};
 use crate::credential::Network;
-use crate::keyring::PLACEHOLDER_ID;
+use crate::credential::PLACEHOLDER_ID;
 use crate::policy::PRESIGN;
 use crate::telemetry::{Decision, Facts, Outcome};
 

@@ -1,13 +1,15 @@
 //! Keeping secrets out of the command's variables, under any name and inside any value.
 
 use std::cmp::Reverse;
+use std::path::Path;
 
 use percent_encoding::{percent_decode, percent_decode_str};
 use zeroize::Zeroizing;
 
 use super::environment::Environment;
-use crate::base::text::unquoted;
-use crate::keyring::{Keyring, PLACEHOLDER, PLACEHOLDER_ID};
+use crate::base::text::{is_among, unquoted};
+use crate::credential::{IdForm, PLACEHOLDER, PLACEHOLDER_ID};
+use crate::keyring::Keyring;
 
 /// Where Tencent's tools look for a key. Most give up if they find none.
 const KEY_VARIABLES: [&str; 4] = [
@@ -43,35 +45,96 @@ const EGRESS_VARIABLES: [&str; 6] = [
     "all_proxy",
 ];
 
+/// Whatever these show, the command can learn from the system too.
+const PUBLIC_VARIABLES: [&str; 10] = [
+    "HOME",
+    "USERPROFILE",
+    "USER",
+    "USERNAME",
+    "LOGNAME",
+    "HOSTNAME",
+    "COMPUTERNAME",
+    "PWD",
+    "PATH",
+    "TMPDIR",
+];
+/// With one of these in its name or its value, a variable is taken to hold a password.
+const PASSWORD_WORDS: [&str; 6] = ["pass", "_pw", "secret", "token", "auth", "proxy"];
+
 /// Shorter text turns up inside paths by chance, so it is replaced only as a whole value.
 const MIN_DISTINCTIVE_LENGTH: usize = 8;
 
-pub(super) fn withhold(environment: &mut Environment, keyring: &Keyring) {
+/// Every secret that this process holds.
+pub(super) struct Secrets {
+    /// Those that mean the secret wherever they stand. The longest is first, as one may hold another.
+    pub unique: Zeroizing<Vec<String>>,
+    /// Passwords that are ordinary text too, such as a word or the user's name.
+    ordinary: Zeroizing<Vec<String>>,
+}
+
+impl Secrets {
+    /// `environment` must still have the values that tcsign was started with.
+    pub fn held(environment: &Environment, keyring: &Keyring) -> Self {
+        let value = |name: &&str| Some(environment.get(name)?.to_string_lossy().into_owned());
+        let holders = key_variables(keyring);
+        let held = holders.iter().chain(&TOKEN_VARIABLES).filter_map(value);
+        let held = held.map(|text| unquoted(&text).to_owned());
+        let mut unique = Zeroizing::new(Vec::from_iter(held));
+        let read = keyring.secret_values.iter();
+        unique.extend(read.map(|secret| secret.expose().to_owned()));
+        let egress = EGRESS_VARIABLES.iter().filter_map(value);
+        unique.extend(egress.filter(|url| password_in(url).is_some()));
+
+        let public = Vec::from_iter(PUBLIC_VARIABLES.iter().filter_map(value));
+        let is_ordinary = |password: &String| {
+            let is_word = password.bytes().all(|byte| byte.is_ascii_lowercase());
+            is_word || public.iter().any(|text| text.contains(password))
+        };
+        let decoded = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
+        let passwords = unique.iter().filter_map(|url| password_in(url));
+        let passwords = passwords.flat_map(|text| [text.to_owned(), decoded(text)]);
+        let passwords = passwords.filter(|password| !password.is_empty());
+        let (ordinary, others): (Vec<_>, Vec<_>) = passwords.partition(is_ordinary);
+        unique.extend(others);
+        unique.retain(|secret| !PLACEHOLDER_ID.contains(secret.as_str()));
+        unique.sort_by_key(|secret| Reverse(secret.len()));
+        Self {
+            unique,
+            ordinary: Zeroizing::new(ordinary),
+        }
+    }
+
+    /// The value of the variable `name`, with placeholders for the secrets in it.
+    fn cleaned(&self, name: &str, value: &str) -> String {
+        let mut value = without(&self.unique, value);
+        for password in self.ordinary.iter() {
+            value = value.replace(&format!(":{password}@"), &format!(":{PLACEHOLDER}@"));
+        }
+        let line = Zeroizing::new(format!("{name}={value}").to_ascii_lowercase());
+        let holds_password = PASSWORD_WORDS.iter().any(|word| line.contains(word));
+        if holds_password && !is_among(name, &PUBLIC_VARIABLES) && !Path::new(&value).has_root() {
+            return without(&self.ordinary, &value);
+        }
+        value
+    }
+}
+
+/// The variables in which the keyring or a tool looks for a secret.
+fn key_variables(keyring: &Keyring) -> Vec<&str> {
     let named = keyring.secret_variables.iter().map(String::as_str);
-    let holders: Vec<&str> = named.chain(KEY_VARIABLES).collect();
+    named.chain(KEY_VARIABLES).collect()
+}
 
-    let value = |name: &&str| Some(environment.get(name)?.to_string_lossy().into_owned());
-    let held = holders.iter().chain(&TOKEN_VARIABLES).filter_map(value);
-    let mut secrets = Zeroizing::new(Vec::from_iter(held.map(|text| unquoted(&text).to_owned())));
-    let read = keyring.secret_values.iter();
-    secrets.extend(read.map(|secret| secret.expose().to_owned()));
-    let egress = EGRESS_VARIABLES.iter().filter_map(value);
-    secrets.extend(egress.filter(|url| password_in(url).is_some()));
-    let passwords = secrets.iter().filter_map(|url| password_in(url));
-    let decoded = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
-    let passwords = Vec::from_iter(passwords.flat_map(|text| [text.to_owned(), decoded(text)]));
-    secrets.extend(passwords);
-    // One secret may hold another.
-    secrets.sort_by_key(|secret| Reverse(secret.len()));
-
+pub(super) fn withhold(environment: &mut Environment, keyring: &Keyring) {
+    let secrets = Secrets::held(environment, keyring);
     for (name, value) in std::env::vars_os() {
         let value = value.to_string_lossy();
-        let cleaned = without(&secrets, &value);
+        let cleaned = secrets.cleaned(&name.to_string_lossy(), &value);
         if cleaned != value {
             environment.set(name, cleaned);
         }
     }
-    for name in holders {
+    for name in key_variables(keyring) {
         let is_id = name.to_ascii_uppercase().ends_with("ID");
         if environment
             .get(name)
@@ -94,9 +157,8 @@ fn password_in(url: &str) -> Option<&str> {
 fn without(secrets: &[String], value: &str) -> String {
     let mut value = value.to_owned();
     for secret in secrets {
-        let is_ours = secret.is_empty() || PLACEHOLDER_ID.contains(secret.as_str());
-        if !is_ours && (secret.len() >= MIN_DISTINCTIVE_LENGTH || value == *secret) {
-            let is_id = secret.starts_with("AKID");
+        if secret.len() >= MIN_DISTINCTIVE_LENGTH || value == *secret {
+            let is_id = IdForm::of(secret).is_tencents();
             let placeholder = if is_id { PLACEHOLDER_ID } else { PLACEHOLDER };
             value = value.replace(secret, placeholder);
             if value.contains('%') {

@@ -48,3 +48,4 @@ mod tunnels;
 mod v1;
 mod vectors;
 mod websockets;
+mod whose_key;

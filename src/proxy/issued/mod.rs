@@ -15,7 +15,7 @@ use crate::api::{self, Authorised, Key, reply};
 use crate::base::error::{Error, bad_request};
 use crate::base::limits::MIB;
 use crate::client::Clients;
-use crate::credential::has_real_form;
+use crate::credential::IdForm;
 use known::KnownIds;
 
 /// Replies that hold a key are a few kilobytes. This much of one is held and searched.
@@ -64,7 +64,7 @@ impl IssuedKeys {
                  and use tcsign as its proxy, as `tcsign run` does",
             ));
         }
-        let has_real_id = ids.iter().any(|id| has_real_form(id));
+        let has_real_id = ids.iter().any(|id| IdForm::of(id).is_real());
         let is_fetched =
             is_link && has_real_id && matches!(head.method, Method::GET | Method::HEAD);
         Ok(if is_fetched {

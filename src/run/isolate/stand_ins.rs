@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 
 use crate::base::{file, text};
-use crate::keyring::{PLACEHOLDER, PLACEHOLDER_ID};
+use crate::credential::{PLACEHOLDER, PLACEHOLDER_ID};
 use crate::run::setup::Setup;
 
 const USUAL: [&str; 5] = [

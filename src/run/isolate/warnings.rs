@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::mounts::Mounts;
 use crate::base::env::Env;
 use crate::base::file;
-use crate::keyring::PLACEHOLDER_ID;
+use crate::credential::IdForm;
 
 /// Where S3 tools keep keys: a variable that names the file, and its usual place in the home folder.
 const S3_TOOLS_FILES: [(&str, &str); 3] = [
@@ -83,5 +83,5 @@ pub(super) fn of_s3_tools_keys(env: &Env, mounts: &Mounts) {
 fn has_tencent_id(path: &Path) -> bool {
     let text = file::read(path).unwrap_or_default();
     let mut words = text.split(|byte| !byte.is_ascii_alphanumeric());
-    words.any(|word| word.starts_with(b"AKID") && word != PLACEHOLDER_ID.as_bytes())
+    words.any(|word| IdForm::of(word).may_be_real())
 }

@@ -5,7 +5,8 @@ use std::ffi::OsString;
 use std::io;
 use std::path::PathBuf;
 
-use crate::keyring::{PLACEHOLDER, PLACEHOLDER_ID};
+use crate::base::text::unquoted;
+use crate::credential::{IdForm, PLACEHOLDER, PLACEHOLDER_ID};
 use crate::run::environment::Environment;
 use crate::run::settings;
 use crate::run::setup::Setup;
@@ -49,7 +50,7 @@ pub(super) fn prepare(setup: &mut Setup) -> io::Result<()> {
 
 /// A key for AWS itself stays: the command may need it there, and it serves as a placeholder too.
 fn give_placeholders(environment: &mut Environment) {
-    let is_tencents = |id: OsString| id.as_encoded_bytes().starts_with(b"AKID");
+    let is_tencents = |id: OsString| IdForm::of(unquoted(&id.to_string_lossy())).is_tencents();
     if environment.get(ID).is_some_and(is_tencents) || !has_key(environment) {
         environment.set(ID, PLACEHOLDER_ID);
         environment.set(SECRET, PLACEHOLDER);
