@@ -120,7 +120,7 @@ impl Program {
 
 impl Invocation {
     /// Leaves out the arguments, which may hold a secret.
-    fn name(&self) -> String {
+    pub fn name(&self) -> String {
         let file = self.program.file_name().unwrap_or_default();
         format!("the program {}", quote(file.as_encoded_bytes()))
     }
@@ -166,12 +166,13 @@ impl Invocation {
         } else {
             Stdio::null()
         };
-        Command::new(self.found())
-            .args(&self.arguments)
-            .current_dir(&self.folder)
-            .stdin(input)
-            .stdout(Stdio::piped())
-            .spawn()
+        self.command().stdin(input).stdout(Stdio::piped()).spawn()
+    }
+
+    pub fn command(&self) -> Command {
+        let mut command = Command::new(self.found());
+        command.args(&self.arguments).current_dir(&self.folder);
+        command
     }
 
     /// Windows by itself finds only an `.exe`, and tools that npm installs are `.cmd` files.
@@ -180,7 +181,7 @@ impl Invocation {
         found.flatten().unwrap_or_else(|| self.program.clone())
     }
 
-    fn cannot_run(&self, error: &io::Error) -> Diagnostic {
+    pub fn cannot_run(&self, error: &io::Error) -> Diagnostic {
         Diagnostic::new(
             format!("cannot run {}: {error}", self.name()),
             "check its name and PATH, and give each argument as an item of its own",

@@ -18,9 +18,21 @@ impl Reader<'_> {
     /// Reads `command` and `timeout`, and runs nothing.
     pub fn program(&mut self, table: &Table<'_>) -> Result<Arc<Program>> {
         let command = table.require("command", EXAMPLE)?;
+        let timeout = table.read("timeout", Value::duration)?;
+        let invocation = self.invocation(command, timeout.unwrap_or(DEFAULT_TIMEOUT), EXAMPLE)?;
+        Ok(self.programs.get(invocation))
+    }
+
+    /// Applies the rules that hold for every command that a keyring names.
+    pub fn invocation(
+        &mut self,
+        command: Value<'_>,
+        timeout: Duration,
+        example: &str,
+    ) -> Result<Invocation> {
         let words = command.list(Value::text).ok().filter(|_| command.is_list());
         let Some([name, arguments @ ..]) = words.as_deref() else {
-            return Err(command.expected("a list of a program and its arguments", EXAMPLE));
+            return Err(command.expected("a list of a program and its arguments", example));
         };
         if !self.is_guarded {
             let remedy = if cfg!(windows) {
@@ -36,14 +48,12 @@ impl Reader<'_> {
             program: self.program_path(name).ok_or_else(no_path)?,
             arguments: arguments.iter().map(ToString::to_string).collect(),
             folder: self.absolute(".").ok_or_else(no_path)?,
-            timeout: table
-                .read("timeout", Value::duration)?
-                .unwrap_or(DEFAULT_TIMEOUT),
+            timeout,
         };
         for word in words.iter().flatten() {
             self.note_if_script_or_key(word);
         }
-        Ok(self.programs.get(invocation))
+        Ok(invocation)
     }
 
     /// A file that a command names may hold the key, unless it is an installed program.
