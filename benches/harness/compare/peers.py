@@ -13,6 +13,7 @@ from .upstream import Upstream
 
 KEY = tcsign.Key()
 SIGNERS = TCSIGN, LUA
+NGINX_DEFAULT_SOCKETS = 512
 
 _LUA_SIGNER = f"""
 lua_package_path "{CONF}/?.lua;;";
@@ -64,13 +65,25 @@ class Setup:
             signer=_LUA_SIGNER if signs else "",
             access_log=buffered_log if self.scenario.logged else "off",
             request_buffering="off" if self._is_bulk else "on",
+            sockets=self._sockets,
+            callers=self.scenario.connections,
         )
         return nginx_command(configuration)
 
     def _haproxy(self) -> Command:
         kib = 256 if self._is_bulk else 16
-        configuration = self._render("haproxy.cfg", buffer_size=kib * 1024)
+        configuration = self._render(
+            "haproxy.cfg", buffer_size=kib * 1024, max_callers=self._sockets // 2
+        )
         return ["/usr/sbin/haproxy", "-db", "-f", configuration]
+
+    @property
+    def _sockets(self) -> int:
+        """How many a peer may hold. It sets memory aside for each, used or not.
+
+        A caller takes two, and nginx closes idle ones when it is nearly full.
+        """
+        return max(NGINX_DEFAULT_SOCKETS, self.scenario.connections * 5 // 2)
 
     @property
     def _is_bulk(self) -> bool:

@@ -22,6 +22,7 @@ class Callers:
         self._numbers = itertools.count()
         self.outcomes: dict[str, str] = {}
         """How each call ended, by its id."""
+        self.sent_at: dict[str, float] = {}
 
     async def keep_calling(self) -> None:
         """Keeps one connection busy until the time is up, with a new one at times."""
@@ -30,6 +31,7 @@ class Callers:
             with closing(writer):
                 for _ in range(random.randrange(1, 100)):
                     call, request = new_call(next(self._numbers))
+                    self.sent_at[call] = time.monotonic()
                     outcome = await _exchange(call, request, reader, writer)
                     self.outcomes[call] = outcome
                     if outcome != ANSWERED or time.monotonic() >= self._deadline:

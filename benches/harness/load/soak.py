@@ -2,25 +2,22 @@
 
 import argparse
 import asyncio
-import os
-import signal
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from .. import markdown, tcsign
 from ..command import progress
-from ..process import Server, free_port, serve
-from ..tcsign import Key, Keyring
+from ..process import free_port, serve
 from . import ledger
 from .callers import Callers
 from .identity import is_write
+from .rotation import Rotation, late_reloads
 from .upstream import Upstream
 from .usage import Usage
 from .verdict import WRITE_HELP, conclude
 
 FAULT_RATE = 0.01
-SECONDS_BETWEEN_KEYS = 5
 SECONDS_BETWEEN_RESETS = 13  # out of step with the keys
 
 
@@ -42,49 +39,36 @@ def main(folder: Path) -> None:
 
 async def _soak(folder: Path, seconds: int, connections: int) -> tuple[str, list[str]]:
     upstream, port = Upstream(FAULT_RATE), free_port()
-    keys = [Key(n) for n in range(1, seconds // SECONDS_BETWEEN_KEYS)]
     async with upstream.listen(folder) as keyring:
         with serve(tcsign.command(keyring, port), port, folder / "tcsign.log") as proxy:
             await asyncio.sleep(1)  # for the proxy to open all that it keeps open
             callers, usage = Callers(port, seconds), Usage(proxy)
+            rotation = Rotation(keyring, upstream, proxy)
             resets, *_ = await asyncio.gather(
                 _reset_at_times(upstream, seconds),
-                _change_keys(keys, keyring, upstream, proxy),
+                rotation.keep_changing(seconds),
                 usage.watch(seconds),
                 *(callers.keep_calling() for _ in range(connections)),
             )
             upstream.reset_all()
             await usage.settle()
 
-    unused = [key for key in keys if not upstream.signed_by[key.secret_id]]
+    reloads = rotation.reload_seconds(callers.sent_at)
     problems = [
         *ledger.discrepancies(callers.outcomes, upstream),
-        *(f"key {key.generation} never signed a call" for key in unused),
+        *late_reloads(reloads),
         *usage.growth(),
     ]
     counts = {
         "connections": connections,
         "seconds": seconds,
-        "key changes": len(keys),
+        "key changes": len(reloads),
+        "slowest reload, in ms": round(max(reloads.values(), default=0) * 1000),
         "upstream connections reset all at once": resets,
         **dict(_counts(callers.outcomes, upstream)),
     }
     rows = ((name, f"{count:,}") for name, count in counts.items())
     return f"{markdown.table(['what', 'count'], rows)}\n\n{usage.report()}", problems
-
-
-async def _change_keys(
-    keys: list[Key], keyring: Keyring, upstream: Upstream, proxy: Server
-) -> None:
-    """Every second change comes with SIGHUP; the proxy must notice the rest itself."""
-    clock = asyncio.get_running_loop().time
-    start = clock()
-    for key in keys:
-        await asyncio.sleep(start + key.generation * SECONDS_BETWEEN_KEYS - clock())
-        upstream.accept(key)
-        keyring.write(key)
-        if key.generation % 2:
-            os.kill(proxy.pid, signal.SIGHUP)
 
 
 async def _reset_at_times(upstream: Upstream, seconds: int) -> int:
@@ -105,7 +89,7 @@ def _counts(
     yield "calls", len(outcomes)
     for outcome, count in Counter(outcomes.values()).most_common():
         yield f"calls that ended as `{outcome}`", count
-    yield "signatures verified", upstream.signed_by.total()
+    yield "signatures verified", upstream.signatures_verified
     yield "reads that ran more than once", repeated[False]
     yield "**writes that ran more than once**", repeated[True]
     yield "**wrong signatures**", len(upstream.wrong_signatures)

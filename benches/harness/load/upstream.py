@@ -43,7 +43,9 @@ class Upstream:
         """How often each call ran, by its id."""
         self.faults: dict[str, Fault] = {}
         """The last fault that each call met, by its id."""
-        self.signed_by: Counter[str] = Counter()
+        self.signers: dict[str, str] = {}
+        """The id of the key that last signed each call, by the call's id."""
+        self.signatures_verified = 0
         self.wrong_signatures: list[str] = []
 
     @asynccontextmanager
@@ -88,11 +90,12 @@ class Upstream:
         writer.transport.abort()
 
     def _run(self, request: Request) -> str:
+        call = call_id(request)
         try:
-            self.signed_by[signatures.verify(request, self._keys)] += 1
+            self.signers[call] = signatures.verify(request, self._keys)
+            self.signatures_verified += 1
         except Failure as failure:
             self.wrong_signatures.append(str(failure))
-        call = call_id(request)
         self.runs[call] += 1
         return call
 
