@@ -7,7 +7,7 @@ name: tcsign
 services:
   tcsign:
     build: ..
-    image: tcsign:0.1.0
+    image: tcsign:0.2.0
     restart: unless-stopped
     environment:
       APP_TOKEN: ${APP_TOKEN:?set it to 16 or more random characters}

@@ -49,7 +49,7 @@ spec:
         seccompProfile: { type: RuntimeDefault }
       initContainers:
         - name: tcsign
-          image: tcsign:0.1.0 # push it to your registry, and name that here
+          image: tcsign:0.2.0 # push it to your registry, and name that here
           restartPolicy: Always # makes it a sidecar
           args: [serve, --log-format, json]
           env:
