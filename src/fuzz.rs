@@ -8,15 +8,16 @@ use hyper::http::request::Parts as Head;
 use hyper::{Request, Response};
 
 use crate::api::reply::{self, Reading};
-use crate::api::wire::headers;
-use crate::api::wire::websocket::Frames;
-use crate::api::{Api, BodyScan, Defaults, Dialect, Key, RoutedCall, Stamp, Target};
+use crate::api::{Api, BodyScan, Defaults, Dialect, RoutedCall, Stamp, Target};
 use crate::base::env::Env;
 use crate::base::host::Host;
 use crate::base::text;
+use crate::key::Key;
 use crate::keyring::{Keyring, Loader, Origin};
 use crate::policy::Policy;
-use crate::proxy::{self, Entry};
+use crate::proxy::{self, Ingress};
+use crate::wire::headers;
+use crate::wire::websocket::Frames;
 
 /// Reads an HTTP request as hyper would, though with a bare body.
 fn request(data: &[u8]) -> Option<(Head, Bytes)> {
@@ -67,8 +68,8 @@ pub fn parameters(data: &[u8]) {
         let sent = routed(sent.expect("what we write, we can read"));
         assert_eq!(sent.actions().main, call.actions().main);
         if !call.call().is_keyless() {
-            let claim = sent.call().claim().expect("it is signed");
-            assert_eq!(claim.verify(&key.secret, 1000), Ok(()));
+            let signature = sent.call().caller_signature().expect("it is signed");
+            assert_eq!(signature.verify(&key.secret, 1000), Ok(()));
         }
     }
 }
@@ -145,7 +146,7 @@ pub fn authorization(data: &[u8]) {
     body.chunks(40).for_each(|piece| scan.search(piece));
     Dialect::of(&head, &scan, None);
     if let Ok(plan) =
-        KEYRING.with(|keyring| proxy::rehearse(keyring, &Entry::default(), head, body))
+        KEYRING.with(|keyring| proxy::rehearse(keyring, &Ingress::default(), head, body))
     {
         assert!(plan.route.clients.is_none());
     }
@@ -170,7 +171,7 @@ pub fn hosts(data: &[u8]) {
         let planned = KEYRING.with(|keyring| {
             proxy::rehearse(
                 keyring,
-                &Entry::default(),
+                &Ingress::default(),
                 request.into_parts().0,
                 Bytes::new(),
             )

@@ -39,6 +39,10 @@ mod api;
 
 mod policy;
 
+mod wire;
+
+mod key;
+
 mod base;
 
 pub mod sign;

@@ -8,14 +8,15 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::claim::sent_host;
-use super::wire::headers::{self, PRESIGN};
-use super::wire::path::decoded_path;
-use super::wire::upgrade;
-use super::{Call, Key, Signed, Stamp, Target, target};
+use super::caller_signature::sent_host;
+use super::{Call, Signed, Stamp, Target, target};
 use crate::base::error::{Error, bad_request};
 use crate::base::host::Host;
+use crate::key::Key;
 use crate::policy::{Actions, Policy};
+use crate::wire::headers::{self, PRESIGN};
+use crate::wire::path::decoded_path;
+use crate::wire::upgrade;
 
 /// A call, where it would go, and what it would do there.
 pub(crate) struct RoutedCall {

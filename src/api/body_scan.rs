@@ -5,7 +5,7 @@ use hyper::http::request::Parts as Head;
 use memchr::memmem;
 
 use super::Api;
-use super::wire::{headers, multipart};
+use crate::wire::{headers, multipart};
 
 /// Longer than any name that is searched for, with its framing.
 const OVERLAP: usize = 32;

@@ -8,11 +8,12 @@ use std::sync::Arc;
 use hyper::http::request::Parts as Head;
 use hyper::{Method, StatusCode};
 
-use super::claim::Claim;
-use super::wire::form::Pair;
-use super::{Api, BodyFilter, Key, Lifetime, Signed, Stamp, Target};
+use super::caller_signature::CallerSignature;
+use super::{Api, BodyFilter, Lifetime, Signed, Stamp, Target};
 use crate::base::error::Error;
+use crate::key::Key;
 use crate::policy::Actions;
+use crate::wire::form::Pair;
 
 /// What a caller asks of Tencent. It cannot be signed until it is [`Authorised`](super::Authorised).
 pub(crate) struct Call {
@@ -36,9 +37,9 @@ pub(super) trait Format: Send + Sync {
     fn parameters(&self) -> Vec<Pair<'_>>;
 
     /// The signature that the caller made itself, if any.
-    fn claim(&self) -> Option<Claim<'_>>;
+    fn caller_signature(&self) -> Option<CallerSignature<'_>>;
 
-    /// What to tell a client whose signature is of another kind than [`Format::claim`] reads.
+    /// What to tell a client whose signature is of another kind than [`Format::caller_signature`] reads.
     fn how_to_sign(&self) -> &'static str {
         "check the route's API"
     }
@@ -113,8 +114,8 @@ impl Call {
         self.format.parameters()
     }
 
-    pub fn claim(&self) -> Option<Claim<'_>> {
-        self.format.claim()
+    pub fn caller_signature(&self) -> Option<CallerSignature<'_>> {
+        self.format.caller_signature()
     }
 
     pub fn how_to_sign(&self) -> &'static str {

@@ -3,10 +3,10 @@
 use hyper::http::request::Parts as Head;
 use hyper::{Response, StatusCode};
 
-use super::wire::{form, headers};
 use super::{Api, BodyScan, Protocol, v2};
 use crate::base::error::Kind;
 use crate::base::host::Host;
+use crate::wire::{form, headers};
 
 /// How to write an error for one caller.
 #[derive(Clone, Copy)]

@@ -8,8 +8,8 @@ use hyper::http::response::Parts as Head;
 use hyper::{HeaderMap, Response};
 
 use super::Api;
-use super::wire::headers;
 use crate::base::limits::KIB;
+use crate::wire::headers;
 
 /// Errors are short. A longer reply is a result, whatever it quotes.
 pub(crate) const MAX_ERROR: usize = 16 * KIB;
@@ -165,7 +165,7 @@ pub(crate) fn may_be_error(reply: &Head) -> bool {
     let length = reply
         .headers
         .get(CONTENT_LENGTH)
-        .and_then(|length| super::claim::number(length.as_bytes()));
+        .and_then(|length| super::caller_signature::number(length.as_bytes()));
     let is_short = length.is_none_or(|length| length <= MAX_ERROR as i64);
     is_short && !headers::has_type(&reply.headers, "text/event-stream")
 }

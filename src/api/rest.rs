@@ -2,9 +2,9 @@
 
 use hyper::Method;
 
-use super::wire::path::{climbs, decodings};
 use crate::base::error::{Error, bad_request};
 use crate::policy::{PRESIGN, Pattern};
+use crate::wire::path::{climbs, decodings};
 
 const METHODS: [&str; 6] = ["GET", "HEAD", "PUT", "POST", "DELETE", "OPTIONS"];
 /// The caller chooses the segment, and logs keep its name.

@@ -11,11 +11,11 @@ use super::dialect::Evidence;
 use super::protocol::Example;
 use super::reply::{self, Replies};
 use super::rpc::{self, V1Call};
-use super::wire::headers::JSON;
 use super::{Api, Call, Dialect, ErrorCode, ErrorReply, Protocol, SideDoor, Verified, v3};
 use crate::base::error::{Error, Kind};
 use crate::base::host::Host;
 use crate::policy::Pattern;
+use crate::wire::headers::JSON;
 
 const PATH: &str = "/v2/index.php";
 
@@ -87,7 +87,7 @@ impl Protocol for V2 {
     }
 
     fn secret_ids<'a>(&self, head: &'a Head) -> Vec<&'a [u8]> {
-        super::claim::values_in_head(head, "SecretId")
+        super::caller_signature::values_in_head(head, "SecretId")
     }
 
     fn correct_rule(&self, _: &Pattern, _: bool) -> Option<&'static str> {

@@ -22,10 +22,10 @@ use std::sync::Arc;
 use clap::{CommandFactory, Parser, Subcommand};
 use tracing::Level;
 
-use crate::api::Key;
 use crate::base::diagnostic::Diagnostic;
 use crate::base::env::Env;
 use crate::base::text::quote;
+use crate::key::Key;
 use crate::keyring::{Keyring, Loader, Origin};
 use crate::telemetry::log;
 use flags::{PolicyFlags, ProxyFlags};

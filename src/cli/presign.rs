@@ -13,7 +13,7 @@ use crate::base::address::Address;
 use crate::base::diagnostic::Diagnostic;
 use crate::base::error::{Error, Kind};
 use crate::keyring::Loader;
-use crate::proxy::Entry;
+use crate::proxy::Ingress;
 use crate::telemetry::log;
 use crate::{listen, service};
 
@@ -54,15 +54,15 @@ pub(super) fn run(args: &Args, loader: &Loader) -> Outcome {
     let keyring = loader.load(None).0?;
     require_client(&keyring, args.client.as_deref())?;
     let head = args.head()?;
-    let entry = Entry {
+    let ingress = Ingress {
         is_local: true,
         address: keyring.server.listen.iter().find_map(Address::outer_ip),
         acting_as: args.client.as_deref().map(Into::into),
-        ..Entry::default()
+        ..Ingress::default()
     };
     let runtime = listen::runtime().map_err(service::cannot_start)?;
     let proxy = service::without_sockets(keyring)?;
-    let link = runtime.block_on(proxy.presign(&entry, head, args.expires));
+    let link = runtime.block_on(proxy.presign(&ingress, head, args.expires));
     // No link leaves before its line is written.
     service::flush_audit_log(&proxy, AUDIT_PATIENCE)?;
 

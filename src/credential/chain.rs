@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Credential, Network};
-use crate::api::Key;
 use crate::base::clock::local_now;
 use crate::base::error::Error;
+use crate::key::Key;
 use crate::upstream::Clock;
 
 /// How often a rejected key gets another chance.

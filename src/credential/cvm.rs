@@ -8,7 +8,7 @@ use hyper::{Request, StatusCode};
 use serde_json::Value;
 
 use super::network::{Network, temporary_key};
-use crate::api::Key;
+use crate::key::Key;
 use crate::sign::encoded;
 use crate::upstream::Endpoint;
 

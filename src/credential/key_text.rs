@@ -4,9 +4,9 @@
 //! any part of a key, since a misplaced secret can be in any of them.
 
 use super::IdForm;
-use crate::api::{Key, Secret};
 use crate::base::diagnostic::Diagnostic;
 use crate::base::text::{is_blank, lookalike, unquoted};
+use crate::key::{Key, Secret};
 
 /// The length of a lasting SecretKey.
 const KEY_LENGTH: usize = 32;

@@ -22,9 +22,9 @@ use std::time::Duration;
 use arc_swap::ArcSwapOption;
 use parking_lot::Mutex;
 
-use crate::api::Key;
 use crate::base::diagnostic::Diagnostic;
 use crate::base::error::{Error, Kind};
+use crate::key::Key;
 use crate::upstream::Clock;
 pub(crate) use chain::{Chain, Choice};
 pub(crate) use key_text::{KeyText, doubt_about_id, key_part, one_word};

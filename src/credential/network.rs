@@ -8,8 +8,8 @@ use http_body_util::{BodyExt, Limited};
 use hyper::{Request, Response};
 use serde_json::Value;
 
-use crate::api::{Key, Secret};
 use crate::base::limits::{KIB, Limits};
+use crate::key::{Key, Secret};
 use crate::upstream::{Clock, Connector, Endpoint, Pool, Upload};
 
 /// Callers may be waiting, so an issuer gets far less time than a call does.

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::{KeyText, Program, files, key_part};
-use crate::api::Secret;
 use crate::base::diagnostic::Diagnostic;
+use crate::key::Secret;
 
 /// How to get such a key again.
 pub(crate) enum Printed {

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::{Chain, Credential, Network, Printed, Role, cvm};
-use crate::api::Key;
 use crate::base::diagnostic::Diagnostic;
+use crate::key::Key;
 use crate::upstream::Endpoint;
 
 /// The file and profile that a key is read from.

@@ -9,10 +9,11 @@ use serde_json::{Value, json};
 
 use super::Chain;
 use super::network::{Network, temporary_key};
+use crate::api::OwnCall;
 use crate::api::reply::{Reason, TencentError};
-use crate::api::{Key, OwnCall};
 use crate::base::clock::local_now;
 use crate::base::{file, text};
+use crate::key::Key;
 use crate::upstream::Endpoint;
 
 const VERSION: &str = "2018-08-13";

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::reader::Reader;
 use super::table::{Result, Table, Value, suggest};
-use crate::api::Key;
 use crate::base::text::quote;
 use crate::credential::{Chain, Credential};
+use crate::key::Key;
 
 /// Bounds how deep roles can be stacked.
 const MAX_DEPTH: usize = 8;

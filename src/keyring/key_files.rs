@@ -7,11 +7,11 @@ use super::origin::is_there;
 use super::reader::Reader;
 use super::roles;
 use super::table::{Result, Table, Value};
-use crate::api::Key;
 use crate::base::diagnostic::Diagnostic;
 use crate::base::text::{self, quote};
 use crate::credential::files::{self, NamedRole, Profile};
 use crate::credential::{Chain, Credential, Place, Source};
+use crate::key::Key;
 
 const USERS_FILE: &str = "~/.tencentcloud/credentials";
 const SYSTEM_FILE: &str = "/etc/tencentcloud/credentials";

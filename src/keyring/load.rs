@@ -15,11 +15,11 @@ use super::{
     Keyring, Origin, Server, Watched, builtin, clients, limits, lint, nested, routes, server,
     sources, upstream,
 };
-use crate::api::Key;
 use crate::base::diagnostic::Diagnostic;
 use crate::base::env::Env;
 use crate::base::text;
 use crate::client::Clients;
+use crate::key::Key;
 use crate::policy::Rules;
 use crate::route::{Route, Routes};
 use crate::telemetry::AuditLog;
@@ -297,7 +297,7 @@ fn parse<T>(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::api::Secret;
+    use crate::key::Secret;
 
     #[test]
     fn it_lists_its_secrets_and_their_files_and_the_sandbox_reads_no_file() {

@@ -28,11 +28,11 @@ mod watched;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use crate::api::Secret;
 use crate::base::diagnostic::Diagnostic;
 use crate::base::limits::Limits;
 use crate::client::Clients;
 use crate::credential::Credential;
+use crate::key::Secret;
 use crate::route::Routes;
 use crate::upstream::Settings;
 pub(crate) use load::Loader;

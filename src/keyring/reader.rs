@@ -10,12 +10,12 @@ use zeroize::Zeroizing;
 use super::Watched;
 use super::programs::Programs;
 use super::table::{Result, Value};
-use crate::api::{Key, Secret};
 use crate::base::diagnostic::Diagnostic;
 use crate::base::env::Env;
 use crate::base::file;
 use crate::base::text;
 use crate::credential::KeyText;
+use crate::key::{Key, Secret};
 
 /// Reads for one load, and remembers what it read.
 pub(super) struct Reader<'a> {

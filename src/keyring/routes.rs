@@ -5,8 +5,6 @@ use std::sync::Arc;
 use super::credentials::Credentials;
 use super::reader::Reader;
 use super::table::{Result, Table, Value, suggest};
-use crate::api::wire::form;
-use crate::api::wire::path::climbs;
 use crate::api::{Api, Defaults};
 use crate::base::host::Host;
 use crate::base::text::quote;
@@ -15,6 +13,8 @@ use crate::policy::{Pattern, Policy, Rules};
 use crate::route::{HostPattern, Rate, Route, Upstream};
 use crate::sign::v1::Algorithm;
 use crate::upstream::Endpoint;
+use crate::wire::form;
+use crate::wire::path::climbs;
 
 const KEYS: &[&str] = &[
     "name",

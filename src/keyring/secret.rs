@@ -4,9 +4,9 @@ use zeroize::Zeroizing;
 
 use super::reader::{RELATIVE_PATHS, Reader};
 use super::table::{Result, Table, Value};
-use crate::api::Secret;
 use crate::base::text::{self, quote, unquoted};
 use crate::credential::{Part, key_part, one_word};
+use crate::key::Secret;
 
 /// Where a secret is: `"text"`, `{ env = "NAME" }`, `{ file = "PATH" }` or `{ command = [...] }`.
 enum Place<'a> {

@@ -10,13 +10,13 @@ use super::Shared;
 use crate::base::host::Host;
 use crate::base::limits::KIB;
 use crate::base::socket::Socket;
-use crate::proxy::{Entry, Opened};
+use crate::proxy::{Ingress, Opened};
 
 /// Does what a CONNECT to the host in the TLS hello would do. `None` if the hello names no host.
 pub(super) async fn connect(
     shared: &Shared,
     socket: &mut Socket,
-    entry: &Entry,
+    ingress: &Ingress,
 ) -> io::Result<Option<Opened>> {
     let patience = shared.proxy.snapshot.load().keyring.limits.header_timeout;
     let host = tokio::time::timeout(patience, peek_server_name(socket)).await??;
@@ -25,7 +25,7 @@ pub(super) async fn connect(
     };
     let request = Request::connect(format!("{}:443", host.name())).body(());
     let (head, ()) = request.map_err(io::Error::other)?.into_parts();
-    let opened = shared.proxy.connect(&head, entry).await;
+    let opened = shared.proxy.connect(&head, ingress).await;
     // The caller sees only a closed connection. The proxy has logged why.
     let opened = opened.map_err(|_| io::ErrorKind::ConnectionRefused)?;
     Ok(Some(opened))

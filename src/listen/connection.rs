@@ -16,7 +16,7 @@ use super::{captured, http, websocket};
 use crate::base::error::Kind;
 use crate::base::limits::Limits;
 use crate::base::socket::Socket;
-use crate::proxy::{Entry, Opened};
+use crate::proxy::{Ingress, Opened};
 use crate::upstream::Pool;
 
 const TLS_HANDSHAKE: u8 = 0x16;
@@ -37,7 +37,7 @@ pub(crate) async fn accept_all(listener: Listener, shared: Arc<Shared>, workers:
             turn_away(&shared, accepted.into(), limit);
             continue;
         }
-        let entry = entry(&listener, &accepted, &shared);
+        let ingress = ingress(&listener, &accepted, &shared);
         let connection = Connection {
             shared: shared.clone(),
             pool: worker.pool.clone(),
@@ -50,23 +50,23 @@ pub(crate) async fn accept_all(listener: Listener, shared: Arc<Shared>, workers:
             } else {
                 accepted.into_this_runtime()?
             };
-            connection.serve(socket, entry).await
+            connection.serve(socket, ingress).await
         });
     }
 }
 
-fn entry(listener: &Listener, accepted: &Accepted, shared: &Shared) -> Entry {
+fn ingress(listener: &Listener, accepted: &Accepted, shared: &Shared) -> Ingress {
     let address = match (listener.address.tcp(), accepted) {
         (Some(any), Accepted::Tcp(stream)) if any.ip().is_unspecified() => stream.local_addr().ok(),
         (address, _) => address,
     };
-    Entry {
+    Ingress {
         is_local: listener.address.is_local(),
         is_isolated: listener.is_isolated,
         address: address.map(|address| address.ip().to_canonical()),
         port: address.map(|address| address.port()),
         acting_as: shared.acting_as.clone(),
-        ..Entry::default()
+        ..Ingress::default()
     }
 }
 
@@ -93,9 +93,9 @@ struct Connection {
 
 impl Connection {
     /// An error here is the caller's own, and there is no one to tell it to.
-    async fn serve(self, mut socket: Socket, mut entry: Entry) -> io::Result<()> {
-        if entry.is_captured_at(443) {
-            let opened = Box::pin(captured::connect(&self.shared, &mut socket, &entry)).await?;
+    async fn serve(self, mut socket: Socket, mut ingress: Ingress) -> io::Result<()> {
+        if ingress.is_captured_at(443) {
+            let opened = Box::pin(captured::connect(&self.shared, &mut socket, &ingress)).await?;
             if let Some(Opened::Relayed(server, record)) = opened {
                 Box::pin(relay(socket, server, record, self.limits().idle_timeout)).await;
                 return Ok(());
@@ -103,12 +103,12 @@ impl Connection {
         }
         let mut draining = self.shared.drain.signal();
         loop {
-            socket = self.greet(socket, &mut entry, &mut draining).await?;
-            let serving = http::serve(&self.shared, socket, &entry, &self.pool, &mut draining);
+            socket = self.greet(socket, &mut ingress, &mut draining).await?;
+            let serving = http::serve(&self.shared, socket, &ingress, &self.pool, &mut draining);
             match serving.await {
                 Some((inner, Opened::Intercepted(tunnel))) => {
                     socket = inner;
-                    entry.tunnel = Some(tunnel);
+                    ingress.tunnel = Some(tunnel);
                 }
                 Some((caller, Opened::Relayed(server, record))) => {
                     Box::pin(relay(caller, server, record, self.limits().idle_timeout)).await;
@@ -140,7 +140,7 @@ impl Connection {
     async fn greet(
         &self,
         mut socket: Socket,
-        entry: &mut Entry,
+        ingress: &mut Ingress,
         draining: &mut Signal<'_>,
     ) -> io::Result<Socket> {
         let greeting = async {
@@ -150,10 +150,10 @@ impl Connection {
                 read = socket.read_buf(&mut first) => read?,
                 () = draining => 0,
             };
-            entry.is_tls = *first.first().ok_or(io::ErrorKind::UnexpectedEof)? == TLS_HANDSHAKE;
+            ingress.is_tls = *first.first().ok_or(io::ErrorKind::UnexpectedEof)? == TLS_HANDSHAKE;
             socket.unread(first.into());
-            if entry.is_tls {
-                Box::pin(self.shared.shake_hands(socket, entry)).await
+            if ingress.is_tls {
+                Box::pin(self.shared.shake_hands(socket, ingress)).await
             } else {
                 Ok(socket)
             }

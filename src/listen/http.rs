@@ -24,7 +24,7 @@ use crate::base::error::{Error, Kind, bad_request};
 use crate::base::limits::KIB;
 use crate::base::request_body::RequestBody;
 use crate::base::socket::Socket;
-use crate::proxy::{Entry, Opened, ReplyBody};
+use crate::proxy::{Ingress, Opened, ReplyBody};
 use crate::upstream::Pool;
 
 /// hyper takes a URL of up to 64 KiB, twice what Tencent does. The rest is for headers.
@@ -53,7 +53,7 @@ enum End {
 pub(super) async fn serve(
     shared: &Arc<Shared>,
     socket: Socket,
-    entry: &Entry,
+    ingress: &Ingress,
     pool: &Arc<Pool>,
     draining: &mut Signal<'_>,
 ) -> Option<(Socket, Opened)> {
@@ -69,8 +69,8 @@ pub(super) async fn serve(
         let record = (request.method() != Method::CONNECT).then(|| shared.proxy.begin());
         async move {
             let mut response = match record {
-                Some(record) => shared.proxy.handle(request, record, entry, pool).await,
-                None => Box::pin(connect(shared, request, entry, last)).await,
+                Some(record) => shared.proxy.handle(request, record, ingress, pool).await,
+                None => Box::pin(connect(shared, request, ingress, last)).await,
             };
             if let Some(opened) = response.body_mut().opened.take() {
                 last.lock().opened = Some(*opened);
@@ -138,17 +138,17 @@ pub(super) async fn serve(
 async fn connect(
     shared: &Arc<Shared>,
     request: Request<RequestBody>,
-    entry: &Entry,
+    ingress: &Ingress,
     last: &Mutex<LastRequest>,
 ) -> Response<ReplyBody> {
-    let opened = match shared.proxy.connect(&request.into_parts().0, entry).await {
+    let opened = match shared.proxy.connect(&request.into_parts().0, ingress).await {
         Ok(opened) => opened,
         Err(refusal) => return refusal,
     };
     // TLS is sure to follow on this port, and only now can a failure still be put in words.
     if let Opened::Intercepted(tunnel) = &opened
         && tunnel.host.port == Some(443)
-        && let Err(error) = shared.certificate(&tunnel.host, entry).await
+        && let Err(error) = shared.certificate(&tunnel.host, ingress).await
     {
         return shared.proxy.refuse(error);
     }

@@ -10,21 +10,21 @@ use super::Shared;
 use crate::base::error::{Error, Kind};
 use crate::base::host::Host;
 use crate::base::socket::Socket;
-use crate::proxy::Entry;
+use crate::proxy::Ingress;
 
 impl Shared {
     pub(super) async fn shake_hands(
         self: &Arc<Self>,
         socket: Socket,
-        entry: &Entry,
+        ingress: &Ingress,
     ) -> io::Result<Socket> {
         let hello = LazyConfigAcceptor::new(Default::default(), socket).await?;
-        let in_tunnel = entry.tunnel.as_ref().map(|tunnel| tunnel.host.clone());
+        let in_tunnel = ingress.tunnel.as_ref().map(|tunnel| tunnel.host.clone());
         let in_hello = hello.client_hello().server_name().and_then(Host::parse);
-        let dialled = entry.address.map_or_else(Host::localhost, Host::from_ip);
+        let dialled = ingress.address.map_or_else(Host::localhost, Host::from_ip);
         let host = in_tunnel.or(in_hello).unwrap_or(dialled);
 
-        let config = self.certificate(&host, entry).await.map_err(|error| {
+        let config = self.certificate(&host, ingress).await.map_err(|error| {
             tracing::warn!("TLS for {} is refused: {error}", host.name());
             io::Error::other(error)
         })?;
@@ -41,7 +41,7 @@ impl Shared {
     pub(super) async fn certificate(
         self: &Arc<Self>,
         host: &Host,
-        entry: &Entry,
+        ingress: &Ingress,
     ) -> Result<Arc<ServerConfig>, Error> {
         let snapshot = self.proxy.snapshot.load_full();
         let keyring = &snapshot.keyring;
@@ -49,7 +49,7 @@ impl Shared {
             .routes
             .iter()
             .any(|route| route.takes_name(host.name()) || route.takes_a_bucket_at(host));
-        if !is_routed && !entry.is_own_name(host, keyring) {
+        if !is_routed && !ingress.is_own_name(host, keyring) {
             return Err(Kind::NoRoute.because(
                 "no route matches this host",
                 "add one, or list it in server.names",

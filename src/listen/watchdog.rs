@@ -19,10 +19,10 @@ use hyper::header::UPGRADE;
 use hyper::{Method, Request, Version};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
-use crate::api::wire::headers::has_connection_option;
 use crate::base::request_body::{InputEnd, RequestBody};
 use crate::base::socket::Socket;
 use crate::proxy::ReplyBody;
+use crate::wire::headers::has_connection_option;
 
 /// What one connection is doing. Only its own task touches this, so the order of stores is free.
 #[derive(Default)]

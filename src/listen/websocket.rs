@@ -14,11 +14,11 @@ use tokio::time::timeout;
 
 use super::Drain;
 use super::relay::{Counts, silence};
-use crate::api::wire::websocket::{Frames, GOING_AWAY, close_by_client, close_by_server};
 use crate::base::limits::KIB;
 use crate::base::socket::Socket;
 use crate::proxy::note_message;
 use crate::telemetry::{Outcome, Record};
+use crate::wire::websocket::{Frames, GOING_AWAY, close_by_client, close_by_server};
 
 const BUFFER: usize = 16 * KIB;
 /// How long both sides have to take our Close and hang up.

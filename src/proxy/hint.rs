@@ -97,6 +97,7 @@ fn advice(error: &TencentError, reply: &PeekedReply, tried: &Try) -> Option<Stri
 }
 
 fn looks_temporary(call: &Call) -> bool {
-    call.claim()
-        .is_some_and(|claim| claim.has_token || IdForm::of(claim.secret_id) == IdForm::Temporary)
+    call.caller_signature().is_some_and(|signature| {
+        signature.has_token || IdForm::of(signature.secret_id) == IdForm::Temporary
+    })
 }

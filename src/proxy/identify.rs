@@ -8,8 +8,7 @@ use hyper::header::{AUTHORIZATION, HeaderValue, PROXY_AUTHORIZATION};
 use hyper::http::request::Parts as Head;
 use zeroize::Zeroizing;
 
-use super::{Entry, Inbound, offload};
-use crate::api::wire::headers::has_scheme;
+use super::{Inbound, Ingress, offload};
 use crate::api::{self, Call, SignatureError};
 use crate::base::clock::local_now;
 use crate::base::error::{Error, Kind};
@@ -17,6 +16,7 @@ use crate::client::{Client, Clients};
 use crate::keyring::Keyring;
 use crate::route::Destination;
 use crate::telemetry::Facts;
+use crate::wire::headers::has_scheme;
 
 /// `Ok(None)` is an anonymous caller.
 pub(super) type Identity = Result<Option<Arc<Client>>, Error>;
@@ -33,16 +33,16 @@ pub(super) struct Caller {
 /// The caller of a request that has a route, by its tokens and its own signature.
 pub(super) async fn caller(
     keyring: &Keyring,
-    entry: &Entry,
+    ingress: &Ingress,
     destination: &Destination,
     inbound: &mut Inbound,
 ) -> Result<Caller, Error> {
     let clients = &keyring.clients;
-    let by_token = by_tokens(clients, entry, &inbound.head)?;
+    let by_token = by_tokens(clients, ingress, &inbound.head)?;
     if clients.is_empty() {
         return Ok(Caller::default());
     }
-    let so_far = by_token.clone().or_else(|| acting_as(clients, entry));
+    let so_far = by_token.clone().or_else(|| acting_as(clients, ingress));
     let signer = Box::pin(by_signature(
         keyring,
         destination,
@@ -61,26 +61,28 @@ pub(super) async fn caller(
 /// For what is passed on unsigned, where `Authorization` is meant for the server.
 pub(super) fn by_proxy_credentials(
     keyring: &Keyring,
-    entry: &Entry,
+    ingress: &Ingress,
     headers: &HeaderMap,
 ) -> Identity {
     let client = by_headers(&keyring.clients, headers.get_all(PROXY_AUTHORIZATION))?;
-    Ok(client.or_else(|| acting_as(&keyring.clients, entry)))
+    Ok(client.or_else(|| acting_as(&keyring.clients, ingress)))
 }
 
 /// Names the caller of a request that was refused before it could be read.
-pub(super) fn for_the_record(keyring: &Keyring, entry: &Entry, head: &Head, facts: &mut Facts) {
+pub(super) fn for_the_record(keyring: &Keyring, ingress: &Ingress, head: &Head, facts: &mut Facts) {
     if facts.action.is_none()
         && facts.client.is_none()
-        && let Ok(client) = by_tokens(&keyring.clients, entry, head)
+        && let Ok(client) = by_tokens(&keyring.clients, ingress, head)
     {
-        let client = client.or_else(|| acting_as(&keyring.clients, entry));
+        let client = client.or_else(|| acting_as(&keyring.clients, ingress));
         facts.client = client.map(|client| client.name.clone());
     }
 }
 
-fn acting_as(clients: &Clients, entry: &Entry) -> Option<Arc<Client>> {
-    clients.named(entry.acting_as.as_ref()?.as_bytes()).cloned()
+fn acting_as(clients: &Clients, ingress: &Ingress) -> Option<Arc<Client>> {
+    clients
+        .named(ingress.acting_as.as_ref()?.as_bytes())
+        .cloned()
 }
 
 fn agree(one: Option<Arc<Client>>, other: Option<Arc<Client>>) -> Identity {
@@ -93,10 +95,10 @@ fn agree(one: Option<Arc<Client>>, other: Option<Arc<Client>>) -> Identity {
     }
 }
 
-fn by_tokens(clients: &Clients, entry: &Entry, head: &Head) -> Identity {
+fn by_tokens(clients: &Clients, ingress: &Ingress, head: &Head) -> Identity {
     let for_server = head.headers.get_all(AUTHORIZATION).iter();
     let for_proxy = head.headers.get_all(PROXY_AUTHORIZATION);
-    let for_tunnel = entry
+    let for_tunnel = ingress
         .tunnel
         .as_ref()
         .and_then(|tunnel| tunnel.authorization.as_ref());
@@ -150,8 +152,8 @@ async fn by_signature(
     for found in keyring.routes.matching(destination) {
         if let Ok(call) = inbound.read(&found, &keyring.limits).await {
             let claimed = call
-                .claim()
-                .and_then(|claim| clients.named(claim.secret_id));
+                .caller_signature()
+                .and_then(|signature| clients.named(signature.secret_id));
             if let Some(client) = claimed.cloned() {
                 // Checking a signature hashes the whole call.
                 return offload::by_size(inbound.size(), move || verify(&call, client)).await;
@@ -173,8 +175,8 @@ async fn by_signature(
 
 fn verify(call: &Call, client: Arc<Client>) -> Identity {
     let verified = call
-        .claim()
-        .map(|claim| claim.verify(&client.key, local_now()));
+        .caller_signature()
+        .map(|signature| signature.verify(&client.key, local_now()));
     let (why, remedy) = match verified {
         Some(Ok(())) => return Ok(Some(client)),
         Some(Err(SignatureError::OutOfTime)) => (

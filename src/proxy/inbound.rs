@@ -14,7 +14,6 @@ use super::budget::{self, SMALL, Share};
 use super::buffer::Buffer;
 use super::issued::Signer;
 use super::offload;
-use crate::api::wire::headers;
 use crate::api::{self, Api, BodyScan, Call, Dialect};
 use crate::base::error::{Error, Kind, bad_request};
 use crate::base::host::Host;
@@ -22,6 +21,7 @@ use crate::base::limits::{KIB, Limits};
 use crate::base::request_body::RequestBody;
 use crate::route::Match;
 use crate::upstream::{Upload, broken_body};
+use crate::wire::headers;
 
 /// An ordinary call takes less than this to sign, which is less than its connection takes.
 const UNCOUNTED_FOOTPRINT: usize = 16 * KIB;

@@ -2,11 +2,11 @@
 
 mod budget;
 mod buffer;
-mod entry;
 mod heal;
 mod hint;
 mod identify;
 mod inbound;
+mod ingress;
 mod issued;
 mod offload;
 mod peek;
@@ -33,12 +33,12 @@ use crate::keyring::{Keyring, OtherHosts};
 use crate::telemetry::{Decision, Facts, Record, Telemetry};
 use crate::upstream::Pool;
 use budget::{Budget, Share};
-pub(crate) use entry::Entry;
 use inbound::Inbound;
+pub(crate) use ingress::Ingress;
 use issued::IssuedKeys;
 use peek::PeekedReply;
 pub(crate) use plan::{Plan, rehearse};
-use presign::Link;
+use presign::PresignedUrl;
 pub(crate) use reply::ReplyBody;
 use tries::Tries;
 pub(crate) use tunnel::Opened;
@@ -66,7 +66,7 @@ pub(crate) struct Snapshot {
 #[expect(clippy::large_enum_variant, reason = "the large one is the usual one")]
 enum Answer {
     Reply(PeekedReply),
-    Link(Link),
+    Presigned(PresignedUrl),
 }
 
 impl Proxy {
@@ -86,7 +86,7 @@ impl Proxy {
         &self,
         request: Request<RequestBody>,
         record: Result<Box<Record>, Error>,
-        entry: &Entry,
+        ingress: &Ingress,
         pool: &Arc<Pool>,
     ) -> Response<ReplyBody> {
         let snapshot = self.snapshot.load_full();
@@ -97,19 +97,19 @@ impl Proxy {
             Ok(mut record) => {
                 let facts = &mut record.facts;
                 let error = match self
-                    .forward(&snapshot, entry, pool, &mut inbound, facts)
+                    .forward(&snapshot, ingress, pool, &mut inbound, facts)
                     .await
                 {
                     Ok(Answer::Reply(reply)) => return reply::pass_on(reply, record),
-                    Ok(Answer::Link(link)) => return link.into_reply(facts),
+                    Ok(Answer::Presigned(link)) => return link.into_reply(facts),
                     Err(error) => error,
                 };
-                identify::for_the_record(keyring, entry, &inbound.head, facts);
+                identify::for_the_record(keyring, ingress, &inbound.head, facts);
                 (error, Some(record))
             }
             Err(error) => (error, None),
         };
-        let error = entry.with_407_for_proxies(error, &inbound.head);
+        let error = ingress.with_407_for_proxies(error, &inbound.head);
         let dialect = Box::pin(inbound.dialect()).await;
         reply::refuse(error, dialect, record)
     }
@@ -117,22 +117,22 @@ impl Proxy {
     async fn forward(
         &self,
         snapshot: &Snapshot,
-        entry: &Entry,
+        ingress: &Ingress,
         pool: &Arc<Pool>,
         inbound: &mut Inbound,
         facts: &mut Facts,
     ) -> Result<Answer, Error> {
         let keyring = &snapshot.keyring;
-        let destination = entry.destination(&inbound.head, keyring)?;
-        let Some(plan) = plan::decide(keyring, entry, &destination, inbound, facts).await? else {
-            let relaying = self.relay(snapshot, entry, pool, &destination, inbound, facts);
+        let destination = ingress.destination(&inbound.head, keyring)?;
+        let Some(plan) = plan::decide(keyring, ingress, &destination, inbound, facts).await? else {
+            let relaying = self.relay(snapshot, ingress, pool, &destination, inbound, facts);
             return Box::pin(relaying).await.map(Answer::Reply);
         };
         let signer = self.issued.signer(&plan.call, &keyring.clients)?;
         facts.decision = Decision::Allowed;
         if let Some(lifetime) = plan.call.call().link_lifetime() {
-            let signing = Link::sign(&plan, signer, lifetime, &snapshot.network, facts);
-            return Box::pin(signing).await.map(Answer::Link);
+            let signing = PresignedUrl::sign(&plan, signer, lifetime, &snapshot.network, facts);
+            return Box::pin(signing).await.map(Answer::Presigned);
         }
         plan.wait_for_turn().await?;
         let tries = Tries::new(self, snapshot, pool, plan, signer, inbound);

@@ -7,7 +7,7 @@ use bytes::Bytes;
 use hyper::Method;
 use hyper::http::request::Parts as Head;
 
-use super::{Entry, Inbound, identify, web_page};
+use super::{Inbound, Ingress, identify, web_page};
 use crate::api::{self, Api, Authorised, RoutedCall};
 use crate::base::error::{Error, Kind, bad_request};
 use crate::base::text::quote;
@@ -31,7 +31,7 @@ pub(crate) struct Plan {
 /// Returns `None` if no route matches at all.
 pub(super) async fn decide(
     keyring: &Keyring,
-    entry: &Entry,
+    ingress: &Ingress,
     destination: &Destination,
     inbound: &mut Inbound,
     facts: &mut Facts,
@@ -45,7 +45,7 @@ pub(super) async fn decide(
     let marks = web_page::Marks::of(&inbound.head);
     inbound.tidy_head(first.api);
 
-    let caller = identify::caller(keyring, entry, destination, inbound).await;
+    let caller = identify::caller(keyring, ingress, destination, inbound).await;
     let is_deliberate = caller.as_ref().is_ok_and(|caller| caller.is_deliberate);
     let caller = caller.map(|caller| caller.client);
     let client = caller.as_ref().ok().and_then(Option::as_deref);
@@ -88,7 +88,7 @@ pub(super) async fn decide(
 /// [`decide`], for a request that is given whole and is not to be sent. It blocks.
 pub(crate) fn rehearse(
     keyring: &Keyring,
-    entry: &Entry,
+    ingress: &Ingress,
     head: Head,
     body: Bytes,
 ) -> Result<Arc<Plan>, Error> {
@@ -98,7 +98,7 @@ pub(crate) fn rehearse(
             "explain the call inside the tunnel",
         ));
     }
-    let destination = entry.destination(&head, keyring)?;
+    let destination = ingress.destination(&head, keyring)?;
     let mut inbound = Inbound::whole(head, body, &keyring.limits);
     let mut facts = Facts::default();
     let runtime = tokio::runtime::Builder::new_current_thread().build();
@@ -106,7 +106,7 @@ pub(crate) fn rehearse(
         runtime.map_err(|error| Kind::Unavailable.because(error.to_string(), "try again"))?;
     let plan = runtime.block_on(decide(
         keyring,
-        entry,
+        ingress,
         &destination,
         &mut inbound,
         &mut facts,

@@ -5,8 +5,7 @@ use hyper::header::{CACHE_CONTROL, CONTENT_TYPE, HeaderValue};
 use hyper::http::request::Parts as Head;
 
 use super::issued::Signer;
-use super::{Entry, Inbound, Plan, Proxy, ReplyBody, plan};
-use crate::api::wire::headers;
+use super::{Inbound, Ingress, Plan, Proxy, ReplyBody, plan};
 use crate::api::{Lifetime, OwnersLink, Stamp, not_presignable};
 use crate::base::clock::local_now;
 use crate::base::error::{Error, Kind, bad_request};
@@ -14,9 +13,10 @@ use crate::credential::Network;
 use crate::credential::PLACEHOLDER_ID;
 use crate::policy::PRESIGN;
 use crate::telemetry::{Decision, Facts, Outcome};
+use crate::wire::headers;
 
 /// A presigned URL. It has no `Debug`, since it is a credential.
-pub(crate) struct Link {
+pub(crate) struct PresignedUrl {
     pub url: String,
     /// The Unix time at which it stops working.
     pub expires: i64,
@@ -24,7 +24,7 @@ pub(crate) struct Link {
     pub ends_with_key: bool,
 }
 
-impl Link {
+impl PresignedUrl {
     pub(super) async fn sign(
         plan: &Plan,
         signer: Signer,
@@ -92,24 +92,24 @@ impl Proxy {
     /// `tcsign presign`: the link for a request that did not come over a connection.
     pub async fn presign(
         &self,
-        entry: &Entry,
+        ingress: &Ingress,
         mut head: Head,
         lifetime: Lifetime,
-    ) -> Result<Link, Error> {
+    ) -> Result<PresignedUrl, Error> {
         let mut record = self.begin()?;
         let facts = &mut record.facts;
         let snapshot = self.snapshot.load_full();
         let keyring = &snapshot.keyring;
         head.extensions.insert(OwnersLink(lifetime));
         let signing = async {
-            let destination = entry.destination(&head, keyring)?;
+            let destination = ingress.destination(&head, keyring)?;
             let mut inbound = Inbound::whole(head, <_>::default(), &keyring.limits);
-            let plan = plan::decide(keyring, entry, &destination, &mut inbound, facts).await?;
+            let plan = plan::decide(keyring, ingress, &destination, &mut inbound, facts).await?;
             let plan = plan.ok_or_else(|| plan::no_route(&destination))?;
             let lifetime = plan.call.call().link_lifetime();
             let lifetime = lifetime.ok_or_else(not_presignable)?;
             facts.decision = Decision::Allowed;
-            Link::sign(&plan, Signer::Us, lifetime, &snapshot.network, facts).await
+            PresignedUrl::sign(&plan, Signer::Us, lifetime, &snapshot.network, facts).await
         };
         let link = signing.await;
         // Policy did not ask for it, but the audit log must tell a link from a call.

@@ -4,8 +4,8 @@ use hyper::HeaderMap;
 use hyper::header::{CONTENT_LOCATION, HeaderValue, LOCATION};
 use memchr::memmem;
 
-use crate::api::wire::form::pieces;
-use crate::api::wire::path::decodings;
+use crate::wire::form::pieces;
+use crate::wire::path::decodings;
 
 pub(super) fn scrub(headers: &mut HeaderMap, secrets: [Option<&str>; 2]) {
     let echoes = |text: &[u8]| {

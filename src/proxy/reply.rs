@@ -11,12 +11,12 @@ use hyper::{Response, StatusCode, Version};
 
 use super::watch::Watch;
 use super::{Opened, PeekedReply};
-use crate::api::wire::{headers, upgrade};
 use crate::api::{Dialect, ErrorCode, ErrorReply, new_request_id};
 use crate::base::error::{Error, Kind};
 use crate::base::socket::Socket;
 use crate::telemetry::{Decision, Outcome, Record};
 use crate::upstream::{Download, SendError, size_of_both};
+use crate::wire::{headers, upgrade};
 
 /// The one place where an error becomes a reply.
 pub(super) fn refuse(

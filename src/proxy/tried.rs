@@ -5,7 +5,8 @@ use std::sync::Arc;
 use bytes::Bytes;
 use hyper::Request;
 
-use crate::api::{Key, RoutedCall};
+use crate::api::RoutedCall;
+use crate::key::Key;
 
 /// The key, time and size of a request that has been sent.
 pub(super) struct Try {

@@ -13,10 +13,11 @@ use hyper::{Request, StatusCode};
 use super::issued::{self, Signer};
 use super::tried::{Oversize, Try};
 use super::{Inbound, PeekedReply, Plan, Proxy, Snapshot, hint, offload, redirect};
-use crate::api::{self, Key, Signed, Stamp};
+use crate::api::{self, Signed, Stamp};
 use crate::base::clock::local_now;
 use crate::base::error::{Error, Kind, bad_request};
 use crate::credential::Choice;
+use crate::key::Key;
 use crate::telemetry::{Facts, Retry};
 use crate::upstream::{Pool, SendError, Stage, Upload};
 

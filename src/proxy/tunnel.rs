@@ -7,17 +7,17 @@ use hyper::header::{HOST, PROXY_AUTHORIZATION};
 use hyper::http::request::Parts as Head;
 use hyper::{Method, Request, Response, Uri};
 
-use super::entry::{Tunnel, parse_host};
 use super::inbound::Inbound;
-use super::{Entry, PeekedReply, Proxy, ReplyBody, Snapshot, identify, plan, reply, tries};
+use super::ingress::{Tunnel, parse_host};
+use super::{Ingress, PeekedReply, Proxy, ReplyBody, Snapshot, identify, plan, reply, tries};
 use crate::api::Dialect;
-use crate::api::wire::{headers, upgrade};
 use crate::base::error::{Error, Kind, bad_request};
 use crate::base::socket::Socket;
 use crate::keyring::{Keyring, OtherHosts};
 use crate::route::Destination;
 use crate::telemetry::{Decision, Facts, Record};
 use crate::upstream::{ALREADY_SIGNED, Endpoint, Pool, Reach, Upload};
+use crate::wire::{headers, upgrade};
 
 /// What follows the 200 of a CONNECT, or a 101.
 pub(crate) enum Opened {
@@ -30,25 +30,34 @@ pub(crate) enum Opened {
 }
 
 impl Proxy {
-    pub async fn connect(&self, head: &Head, entry: &Entry) -> Result<Opened, Response<ReplyBody>> {
+    pub async fn connect(
+        &self,
+        head: &Head,
+        ingress: &Ingress,
+    ) -> Result<Opened, Response<ReplyBody>> {
         let snapshot = self.snapshot.load_full();
         let keyring = &snapshot.keyring;
         let refuse = |error: Error, record| {
             reply::refuse(
-                entry.with_407_for_proxies(error, head),
+                ingress.with_407_for_proxies(error, head),
                 Dialect::UNKNOWN,
                 record,
             )
         };
-        let destination = match tunnel_end(keyring, entry, head, self.is_tunnelling(keyring)) {
+        let destination = match tunnel_end(keyring, ingress, head, self.is_tunnelling(keyring)) {
             Ok(TunnelEnd::Ours(tunnel)) => return Ok(Opened::Intercepted(tunnel)),
             Ok(TunnelEnd::Other(destination)) => destination,
             Err(error) => return Err(refuse(error, self.begin().ok())),
         };
         let mut record = self.begin().map_err(|error| refuse(error, None))?;
         let opening = async {
-            let endpoint =
-                self.admit_to_other_host(&snapshot, entry, &destination, head, &mut record.facts)?;
+            let endpoint = self.admit_to_other_host(
+                &snapshot,
+                ingress,
+                &destination,
+                head,
+                &mut record.facts,
+            )?;
             let socket = snapshot
                 .network
                 .connector
@@ -69,14 +78,14 @@ impl Proxy {
     pub(super) async fn relay(
         &self,
         snapshot: &Snapshot,
-        entry: &Entry,
+        ingress: &Ingress,
         pool: &Arc<Pool>,
         destination: &Destination,
         inbound: &mut Inbound,
         facts: &mut Facts,
     ) -> Result<PeekedReply, Error> {
         let head = inbound.head.clone();
-        let endpoint = self.admit_to_other_host(snapshot, entry, destination, &head, facts)?;
+        let endpoint = self.admit_to_other_host(snapshot, ingress, destination, &head, facts)?;
         let body = inbound.take_body();
         let mut request = Request::new(body.unwrap_or_else(|| Upload::held(Bytes::new())));
         facts.upload = request.body().progress();
@@ -117,7 +126,7 @@ impl Proxy {
     fn admit_to_other_host(
         &self,
         snapshot: &Snapshot,
-        entry: &Entry,
+        ingress: &Ingress,
         destination: &Destination,
         head: &Head,
         facts: &mut Facts,
@@ -128,7 +137,7 @@ impl Proxy {
             destination.host.clone(),
             None,
         );
-        let reach = if entry.shares_loopback() {
+        let reach = if ingress.shares_loopback() {
             Reach::Any
         } else {
             Reach::Outward
@@ -149,19 +158,19 @@ impl Proxy {
             .iter()
             .any(|route| route.takes_host(&destination.host, destination.default_port));
         // `other_hosts` does not stop a `run` inside ours, unless that would breach isolation.
-        let is_in_plain_run = self.other_hosts == OtherHosts::Tunnel && !entry.is_isolated;
+        let is_in_plain_run = self.other_hosts == OtherHosts::Tunnel && !ingress.is_isolated;
         let is_allowed = if is_other {
             is_tunnelling
         } else {
             is_from_inner_proxy(head) && (is_tunnelling || is_in_plain_run)
         };
-        let expects_a_relay = entry.is_used_as_proxy(&head.uri) || entry.is_captured_at(80);
+        let expects_a_relay = ingress.is_used_as_proxy(&head.uri) || ingress.is_captured_at(80);
         if !is_allowed || !expects_a_relay || snapshot.network.connector.is_sandbox() {
             return Err(plan::no_route(destination));
         }
-        facts.client = identify::by_proxy_credentials(keyring, entry, &head.headers)?
+        facts.client = identify::by_proxy_credentials(keyring, ingress, &head.headers)?
             .map(|client| client.name.clone());
-        if !entry.is_local && facts.client.is_none() {
+        if !ingress.is_local && facts.client.is_none() {
             return Err(Kind::Unauthenticated.because(
                 "beyond loopback, only clients may tunnel",
                 "put a client's name and token in the proxy's URL",
@@ -185,24 +194,24 @@ enum TunnelEnd {
 
 fn tunnel_end(
     keyring: &Keyring,
-    entry: &Entry,
+    ingress: &Ingress,
     head: &Head,
     is_tunnelling: bool,
 ) -> Result<TunnelEnd, Error> {
-    if entry.tunnel.is_some() {
+    if ingress.tunnel.is_some() {
         return Err(bad_request(
             "a tunnel cannot be opened inside another",
             "open a new connection for it",
         ));
     }
     let host = parse_host(head.uri.authority().map(|authority| authority.as_str()))?;
-    let is_own = entry.is_own_name(&host, keyring);
-    let is_us = is_own && host.port == entry.port;
+    let is_own = ingress.is_own_name(&host, keyring);
+    let is_us = is_own && host.port == ingress.port;
     // Another port of this machine is another server's, if the caller may go there. If not, it can
     // only be ours, mapped to another number.
     let is_this_machine =
-        host.is_loopback() || host.ip().is_some_and(|ip| Some(ip) == entry.address);
-    let is_neighbour = is_this_machine && is_tunnelling && entry.shares_loopback();
+        host.is_loopback() || host.ip().is_some_and(|ip| Some(ip) == ingress.address);
+    let is_neighbour = is_this_machine && is_tunnelling && ingress.shares_loopback();
     let is_routed = keyring.routes.iter().any(|route| {
         let takes_it = route.takes_host(&host, 443) || route.takes_a_bucket_at(&host);
         takes_it || (is_own && !is_neighbour && route.host.is_none())
@@ -217,7 +226,7 @@ fn tunnel_end(
             asked_bucket: None,
         }));
     }
-    identify::by_proxy_credentials(keyring, entry, &head.headers)?;
+    identify::by_proxy_credentials(keyring, ingress, &head.headers)?;
     Ok(TunnelEnd::Ours(Tunnel {
         host,
         authorization: head.headers.get(PROXY_AUTHORIZATION).cloned(),

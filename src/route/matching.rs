@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::{Destination, Route};
-use crate::api::wire::form;
 use crate::api::{self, Api, Confinement, Target};
 use crate::base::host::Host;
 use crate::upstream::Endpoint;
+use crate::wire::form;
 
 /// A route whose host and path fit a request. It may still not admit the caller.
 #[derive(Clone, Copy)]

@@ -23,15 +23,15 @@ use parking_lot::Mutex;
 use serde_json::{Map, Value};
 use tokio::net::TcpListener;
 
-use crate::api::wire::headers;
 use crate::api::{
-    Api, BodyScan, Call, Dialect, ErrorCode, ErrorReply, Key, SignatureError, Verified,
-    new_request_id,
+    Api, BodyScan, Call, Dialect, ErrorCode, ErrorReply, SignatureError, Verified, new_request_id,
 };
 use crate::base::clock::local_now;
 use crate::base::host::Host;
 use crate::base::limits::Limits;
 use crate::base::socket;
+use crate::key::Key;
+use crate::wire::headers;
 
 /// Two generations of this many are remembered.
 const MAX_NONCES: usize = 100_000;
@@ -123,18 +123,18 @@ impl Sandbox {
     }
 
     fn check_signature(&self, call: &Call) -> Result<(), ErrorCode> {
-        let claim = call
-            .claim()
-            .filter(|claim| claim.secret_id == self.key.id.as_bytes());
-        let claim = claim.ok_or(ErrorCode::UnknownKey)?;
-        match claim.verify(&self.key.secret, local_now()) {
+        let signature = call
+            .caller_signature()
+            .filter(|signature| signature.secret_id == self.key.id.as_bytes());
+        let signature = signature.ok_or(ErrorCode::UnknownKey)?;
+        match signature.verify(&self.key.secret, local_now()) {
             Err(SignatureError::Mismatch | SignatureError::Unsigned(_)) => {
                 return Err(ErrorCode::BadSignature);
             }
             Err(SignatureError::OutOfTime) => return Err(ErrorCode::Stale),
             Ok(()) => {}
         }
-        if call.is_all_parameters() && !claim.nonce.is_some_and(|nonce| self.is_fresh(nonce)) {
+        if call.is_all_parameters() && !signature.nonce.is_some_and(|nonce| self.is_fresh(nonce)) {
             return Err(ErrorCode::Replayed);
         }
         Ok(())

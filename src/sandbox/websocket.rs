@@ -12,9 +12,9 @@ use sha1::{Digest, Sha1};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::timeout;
 
-use crate::api::wire::upgrade;
-use crate::api::wire::websocket::{Frames, NORMAL_CLOSURE, close_by_server, text_frame};
 use crate::base::limits::KIB;
+use crate::wire::upgrade;
+use crate::wire::websocket::{Frames, NORMAL_CLOSURE, close_by_server, text_frame};
 
 /// From RFC 6455.
 const ACCEPT_SUFFIX: &[u8] = b"258EAFA5-E914-47DA-95CA-C5AB0DC85B11";

@@ -1,4 +1,4 @@
-//! The bodies that travel over a link.
+//! The bodies that travel over a connection.
 
 use std::pin::Pin;
 use std::sync::Arc;
@@ -9,7 +9,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use hyper::body::{Body, Frame, Incoming, SizeHint};
 
-use super::link::{Link, unwatched};
+use super::connection::{Connection, unwatched};
 use super::pool::ReturnAddress;
 use super::{SendError, Stage};
 use crate::api::BodyFilter;
@@ -158,11 +158,11 @@ pub(crate) fn size_of_both(start: &[u8], rest: Option<&impl Body>) -> SizeHint {
     }
 }
 
-/// A reply's body. Its link returns to the pool if it was read to the end, and closes if not.
+/// A reply's body. Its connection returns to the pool if it was read to the end, and closes if not.
 pub(crate) struct Download {
     body: Incoming,
-    lease: Option<(Box<Link>, ReturnAddress)>,
-    /// After a 101, what was the link.
+    lease: Option<(Box<Connection>, ReturnAddress)>,
+    /// After a 101, what was the connection.
     switched: Option<Box<Socket>>,
     idle_timeout: Duration,
     is_waiting: bool,
@@ -171,13 +171,13 @@ pub(crate) struct Download {
 impl Download {
     pub(super) fn new(
         body: Incoming,
-        link: Box<Link>,
+        connection: Box<Connection>,
         return_address: ReturnAddress,
         idle_timeout: Duration,
     ) -> Self {
         let mut download = Self {
             body,
-            lease: Some((link, return_address)),
+            lease: Some((connection, return_address)),
             switched: None,
             idle_timeout,
             is_waiting: false,
@@ -188,12 +188,12 @@ impl Download {
         download
     }
 
-    /// For a 101, which has no body and leaves no link to return.
-    pub(super) fn switched(body: Incoming, link: Link) -> Self {
+    /// For a 101, which has no body and leaves no connection to return.
+    pub(super) fn switched(body: Incoming, connection: Connection) -> Self {
         Self {
             body,
             lease: None,
-            switched: link.into_switched().map(Box::new),
+            switched: connection.into_switched().map(Box::new),
             idle_timeout: Duration::ZERO,
             is_waiting: false,
         }
@@ -204,8 +204,8 @@ impl Download {
     }
 
     fn release(&mut self) {
-        if let Some((link, return_address)) = self.lease.take() {
-            return_address.put(link);
+        if let Some((connection, return_address)) = self.lease.take() {
+            return_address.put(connection);
         }
     }
 }
@@ -219,19 +219,19 @@ impl Body for Download {
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, SendError>>> {
         let this = self.get_mut();
-        let Some((link, _)) = &mut this.lease else {
+        let Some((connection, _)) = &mut this.lease else {
             return Poll::Ready(None);
         };
         let mut polled = Pin::new(&mut this.body).poll_frame(&mut unwatched());
         if polled.is_pending() {
-            link.drive(cx);
+            connection.drive(cx);
             polled = Pin::new(&mut this.body).poll_frame(&mut unwatched());
         }
         let Poll::Ready(frame) = polled else {
             if !std::mem::replace(&mut this.is_waiting, true) {
-                link.set_timer(this.idle_timeout);
+                connection.set_timer(this.idle_timeout);
             }
-            if !link.timer_fired(cx) {
+            if !connection.timer_fired(cx) {
                 return Poll::Pending;
             }
             let cause = format!(

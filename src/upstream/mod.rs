@@ -5,10 +5,10 @@
 
 mod body;
 mod clock;
+mod connection;
 mod connector;
 mod dial;
 mod egress;
-mod link;
 mod pool;
 mod read_ahead;
 mod tls;

@@ -8,7 +8,7 @@ use hyper::{Request, Response, StatusCode};
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 
-use super::link::Link;
+use super::connection::Connection;
 use super::{Connector, Download, Endpoint, SendError, Upload};
 use crate::base::limits::Limits;
 
@@ -26,13 +26,13 @@ pub(crate) struct Pool {
 }
 
 struct Idle {
-    link: Box<Link>,
+    connection: Box<Connection>,
     endpoint: Arc<Endpoint>,
     connector: Arc<Connector>,
     seconds: u8,
 }
 
-/// Where a link goes back to when its reply has ended.
+/// Where a connection goes back to when its reply has ended.
 pub(super) struct ReturnAddress {
     pool: Arc<Pool>,
     endpoint: Arc<Endpoint>,
@@ -48,16 +48,16 @@ impl Pool {
         limits: &Limits,
     ) -> Result<Response<Download>, SendError> {
         loop {
-            let (mut link, is_reused) = match self.take(connector, endpoint) {
-                Some(link) => (link, true),
+            let (mut connection, is_reused) = match self.take(connector, endpoint) {
+                Some(connection) => (connection, true),
                 None => (
-                    Box::pin(Link::open(connector, endpoint, limits)).await?,
+                    Box::pin(Connection::open(connector, endpoint, limits)).await?,
                     false,
                 ),
             };
-            match link.exchange(endpoint, request, limits).await {
+            match connection.exchange(endpoint, request, limits).await {
                 Ok(reply) if reply.status() == StatusCode::SWITCHING_PROTOCOLS => {
-                    return Ok(reply.map(|body| Download::switched(body, *link)));
+                    return Ok(reply.map(|body| Download::switched(body, *connection)));
                 }
                 Ok(reply) => {
                     let return_address = ReturnAddress {
@@ -66,7 +66,7 @@ impl Pool {
                         connector: connector.clone(),
                     };
                     return Ok(reply.map(|body| {
-                        Download::new(body, link, return_address, limits.idle_timeout)
+                        Download::new(body, connection, return_address, limits.idle_timeout)
                     }));
                 }
                 Err((_, Some(unsent))) if is_reused => request = *unsent,
@@ -75,7 +75,11 @@ impl Pool {
         }
     }
 
-    fn take(&self, connector: &Arc<Connector>, endpoint: &Arc<Endpoint>) -> Option<Box<Link>> {
+    fn take(
+        &self,
+        connector: &Arc<Connector>,
+        endpoint: &Arc<Endpoint>,
+    ) -> Option<Box<Connection>> {
         // After a reload has changed what is trusted, the connector differs and old connections lapse.
         let fits =
             |idle: &Idle| Arc::ptr_eq(&idle.connector, connector) && idle.endpoint == *endpoint;
@@ -85,8 +89,8 @@ impl Pool {
             .rposition(fits)
             .and_then(|index| idle.remove(index))
         {
-            if found.link.is_idle() {
-                return Some(found.link);
+            if found.connection.is_idle() {
+                return Some(found.connection);
             }
         }
         None
@@ -101,15 +105,15 @@ impl Pool {
             tokio::time::sleep(Duration::from_secs(1)).await;
             self.idle.lock().retain_mut(|idle| {
                 idle.seconds += 1;
-                idle.seconds < MAX_IDLE_SECONDS && idle.link.is_idle()
+                idle.seconds < MAX_IDLE_SECONDS && idle.connection.is_idle()
             });
         }
     }
 }
 
 impl ReturnAddress {
-    pub fn put(self, mut link: Box<Link>) {
-        if !link.is_ready() && !link.is_idle() {
+    pub fn put(self, mut connection: Box<Connection>) {
+        if !connection.is_ready() && !connection.is_idle() {
             return;
         }
         let mut idle = self.pool.idle.lock();
@@ -120,7 +124,7 @@ impl ReturnAddress {
             idle.pop_front();
         }
         idle.push_back(Idle {
-            link,
+            connection,
             endpoint: self.endpoint,
             connector: self.connector,
             seconds: 0,

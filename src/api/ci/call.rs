@@ -5,14 +5,15 @@ use hyper::{Method, StatusCode};
 
 use super::hosts;
 use crate::api::call::Format;
-use crate::api::claim::Claim;
+use crate::api::caller_signature::CallerSignature;
 use crate::api::cos::{self, CosCall, Style};
-use crate::api::wire::form::Pair;
-use crate::api::{Key, Signed, Stamp, Target, rest};
+use crate::api::{Signed, Stamp, Target, rest};
 use crate::base::error::{Error, Kind};
 use crate::base::text::is_among;
+use crate::key::Key;
 use crate::policy::{Actions, Nature, PRESIGN};
 use crate::sign::cos::Space;
+use crate::wire::form::Pair;
 
 const STYLE: Style = Style {
     token_header: HeaderName::from_static("x-ci-security-token"),
@@ -46,8 +47,8 @@ impl Format for CiCall {
         self.0.parameters()
     }
 
-    fn claim(&self) -> Option<Claim<'_>> {
-        self.0.read_claim(&STYLE)
+    fn caller_signature(&self) -> Option<CallerSignature<'_>> {
+        self.0.read_caller_signature(&STYLE)
     }
 
     fn actions(&self, target: &Target) -> Actions {

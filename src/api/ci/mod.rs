@@ -15,11 +15,11 @@ use super::cos::{self, Cos, CosCall};
 use super::dialect::Evidence;
 use super::protocol::Example;
 use super::reply::{self, Replies, ReplyKind, TencentError};
-use super::wire::json;
 use super::{Api, Call, Dialect, Protocol, SideDoor, Verified, rest};
 use crate::base::error::Error;
 use crate::base::host::Host;
 use crate::policy::Pattern;
+use crate::wire::json;
 use call::CiCall;
 
 const SERVICE: &str = "ci";
@@ -80,7 +80,7 @@ impl Protocol for Ci {
     }
 
     fn secret_ids<'a>(&self, head: &'a Head) -> Vec<&'a [u8]> {
-        super::claim::values_in_head(head, "q-ak")
+        super::caller_signature::values_in_head(head, "q-ak")
     }
 
     fn correct_rule(&self, rule: &Pattern, is_own_route: bool) -> Option<&'static str> {

@@ -5,9 +5,9 @@ use hyper::header::{HeaderName, HeaderValue};
 use serde_json::{Value, json};
 
 use crate::api::reply::{self, Reason, TencentError};
-use crate::api::wire::headers::JSON;
-use crate::api::wire::json;
 use crate::api::{ErrorCode, ErrorReply};
+use crate::wire::headers::JSON;
+use crate::wire::json;
 
 pub(super) const REQUEST_ID: HeaderName = HeaderName::from_static("x-cls-requestid");
 

@@ -98,7 +98,7 @@ impl Protocol for Cls {
     }
 
     fn secret_ids<'a>(&self, head: &'a Head) -> Vec<&'a [u8]> {
-        super::claim::values_in_head(head, "q-ak")
+        super::caller_signature::values_in_head(head, "q-ak")
     }
 
     /// An upload is the one call that is not named by its path.

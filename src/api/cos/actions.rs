@@ -8,9 +8,9 @@ use hyper::header::CONTENT_TYPE;
 
 use super::CosCall;
 use super::call::as_option;
-use crate::api::wire::form::Pair;
 use crate::base::text::starts_with_ignore_case;
 use crate::policy::{Actions, Nature, PRESIGN};
+use crate::wire::form::Pair;
 
 /// Parameters of object calls, listings and multipart uploads, and arguments of subresources.
 const PLAIN: &str = "continuation-token delimiter encoding-type fetch-owner id key-marker list-type marker \

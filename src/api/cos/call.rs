@@ -9,15 +9,16 @@ use hyper::{HeaderMap, Method, StatusCode};
 
 use super::{Style, hosts, path_style};
 use crate::api::call::Format;
-use crate::api::claim::Claim;
-use crate::api::wire::form::{self, Pair, Parameters};
-use crate::api::wire::headers;
-use crate::api::wire::path::decoded_path;
-use crate::api::{Key, Signed, Stamp, Target, target};
+use crate::api::caller_signature::CallerSignature;
+use crate::api::{Signed, Stamp, Target, target};
 use crate::base::error::{Error, bad_request};
 use crate::base::text::starts_with_ignore_case;
+use crate::key::Key;
 use crate::policy::Actions;
 use crate::sign::cos::{HttpString, KeyTime, StringToSign};
+use crate::wire::form::{self, Pair, Parameters};
+use crate::wire::headers;
+use crate::wire::path::decoded_path;
 
 pub(super) const SECURITY_TOKEN: HeaderName = HeaderName::from_static("x-cos-security-token");
 
@@ -180,8 +181,8 @@ impl Format for CosCall {
         self.arguments().collect()
     }
 
-    fn claim(&self) -> Option<Claim<'_>> {
-        self.read_claim(&Style::COS)
+    fn caller_signature(&self) -> Option<CallerSignature<'_>> {
+        self.read_caller_signature(&Style::COS)
     }
 
     fn actions(&self, target: &Target) -> Actions {

@@ -7,8 +7,8 @@ use super::{CosCall, path_style};
 use crate::api::Target;
 use crate::base::host::without_scheme;
 
-use crate::api::wire::path::{climbs, decoded_path};
 use crate::base::error::{Error, Kind};
+use crate::wire::path::{climbs, decoded_path};
 
 impl CosCall {
     pub(super) fn confine(&self, target: &Target) -> Result<(), Error> {

@@ -4,9 +4,9 @@ use hyper::Response;
 use memchr::memmem;
 
 use crate::api::reply::{self, Reason, ReplyKind, TencentError};
-use crate::api::wire::xml;
 use crate::api::{ErrorCode, ErrorReply};
 use crate::base::text;
+use crate::wire::xml;
 
 /// Only a document whose root is `Error` is one. A result may hold such elements too.
 pub(super) fn reply_kind(start: &[u8]) -> ReplyKind {

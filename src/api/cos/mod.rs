@@ -2,7 +2,7 @@
 
 mod actions;
 mod call;
-mod claim;
+mod caller_signature;
 mod confine;
 pub(super) mod errors;
 pub(super) mod hosts;
@@ -24,11 +24,11 @@ use super::call::Format;
 use super::dialect::Evidence;
 use super::protocol::Example;
 use super::reply::{self, Replies, ReplyKind, TencentError};
-use super::wire::{headers, xml};
 use super::{Api, Call, Dialect, Protocol, SideDoor, Verified, rest};
 use crate::base::error::Error;
 use crate::base::host::Host;
 use crate::policy::Pattern;
+use crate::wire::{headers, xml};
 pub(super) use call::{CosCall, is_signed};
 pub(crate) use path_style::{bucket_host, is_regional};
 pub(crate) use presign::{Lifetime, OwnersLink};
@@ -99,7 +99,7 @@ impl Protocol for Cos {
     }
 
     fn secret_ids<'a>(&self, head: &'a Head) -> Vec<&'a [u8]> {
-        let mut ids = super::claim::values_in_head(head, "q-ak");
+        let mut ids = super::caller_signature::values_in_head(head, "q-ak");
         ids.extend(s3::secret_ids(head));
         ids
     }

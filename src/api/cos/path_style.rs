@@ -7,9 +7,9 @@ use percent_encoding::percent_decode;
 
 use super::hosts;
 use crate::api::Target;
-use crate::api::wire::path::climbs;
 use crate::base::error::{Error, bad_request};
 use crate::base::host::{Host, is_label};
+use crate::wire::path::climbs;
 
 /// The host of the bucket that `segment`, the first of a path, names at `host`.
 pub(crate) fn bucket_host(host: &Host, segment: &[u8]) -> Option<Host> {

@@ -4,9 +4,9 @@ use hyper::Response;
 use hyper::header::{ETAG, HeaderValue};
 use serde_json::Value;
 
-use crate::api::wire::xml;
 use crate::api::{Verified, reply};
 use crate::base::text;
+use crate::wire::xml;
 
 const TAG: &str = "\"sandbox\"";
 const LAST_PAGE: &str = "<IsTruncated>false</IsTruncated>";

@@ -5,7 +5,7 @@
 use std::borrow::Cow;
 
 use crate::api::reply::{Reason, ReplyKind, TencentError};
-use crate::api::wire::json;
+use crate::wire::json;
 
 const SHUT_DOWN: &str = "Tencent has shut API 2.0 down; move the tool to API 3.0 with a route \
     that sets upstream = \"https://SERVICE.tencentcloudapi.com\" and `version`";

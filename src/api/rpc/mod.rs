@@ -12,9 +12,9 @@ use hyper::{HeaderMap, Method};
 
 use super::Target;
 use super::reply::{Replies, ReplyKind, TencentError};
-use super::wire::{headers, path};
 use crate::base::error::{Error, Kind, bad_request};
 use crate::base::limits::KIB;
+use crate::wire::{headers, path};
 pub(crate) use allowances::allowance;
 pub(super) use v1::V1Call;
 pub(super) use v1_parts::is_credential as is_v1_credential;

@@ -4,7 +4,7 @@ use hyper::HeaderMap;
 use memchr::memmem;
 
 use crate::api::reply::identifier;
-use crate::api::wire::json;
+use crate::wire::json;
 
 /// At the start of a body, the structure shows whose id it is.
 pub(crate) fn request_id(headers: &HeaderMap, start: &[u8]) -> Option<String> {

@@ -10,16 +10,17 @@ use hyper::{Method, StatusCode};
 use super::action::ActionFinder;
 use super::v1_parts::{check_file_names, is_credential, lift_headers, read_body};
 use crate::api::call::Format;
-use crate::api::claim::{self, Claim};
-use crate::api::wire::form::{Pair, Parameters};
-use crate::api::wire::headers;
-use crate::api::wire::multipart::{self, Part};
-use crate::api::{Api, Key, Signed, Stamp, Target, target};
+use crate::api::caller_signature::{self, CallerSignature};
+use crate::api::{Api, Signed, Stamp, Target, target};
 use crate::base::error::{Error, bad_request};
 use crate::base::limits::MIB;
+use crate::key::Key;
 use crate::policy::Actions;
 use crate::sign::v1::{Algorithm, StringToSign, order};
 use crate::sign::{SecretKey, push_encoded};
+use crate::wire::form::{Pair, Parameters};
+use crate::wire::headers;
+use crate::wire::multipart::{self, Part};
 
 /// A call under signature v1.
 pub(crate) struct V1Call {
@@ -181,9 +182,12 @@ impl Format for V1Call {
             .collect()
     }
 
-    fn claim(&self) -> Option<Claim<'_>> {
-        let timestamp = self.parameters.get("Timestamp").and_then(claim::number);
-        Some(Claim {
+    fn caller_signature(&self) -> Option<CallerSignature<'_>> {
+        let timestamp = self
+            .parameters
+            .get("Timestamp")
+            .and_then(caller_signature::number);
+        Some(CallerSignature {
             secret_id: self.parameters.get("SecretId")?,
             nonce: self.parameters.get("Nonce"),
             has_token: self.has("Token"),
@@ -191,7 +195,7 @@ impl Format for V1Call {
             unsigned_header: None,
             head: &self.head,
             signature: self.parameters.get("Signature").unwrap_or_default(),
-            valid: timestamp.map(claim::window),
+            valid: timestamp.map(caller_signature::window),
             sign_again: Box::new(|key, host| self.sign_as_caller(key, host)),
         })
     }

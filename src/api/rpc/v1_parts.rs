@@ -5,11 +5,11 @@ use hyper::header::CONTENT_ENCODING;
 use hyper::http::request::Parts as Head;
 
 use super::action::is_action_name;
-use crate::api::wire::form::{self, Parameters};
-use crate::api::wire::headers;
-use crate::api::wire::multipart::{self, Part};
 use crate::base::error::{Error, bad_request};
 use crate::sign::v1::order;
+use crate::wire::form::{self, Parameters};
+use crate::wire::headers;
+use crate::wire::multipart::{self, Part};
 
 /// Whether we replace this parameter with our own.
 pub(crate) fn is_credential(name: &[u8]) -> bool {

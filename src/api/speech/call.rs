@@ -10,15 +10,16 @@ use hyper::{HeaderMap, Method, StatusCode};
 
 use super::endpoints::{Endpoint, Names};
 use crate::api::call::Format;
-use crate::api::claim::{self, Claim};
-use crate::api::wire::form::{self, Pair, Parameters};
-use crate::api::wire::{headers, upgrade};
-use crate::api::{Key, Signed, Stamp, Target, target};
+use crate::api::caller_signature::{self, CallerSignature};
+use crate::api::{Signed, Stamp, Target, target};
 use crate::base::error::{Error, bad_request};
 use crate::base::text::is_among;
+use crate::key::Key;
 use crate::policy::{Actions, Nature};
 use crate::sign::encoded;
 use crate::sign::speech::StringToSign;
+use crate::wire::form::{self, Pair, Parameters};
+use crate::wire::{headers, upgrade};
 
 const DAY: i64 = 24 * 3600;
 /// As in Tencent's SDK. It bounds the handshake, and not the stream.
@@ -58,9 +59,9 @@ impl SpeechCall {
 
     /// When the caller's own signature holds.
     fn period(&self, names: &Names) -> Option<RangeInclusive<i64>> {
-        let number = |name: &str| claim::number(self.parameters.get(name)?);
+        let number = |name: &str| caller_signature::number(self.parameters.get(name)?);
         let timestamp = number(names.timestamp)?;
-        let window = claim::window(timestamp);
+        let window = caller_signature::window(timestamp);
         let Some(expired) = names.expired.and_then(number) else {
             return Some(window);
         };
@@ -105,7 +106,7 @@ impl Format for SpeechCall {
         all.filter(|(name, _)| !is_credential(name)).collect()
     }
 
-    fn claim(&self) -> Option<Claim<'_>> {
+    fn caller_signature(&self) -> Option<CallerSignature<'_>> {
         let path = self.head.uri.path();
         let endpoint = Endpoint::ending(path)?;
         let names = endpoint.names;
@@ -115,7 +116,7 @@ impl Format for SpeechCall {
             let header = self.head.headers.get(AUTHORIZATION);
             header.map(HeaderValue::as_bytes)
         };
-        Some(Claim {
+        Some(CallerSignature {
             secret_id: self.parameters.get(names.secret_id)?,
             nonce: None,
             has_token: self.parameters.get(TOKEN).is_some()

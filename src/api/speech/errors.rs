@@ -4,10 +4,10 @@ use hyper::Response;
 use serde_json::json;
 
 use crate::api::reply::{self, Reason, TencentError};
-use crate::api::wire::headers::JSON;
-use crate::api::wire::json;
 use crate::api::{ErrorCode, ErrorReply};
 use crate::base::error::Kind;
+use crate::wire::headers::JSON;
+use crate::wire::json;
 
 /// The numbers that one family of endpoints gives to its errors.
 struct Codes {

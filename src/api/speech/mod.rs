@@ -16,12 +16,12 @@ use serde_json::json;
 use super::dialect::Evidence;
 use super::protocol::Example;
 use super::reply::{self, Replies, ReplyKind, TencentError};
-use super::wire::headers::JSON;
-use super::wire::json;
-use super::{Api, Call, Dialect, Protocol, SideDoor, Verified, claim, rpc};
+use super::{Api, Call, Dialect, Protocol, SideDoor, Verified, caller_signature, rpc};
 use crate::base::error::{Error, Kind};
 use crate::base::host::Host;
 use crate::policy::Pattern;
+use crate::wire::headers::JSON;
+use crate::wire::json;
 use call::SpeechCall;
 use endpoints::{DOMAIN, Endpoint, HOSTS};
 
@@ -96,7 +96,7 @@ impl Protocol for Speech {
 
     /// API 2.0 finds the other spelling.
     fn secret_ids<'a>(&self, head: &'a Head) -> Vec<&'a [u8]> {
-        claim::values_in_head(head, "secretid")
+        caller_signature::values_in_head(head, "secretid")
     }
 
     /// Its services are in API 3.0 too, so only a route of its own shows that a rule is dead.

@@ -3,8 +3,8 @@
 use hyper::HeaderMap;
 use hyper::header::AUTHORIZATION;
 
-use crate::api::wire::headers;
 use crate::sign::tc3::ALGORITHM;
+use crate::wire::headers;
 
 /// `TC3-HMAC-SHA256 Credential=ID/DATE/SERVICE/tc3_request, SignedHeaders=a;b, Signature=HEX`
 pub(super) struct Authorization<'a> {

@@ -5,9 +5,9 @@ use hyper::HeaderMap;
 use hyper::header::{CONTENT_TYPE, HeaderValue};
 
 use crate::api::rpc::action::{ActionFinder, is_action_name};
-use crate::api::wire::headers::{self, JSON};
-use crate::api::wire::{json, multipart};
 use crate::base::error::{Error, bad_request};
+use crate::wire::headers::{self, JSON};
+use crate::wire::{json, multipart};
 
 pub(super) fn is_json(headers: &HeaderMap, body: &[u8]) -> bool {
     headers::has_type(headers, JSON) || (has_default_type(headers) && json::opened(body).is_some())

@@ -9,10 +9,11 @@ use serde_json::Value;
 
 use crate::api::reply::Replies;
 use crate::api::reply::TencentError;
-use crate::api::wire::headers::{self, JSON, TC_ACTION};
-use crate::api::{Api, Defaults, Key, Stamp, Target, rpc};
+use crate::api::{Api, Defaults, Stamp, Target, rpc};
 use crate::base::error::Error;
 use crate::base::host::Host;
+use crate::key::Key;
+use crate::wire::headers::{self, JSON, TC_ACTION};
 
 /// A call of our own to API 3.0. No caller's input reaches it, so no policy applies.
 pub(crate) struct OwnCall<'a> {

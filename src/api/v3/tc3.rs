@@ -10,17 +10,18 @@ use hyper::{HeaderMap, Method, StatusCode};
 use super::authorization::Authorization;
 use super::body::{is_json, read_body};
 use crate::api::call::Format;
-use crate::api::claim::{self, Claim};
+use crate::api::caller_signature::{self, CallerSignature};
 use crate::api::rpc::action::ActionFinder;
-use crate::api::wire::form::{self, Pair, Parameters};
-use crate::api::wire::headers::{self, FORM, TC_ACTION, TC_REGION, TC_VERSION};
-use crate::api::{Key, Signed, Stamp, Target, rpc, target};
+use crate::api::{Signed, Stamp, Target, rpc, target};
 use crate::base::error::{Error, bad_request};
 use crate::base::limits::MIB;
 use crate::base::text::quote;
+use crate::key::Key;
 use crate::policy::Actions;
 use crate::sign::SecretKey;
 use crate::sign::tc3::{CanonicalRequest, PayloadHash, StringToSign, UNSIGNED_PAYLOAD};
+use crate::wire::form::{self, Pair, Parameters};
+use crate::wire::headers::{self, FORM, TC_ACTION, TC_REGION, TC_VERSION};
 
 const TC_TIMESTAMP: HeaderName = HeaderName::from_static("x-tc-timestamp");
 const TC_TOKEN: HeaderName = HeaderName::from_static("x-tc-token");
@@ -145,7 +146,7 @@ impl Tc3Call {
     }
 
     fn callers_timestamp(&self) -> Option<i64> {
-        claim::number(self.head.headers.get(TC_TIMESTAMP)?.as_bytes())
+        caller_signature::number(self.head.headers.get(TC_TIMESTAMP)?.as_bytes())
     }
 
     /// The headers that go on, with the common parameters filled in, but no credential.
@@ -204,9 +205,9 @@ impl Format for Tc3Call {
         self.parameters.iter().collect()
     }
 
-    fn claim(&self) -> Option<Claim<'_>> {
+    fn caller_signature(&self) -> Option<CallerSignature<'_>> {
         let authorization = Authorization::parse(&self.head.headers)?;
-        Some(Claim {
+        Some(CallerSignature {
             secret_id: authorization.secret_id.as_bytes(),
             nonce: None,
             has_token: self.head.headers.contains_key(TC_TOKEN),
@@ -214,7 +215,7 @@ impl Format for Tc3Call {
             unsigned_header: None,
             head: &self.head,
             signature: authorization.signature.as_bytes(),
-            valid: self.callers_timestamp().map(claim::window),
+            valid: self.callers_timestamp().map(caller_signature::window),
             sign_again: Box::new(move |key, host| self.sign_as_caller(key, host, &authorization)),
         })
     }

@@ -10,10 +10,10 @@ use hyper::http::request::Parts as Head;
 use hyper::{HeaderMap, Method, Uri};
 use percent_encoding::percent_decode_str;
 
-use crate::api::wire::headers::FORM;
 use crate::base::diagnostic::Diagnostic;
 use crate::base::limits::Limits;
 use crate::sign::encoded;
+use crate::wire::headers::FORM;
 
 #[derive(clap::Args)]
 pub(super) struct Request {

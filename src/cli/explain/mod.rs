@@ -6,13 +6,14 @@ mod report;
 use std::sync::Arc;
 
 use super::{Outcome, print, require_client};
-use crate::api::{Key, Nonces, Stamp};
+use crate::api::{Nonces, Stamp};
 use crate::base::address::Address;
 use crate::base::clock::local_now;
 use crate::base::diagnostic::Diagnostic;
 use crate::base::error::Error;
+use crate::key::Key;
 use crate::keyring::Loader;
-use crate::proxy::{self, Entry};
+use crate::proxy::{self, Ingress};
 use crate::upstream::Clock;
 use report::Report;
 
@@ -44,13 +45,13 @@ pub(super) fn run(args: &Args, loader: &Loader) -> Outcome {
     require_client(&keyring, args.client.as_deref())?;
     let (head, body) = args.request.build()?;
     let address = keyring.server.listen.iter().find_map(Address::outer_ip);
-    let entry = Entry {
+    let ingress = Ingress {
         is_local: true,
         address,
         acting_as: args.client.as_deref().map(Into::into),
-        ..Entry::default()
+        ..Ingress::default()
     };
-    let plan = proxy::rehearse(&keyring, &entry, head, body).map_err(refused)?;
+    let plan = proxy::rehearse(&keyring, &ingress, head, body).map_err(refused)?;
 
     // A role's key would have to be fetched, and this command sends nothing.
     let choice = plan.route.credentials.choose(false, &Clock::default());

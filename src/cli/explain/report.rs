@@ -7,10 +7,10 @@ use hyper::Method;
 use serde::Serialize;
 
 use crate::api::Signed;
-use crate::api::wire::{form, headers};
 use crate::credential::Credential;
 use crate::proxy::Plan;
 use crate::sign::encoded;
+use crate::wire::{form, headers};
 
 const MASK: &str = "***";
 const STAND_IN: &str =

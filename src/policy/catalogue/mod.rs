@@ -9,19 +9,19 @@ use super::Nature;
 use crate::base::text::starts_with_ignore_case;
 
 /// One line of `actions.txt`.
-struct Entry {
+struct Row {
     service: &'static str,
     action: &'static str,
     flags: &'static str,
 }
 
 /// Sorted by the length of the action, so that a search compares little text.
-static TABLE: LazyLock<Vec<Entry>> = LazyLock::new(|| {
+static TABLE: LazyLock<Vec<Row>> = LazyLock::new(|| {
     let lines = include_str!("actions.txt")
         .lines()
         .filter(|line| !line.starts_with('#'));
-    let mut table: Vec<Entry> = lines.filter_map(Entry::parse).collect();
-    table.sort_unstable_by_key(|entry| entry.action.len());
+    let mut table: Vec<Row> = lines.filter_map(Row::parse).collect();
+    table.sort_unstable_by_key(|row| row.action.len());
     table
 });
 
@@ -29,7 +29,7 @@ static READING_VERBS: LazyLock<Vec<&str>> = LazyLock::new(|| words("reading-verb
 static SECRET_WORDS: LazyLock<Vec<&str>> = LazyLock::new(|| words("secret-words:"));
 static IDENTITY_SERVICES: LazyLock<Vec<&str>> = LazyLock::new(|| words("identity-services:"));
 
-impl Entry {
+impl Row {
     fn parse(line: &'static str) -> Option<Self> {
         let (name, flags) = line.split_once(' ')?;
         let (service, action) = name.split_once(':')?;
@@ -49,12 +49,12 @@ fn words(heading: &str) -> Vec<&'static str> {
 
 /// The flags that the table has for an action. Most actions have none.
 fn flags(service: &str, action: &str) -> Option<&'static str> {
-    let start = TABLE.partition_point(|entry| entry.action.len() < action.len());
+    let start = TABLE.partition_point(|row| row.action.len() < action.len());
     let mut as_long = TABLE[start..]
         .iter()
-        .take_while(|entry| entry.action.len() == action.len());
-    let found = as_long
-        .find(|entry| entry.service == service && entry.action.eq_ignore_ascii_case(action))?;
+        .take_while(|row| row.action.len() == action.len());
+    let found =
+        as_long.find(|row| row.service == service && row.action.eq_ignore_ascii_case(action))?;
     Some(found.flags)
 }
 
@@ -107,7 +107,7 @@ mod tests {
             TABLE.len(),
             lines.filter(|line| !line.starts_with('#')).count()
         );
-        for Entry {
+        for Row {
             service,
             action,
             flags: given,

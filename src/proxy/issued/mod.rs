@@ -11,11 +11,12 @@ use hyper::header::{ACCEPT_ENCODING, AUTHORIZATION};
 use hyper::{HeaderMap, Method};
 
 use super::{PeekedReply, offload};
-use crate::api::{self, Authorised, Key, reply};
+use crate::api::{self, Authorised, reply};
 use crate::base::error::{Error, bad_request};
 use crate::base::limits::MIB;
 use crate::client::Clients;
 use crate::credential::IdForm;
+use crate::key::Key;
 use known::KnownIds;
 
 /// Replies that hold a key are a few kilobytes. This much of one is held and searched.
@@ -43,13 +44,13 @@ impl IssuedKeys {
         if self.0.is_empty() && !may_be_link {
             return Ok(Signer::Us);
         }
-        let claim = call.call().claim();
-        let is_link = match &claim {
-            Some(claim) => claim.is_link,
+        let signature = call.call().caller_signature();
+        let is_link = match &signature {
+            Some(signature) => signature.is_link,
             // A signature that we cannot check, such as S3's V2, shows only its id.
             None => may_be_link && !head.headers.contains_key(AUTHORIZATION),
         };
-        let claimed_id = claim.map(|claim| claim.secret_id);
+        let claimed_id = signature.map(|signature| signature.secret_id);
         let mut ids = Vec::from_iter(claimed_id.into_iter().chain(api::secret_ids(head)));
         ids.retain(|id| clients.named(id).is_none());
         if ids.iter().any(|id| self.0.contains(id)) {

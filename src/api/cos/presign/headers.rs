@@ -7,8 +7,8 @@ use hyper::http::request::Parts as Head;
 use hyper::{HeaderMap, Method};
 
 use crate::api::cos::call::is_signed;
-use crate::api::wire::headers::{self, FORM};
 use crate::base::error::{Error, bad_request};
+use crate::wire::headers::{self, FORM};
 
 /// What S3 tools say of their own signature and framing.
 const AUTOMATIC: [&str; 10] = [

@@ -4,10 +4,10 @@ use std::str::FromStr;
 
 use hyper::http::request::Parts as Head;
 
-use crate::api::Key;
-use crate::api::wire::headers::{self, PRESIGN};
 use crate::base::error::{Error, bad_request};
 use crate::base::text::quote;
+use crate::key::Key;
+use crate::wire::headers::{self, PRESIGN};
 
 const DAY: f64 = 86_400.0;
 const UNITS: [(&str, f64); 4] = [("s", 1.0), ("m", 60.0), ("h", 3600.0), ("d", DAY)];

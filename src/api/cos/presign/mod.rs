@@ -13,14 +13,15 @@ use hyper::http::request::Parts as Head;
 
 use super::call::{BACKDATE_SECONDS, CosCall};
 use crate::api::call::Format;
-use crate::api::claim::Claim;
-use crate::api::wire::form::Pair;
-use crate::api::wire::path::decoded_path;
-use crate::api::{Key, Signed, Stamp, Target, target};
+use crate::api::caller_signature::CallerSignature;
+use crate::api::{Signed, Stamp, Target, target};
 use crate::base::error::{Error, Kind};
+use crate::key::Key;
 use crate::policy::{Actions, PRESIGN};
 use crate::sign::cos::{HttpString, KeyTime, StringToSign};
 use crate::sign::{encoded, s3};
+use crate::wire::form::Pair;
+use crate::wire::path::decoded_path;
 pub(crate) use lifetime::Lifetime;
 
 /// An extension by which `tcsign presign` asks for a link. No request from a socket can have one.
@@ -72,8 +73,8 @@ impl<F: Format + AsRef<CosCall>> Format for LinkCall<F> {
         self.call.parameters()
     }
 
-    fn claim(&self) -> Option<Claim<'_>> {
-        self.call.claim()
+    fn caller_signature(&self) -> Option<CallerSignature<'_>> {
+        self.call.caller_signature()
     }
 
     fn how_to_sign(&self) -> &'static str {
@@ -93,7 +94,11 @@ impl<F: Format + AsRef<CosCall>> Format for LinkCall<F> {
     }
 
     fn check_target(&self, target: &Target) -> Result<(), Error> {
-        if self.terms.needs_presign && self.claim().is_some_and(|claim| claim.is_link) {
+        if self.terms.needs_presign
+            && self
+                .caller_signature()
+                .is_some_and(|signature| signature.is_link)
+        {
             return Err(Kind::Forbidden.because(
                 "a presigned URL cannot be traded for another",
                 "ask for the link with the object's plain URL",

@@ -8,20 +8,21 @@ use hyper::http::request::Parts as Head;
 use hyper::{HeaderMap, StatusCode, Uri};
 
 use super::SECURITY_TOKEN;
-use super::claim::CallersSignature;
+use super::caller_signature::SentRequest;
 use super::payload::{CONTENT_SHA256, Payload};
 use crate::api::call::Format;
-use crate::api::claim::Claim;
+use crate::api::caller_signature::CallerSignature;
 use crate::api::cos::call::{self, CosCall};
 use crate::api::cos::{hosts, is_regional};
-use crate::api::wire::form::{self, Pair};
-use crate::api::wire::headers;
-use crate::api::wire::path::decoded_path;
-use crate::api::{BodyFilter, Key, Signed, Stamp, Target, target};
+use crate::api::{BodyFilter, Signed, Stamp, Target, target};
 use crate::base::error::{Error, Kind, bad_request};
 use crate::base::text::is_among;
+use crate::key::Key;
 use crate::policy::Actions;
 use crate::sign::s3::{self, CanonicalRequest, StringToSign};
+use crate::wire::form::{self, Pair};
+use crate::wire::headers;
+use crate::wire::path::decoded_path;
 
 const DATE: HeaderName = HeaderName::from_static("x-amz-date");
 
@@ -49,7 +50,7 @@ pub(in crate::api::cos) struct S3Call {
     /// The call as it is judged and sent.
     cos: CosCall,
     payload: Payload,
-    callers_signature: CallersSignature,
+    sent_request: SentRequest,
 }
 
 impl S3Call {
@@ -62,7 +63,7 @@ impl S3Call {
         Ok(Self {
             cos: CosCall::read(Arc::new(head), max_parameters)?,
             payload,
-            callers_signature: CallersSignature::read(sent, max_parameters)?,
+            sent_request: SentRequest::read(sent, max_parameters)?,
         })
     }
 
@@ -80,7 +81,7 @@ impl S3Call {
     fn signing_region<'a>(&'a self, target: &'a Target) -> &'a str {
         hosts::region(target.host.name())
             .or(target.defaults.region.as_deref())
-            .or_else(|| self.callers_signature.region())
+            .or_else(|| self.sent_request.region())
             .unwrap_or(DEFAULT_REGION)
     }
 }
@@ -108,8 +109,8 @@ impl Format for S3Call {
         self.cos.parameters()
     }
 
-    fn claim(&self) -> Option<Claim<'_>> {
-        self.callers_signature.claim()
+    fn caller_signature(&self) -> Option<CallerSignature<'_>> {
+        self.sent_request.caller_signature()
     }
 
     fn how_to_sign(&self) -> &'static str {

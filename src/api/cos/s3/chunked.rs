@@ -24,7 +24,7 @@ const MAX_TRAILERS: usize = 4 * KIB;
 /// The state of one body's decoding.
 #[derive(Clone)]
 pub(super) struct Decoder {
-    place: Place,
+    state: State,
     /// The line, or the trailers, read so far.
     text: Vec<u8>,
     /// The bytes of the declared length that no chunk has announced yet.
@@ -35,7 +35,7 @@ pub(super) struct Decoder {
 
 /// What the next byte is a part of.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Place {
+enum State {
     SizeLine,
     /// With the bytes of the chunk that are still to come.
     Data(u64),
@@ -47,7 +47,7 @@ impl Decoder {
     /// For a body that decodes to `length` bytes, and has `checksum` in its trailer.
     pub fn new(length: u64, checksum: Option<Checksum>) -> Self {
         Self {
-            place: Place::SizeLine,
+            state: State::SizeLine,
             text: Vec::new(),
             unannounced: length,
             checksum,
@@ -86,9 +86,9 @@ impl Decoder {
         let unannounced = self.unannounced.checked_sub(size);
         self.unannounced =
             unannounced.ok_or_else(|| malformed("is longer than x-amz-decoded-content-length"))?;
-        self.place = match (size, self.unannounced) {
-            (1.., _) => Place::Data(size),
-            (0, 0) => Place::Trailers,
+        self.state = match (size, self.unannounced) {
+            (1.., _) => State::Data(size),
+            (0, 0) => State::Trailers,
             (0, 1..) => return Err(malformed("is shorter than x-amz-decoded-content-length")),
         };
         Ok(())
@@ -101,11 +101,11 @@ impl Decoder {
         if let Some(checksum) = &mut self.checksum {
             checksum.update(&piece);
         }
-        self.place = match left - count as u64 {
-            0 => Place::EndOfData,
-            left => Place::Data(left),
+        self.state = match left - count as u64 {
+            0 => State::EndOfData,
+            left => State::Data(left),
         };
-        if self.place == Place::EndOfData && self.unannounced == 0 {
+        if self.state == State::EndOfData && self.unannounced == 0 {
             self.last_piece = piece;
             return None;
         }
@@ -120,7 +120,7 @@ impl Decoder {
             return Err(malformed("has a chunk that is longer than its size"));
         }
         self.text.clear();
-        self.place = Place::SizeLine;
+        self.state = State::SizeLine;
         Ok(())
     }
 
@@ -137,15 +137,15 @@ impl Decoder {
 impl BodyFilter for Decoder {
     fn next_piece(&mut self, input: &mut Bytes) -> Result<Option<Bytes>, Error> {
         while !input.is_empty() {
-            match self.place {
-                Place::SizeLine => self.begin_chunk(input)?,
-                Place::Data(left) => {
+            match self.state {
+                State::SizeLine => self.begin_chunk(input)?,
+                State::Data(left) => {
                     if let Some(piece) = self.read_data(input, left) {
                         return Ok(Some(piece));
                     }
                 }
-                Place::EndOfData => self.end_chunk(input)?,
-                Place::Trailers => self.read_trailers(input)?,
+                State::EndOfData => self.end_chunk(input)?,
+                State::Trailers => self.read_trailers(input)?,
             }
         }
         Ok(None)
@@ -153,7 +153,7 @@ impl BodyFilter for Decoder {
 
     fn finish(self: Box<Self>) -> Result<Bytes, Error> {
         let ends_in_blank_line = self.text == b"\r\n" || self.text.ends_with(b"\n\r\n");
-        if self.place != Place::Trailers || !ends_in_blank_line {
+        if self.state != State::Trailers || !ends_in_blank_line {
             return Err(malformed("is cut short"));
         }
         check_trailers(&self.text, self.checksum)?;

@@ -3,10 +3,10 @@
 use hyper::header::HeaderValue;
 use hyper::{Response, StatusCode};
 
-use crate::api::wire::xml;
 use crate::api::{ErrorCode, ErrorReply, reply};
 use crate::base::error::Kind;
 use crate::base::text;
+use crate::wire::xml;
 
 pub(in crate::api::cos) fn write(error: &ErrorReply<'_>) -> Response<String> {
     let code = name(error.code);

@@ -4,19 +4,19 @@
 //! and what goes on. So S3 has no actions and no confinement of its own.
 
 mod call;
+mod caller_signature;
 mod checksum;
 mod chunked;
-mod claim;
 pub(super) mod errors;
 mod payload;
 
 use hyper::header::{AUTHORIZATION, HeaderName};
 use hyper::http::request::Parts as Head;
 
-use crate::api::wire::form;
 use crate::base::text::is_among;
+use crate::wire::form;
 pub(super) use call::S3Call;
-pub(super) use claim::secret_ids;
+pub(super) use caller_signature::secret_ids;
 pub(super) use payload::is_held;
 
 const SECURITY_TOKEN: HeaderName = HeaderName::from_static("x-amz-security-token");

@@ -7,10 +7,10 @@ use hyper::{HeaderMap, Method};
 
 use super::checksum::{Checksum, content_md5};
 use super::chunked::Decoder;
-use crate::api::wire::{form, headers};
 use crate::base::error::{Error, bad_request};
 use crate::base::text::quote;
 use crate::sign::s3::UNSIGNED_PAYLOAD;
+use crate::wire::{form, headers};
 
 pub(super) const CONTENT_SHA256: HeaderName = HeaderName::from_static("x-amz-content-sha256");
 const CONTENT_MD5: HeaderName = HeaderName::from_static("content-md5");

@@ -10,34 +10,34 @@ use jiff::tz::Offset;
 
 use super::SECURITY_TOKEN;
 use super::payload::CONTENT_SHA256;
-use crate::api::claim::{self, Claim};
-use crate::api::wire::form::{self, Parameters};
-use crate::api::wire::headers;
-use crate::api::wire::path::decoded_path;
+use crate::api::caller_signature::{self, CallerSignature};
 use crate::base::error::Error;
 use crate::base::host::is_label;
 use crate::sign::SecretKey;
 use crate::sign::s3::{self, CanonicalRequest, StringToSign};
+use crate::wire::form::{self, Parameters};
+use crate::wire::headers;
+use crate::wire::path::decoded_path;
 
 /// S3's own bound on `X-Amz-Expires`.
 const MAX_EXPIRES: i64 = 7 * 86_400;
 
 /// An S3 call as the caller sent and signed it.
-pub(super) struct CallersSignature {
+pub(super) struct SentRequest {
     head: Arc<Head>,
     parameters: Parameters,
 }
 
-impl CallersSignature {
+impl SentRequest {
     pub fn read(head: Arc<Head>, max_parameters: usize) -> Result<Self, Error> {
         let query = head.uri.query().unwrap_or_default();
         let parameters = Parameters::from_form(query.as_bytes(), max_parameters)?;
         Ok(Self { head, parameters })
     }
 
-    pub fn claim(&self) -> Option<Claim<'_>> {
+    pub fn caller_signature(&self) -> Option<CallerSignature<'_>> {
         let timestamp = self.timestamp();
-        Some(Claim {
+        Some(CallerSignature {
             secret_id: self.credential_part(0)?,
             nonce: None,
             has_token: self.head.headers.contains_key(SECURITY_TOKEN)
@@ -103,9 +103,9 @@ impl CallersSignature {
     }
 
     fn period(&self, timestamp: i64) -> RangeInclusive<i64> {
-        let window = claim::window(timestamp);
+        let window = caller_signature::window(timestamp);
         let expires = self.field("Expires").filter(|_| self.is_presigned());
-        match expires.and_then(claim::number) {
+        match expires.and_then(caller_signature::number) {
             Some(seconds) => *window.start()..=timestamp + seconds.clamp(0, MAX_EXPIRES),
             None => window,
         }

@@ -1,7 +1,7 @@
 //! One open connection.
 //!
-//! No task runs it. Whoever holds the link polls hyper's connection along with its own work, which
-//! saves two task switches for each call, and closes the connection if the holder is dropped.
+//! No task runs it. Its holder polls hyper along with its own work, which saves two task switches
+//! for each call, and closes the connection if the holder is dropped.
 
 use std::error::Error as _;
 use std::future::poll_fn;
@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use hyper::body::Incoming;
 use hyper::client::conn::TrySendError;
-use hyper::client::conn::http1::{Builder, Connection, SendRequest};
+use hyper::client::conn::http1::{self, Builder, SendRequest};
 use hyper::header::{PROXY_AUTHORIZATION, UPGRADE};
 use hyper::{Request, Response, StatusCode};
 use hyper_util::rt::TokioIo;
@@ -29,10 +29,10 @@ const MAX_BUFFER: usize = 256 * KIB;
 const MAX_HEADERS: usize = 1000;
 
 /// An HTTP/1 connection to a server, which carries one call at a time.
-pub(super) struct Link {
+pub(super) struct Connection {
     sender: SendRequest<Upload>,
     /// `None` once it has closed.
-    connection: Option<Connection<TokioIo<Socket>, Upload>>,
+    connection: Option<http1::Connection<TokioIo<Socket>, Upload>>,
     /// Whether the call in flight asks to change protocols, so that the socket must outlive hyper.
     may_switch: bool,
     released: Option<Socket>,
@@ -45,7 +45,7 @@ pub(super) struct Link {
 /// A failure, and the request if no byte of it was written.
 pub(super) type Failed = (SendError, Option<Box<Request<Upload>>>);
 
-impl Link {
+impl Connection {
     pub async fn open(
         connector: &Connector,
         endpoint: &Endpoint,
@@ -217,7 +217,7 @@ fn judge(
     }
 }
 
-/// For polling hyper's channels. Only [`Link::drive`] fills them, so they need wake nobody.
+/// For polling hyper's channels. Only [`Connection::drive`] fills them, so they need wake nobody.
 pub(super) fn unwatched() -> Context<'static> {
     Context::from_waker(Waker::noop())
 }

@@ -16,7 +16,7 @@ use crate::upstream::default_port;
 
 /// The same for every request on one connection.
 #[derive(Clone, Default)]
-pub(crate) struct Entry {
+pub(crate) struct Ingress {
     /// Whether only this machine can reach the listener.
     pub is_local: bool,
     /// Whether the caller is under `run --isolate`, where every host's name leads to us.
@@ -38,7 +38,7 @@ pub(crate) struct Tunnel {
     pub(super) authorization: Option<HeaderValue>,
 }
 
-impl Entry {
+impl Ingress {
     pub fn is_own_name(&self, host: &Host, keyring: &Keyring) -> bool {
         host.is_loopback()
             || keyring

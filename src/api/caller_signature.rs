@@ -6,9 +6,9 @@ use hyper::header::{AUTHORIZATION, HOST, HeaderValue};
 use hyper::http::request::Parts as Head;
 use subtle::ConstantTimeEq;
 
-use super::wire::{form, headers};
 use crate::base::host::split_port;
 use crate::sign::SecretKey;
+use crate::wire::{form, headers};
 
 /// How far a timestamp may be from the clock, in either direction.
 const WINDOW_SECONDS: i64 = 300;
@@ -17,7 +17,7 @@ const WINDOW_SECONDS: i64 = 300;
 pub(super) type SignAgain<'a> = Box<dyn Fn(&SecretKey, &str) -> Vec<String> + 'a>;
 
 /// What a caller says of its own signature: whose key made it, and when it holds.
-pub(crate) struct Claim<'a> {
+pub(crate) struct CallerSignature<'a> {
     pub secret_id: &'a [u8],
     pub nonce: Option<&'a [u8]>,
     /// Whether it comes with a temporary key's token.
@@ -33,7 +33,7 @@ pub(crate) struct Claim<'a> {
     pub(super) sign_again: SignAgain<'a>,
 }
 
-/// Why a [`Claim`] does not hold.
+/// Why a [`CallerSignature`] does not hold.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) enum SignatureError {
     Mismatch,
@@ -42,7 +42,7 @@ pub(crate) enum SignatureError {
     Unsigned(String),
 }
 
-impl Claim<'_> {
+impl CallerSignature<'_> {
     pub fn verify(&self, key: &SecretKey, now: i64) -> Result<(), SignatureError> {
         let is_claimed = |signature: String| bool::from(signature.as_bytes().ct_eq(self.signature));
         let hosts = self.hosts().into_iter();

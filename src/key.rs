@@ -93,7 +93,7 @@ impl Key {
         self.token.as_ref().map(Secret::expose)
     }
 
-    pub(super) fn sign_tc3(&self, text: &StringToSign) -> String {
+    pub fn sign_tc3(&self, text: &StringToSign) -> String {
         let mut known = self.signing_keys.0.lock();
         let signing_key = match known.iter().find(|(scope, _)| scope == text.scope()) {
             Some((_, signing_key)) => signing_key.clone(),

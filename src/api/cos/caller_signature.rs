@@ -5,18 +5,18 @@ use std::collections::HashSet;
 use hyper::header::{AUTHORIZATION, HOST, HeaderValue};
 
 use super::{CosCall, Style};
-use crate::api::claim::{self, Claim};
-use crate::api::wire::form;
-use crate::api::wire::headers::PRESIGN_NAME;
-use crate::api::wire::path::decoded_path;
+use crate::api::caller_signature::{self, CallerSignature};
 use crate::sign::SecretKey;
 use crate::sign::cos::{HttpString, KeyTime, Space, StringToSign, listed_name};
+use crate::wire::form;
+use crate::wire::headers::PRESIGN_NAME;
+use crate::wire::path::decoded_path;
 
 impl CosCall {
-    pub fn read_claim(&self, style: &Style) -> Option<Claim<'_>> {
+    pub fn read_caller_signature(&self, style: &Style) -> Option<CallerSignature<'_>> {
         let space = style.space;
         let key_time = self.signature_field("q-sign-time").and_then(parse_period);
-        Some(Claim {
+        Some(CallerSignature {
             secret_id: self.signature_field("q-ak")?,
             nonce: None,
             has_token: self.head.headers.contains_key(&style.token_header)
@@ -101,7 +101,7 @@ impl CosCall {
 fn parse_period(period: &[u8]) -> Option<KeyTime> {
     let mut ends = period.split(|&byte| byte == b';');
     Some(KeyTime {
-        start: claim::number(ends.next()?)?,
-        end: claim::number(ends.next()?)?,
+        start: caller_signature::number(ends.next()?)?,
+        end: caller_signature::number(ends.next()?)?,
     })
 }
