@@ -33,6 +33,15 @@ impl Folder {
     };
 }
 
+/// The home folder. On Windows, Tencent's tools ignore the `HOME` that Git or a company may set.
+pub(crate) fn home(is_windows: bool, path: impl Fn(&str) -> Option<PathBuf>) -> Option<PathBuf> {
+    if is_windows {
+        path("USERPROFILE").or_else(|| path("HOME"))
+    } else {
+        path("HOME").or_else(|| path("USERPROFILE"))
+    }
+}
+
 impl Env {
     pub fn of_process() -> Self {
         // A value that is not Unicode is kept, spoilt. As unset, it could select another key.
@@ -78,7 +87,7 @@ impl Env {
     }
 
     pub fn home(&self) -> Option<PathBuf> {
-        self.path("HOME").or_else(|| self.path("USERPROFILE"))
+        home(self.is_windows, |name| self.path(name))
     }
 
     /// Whether `path` is in the user's own profile, which Windows keeps other users out of.
@@ -93,9 +102,8 @@ impl Env {
         if let Some(folder) = self.folder_under(kind.xdg_variable) {
             return Some(folder);
         }
-        let dotted = self
-            .home()
-            .map(|home| home.join(kind.under_home).join("tcsign"));
+        let unix_home = home(false, |name| self.path(name));
+        let dotted = unix_home.map(|home| home.join(kind.under_home).join("tcsign"));
         // Release 0.1.0 used the dotted folders on Windows too.
         if self.is_windows && !dotted.as_ref().is_some_and(|folder| folder.exists()) {
             return self.folder_under(kind.windows_variable).or(dotted);
@@ -119,6 +127,14 @@ mod tests {
         let env = |is_windows| Env::new([("Tcsign_Config".into(), "a".into())], is_windows);
         assert_eq!(env(true).get("tcsign_CONFIG"), Some("a"));
         assert_eq!(env(false).get("TCSIGN_CONFIG"), None);
+    }
+
+    #[test]
+    fn the_home_on_windows_is_the_users_profile() {
+        let variables = [("HOME", "H:"), ("USERPROFILE", "C:")];
+        let variables = variables.map(|(name, value)| (name.into(), value.into()));
+        assert_eq!(Env::new(variables.clone(), true).home(), Some("C:".into()));
+        assert_eq!(Env::new(variables, false).home(), Some("H:".into()));
     }
 
     #[test]

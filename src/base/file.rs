@@ -1,7 +1,7 @@
 //! Files that may hold a key. Everything here blocks.
 //!
-//! Windows has no modes. There a new file takes the access list of its folder, which in a user's
-//! profile admits no other user, and the checks of who else has access find nothing.
+//! Windows has no modes. There only [`create_private`] restricts what it makes, all else takes its
+//! folder's access list, and the checks of who else has access find nothing.
 
 use std::fs::{self, DirBuilder, File, OpenOptions};
 use std::io::{self, Read};
@@ -31,6 +31,14 @@ pub(crate) fn read_open(file: &File) -> io::Result<Zeroizing<Vec<u8>>> {
     } else {
         Ok(bytes)
     }
+}
+
+/// Creates a file that is its owner's alone, in whatever folder. Fails if `path` exists.
+pub(crate) fn create_private(path: &Path) -> io::Result<File> {
+    #[cfg(unix)]
+    return private().write(true).create_new(true).open(path);
+    #[cfg(windows)]
+    return super::access_list::create_private(path);
 }
 
 /// Options with which a file, if it is created, is its owner's alone.

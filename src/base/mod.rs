@@ -1,5 +1,7 @@
 //! Small things that every layer needs, and that know nothing of the layers.
 
+#[cfg(windows)]
+pub(crate) mod access_list;
 pub(crate) mod address;
 pub(crate) mod clock;
 pub(crate) mod diagnostic;

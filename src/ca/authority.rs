@@ -191,8 +191,7 @@ fn generate(names: &[String]) -> Result<Zeroizing<String>> {
 fn store(state_dir: &Path, pem: &str, replace: bool) -> io::Result<()> {
     file::create_private_folder(state_dir)?;
 
-    // Made with mode 0600.
-    let mut file = tempfile::NamedTempFile::new_in(state_dir)?;
+    let mut file = tempfile::Builder::new().make_in(state_dir, file::create_private)?;
     file.write_all(pem.as_bytes())?;
     file.as_file().sync_all()?;
     let path = Authority::file_in(state_dir);

@@ -39,6 +39,6 @@ fn write(path: &Path) -> io::Result<()> {
     if let Some(folder) = path.parent() {
         file::create_private_folder(folder)?;
     }
-    let mut file = file::private().write(true).create_new(true).open(path)?;
+    let mut file = file::create_private(path)?;
     file.write_all(STARTER.as_bytes())
 }

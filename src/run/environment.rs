@@ -40,7 +40,7 @@ impl Environment {
     }
 
     pub fn home(&self) -> Option<PathBuf> {
-        self.path("HOME").or_else(|| self.path("USERPROFILE"))
+        crate::base::env::home(cfg!(windows), |name| self.path(name))
     }
 
     /// The file that `PATH` leads to for `name`, with no link in its path.

@@ -40,6 +40,7 @@ mod tests {
     fn the_last_line_counts_without_its_quotes_and_comments() {
         let mut environment = Environment::default();
         environment.set("HOME", "/h");
+        environment.set("USERPROFILE", "/h");
         let read = |text: &str| path_in(text.as_bytes(), "ca_file", &environment);
         assert_eq!(read("#ca_file = /a\nca_file =\n"), None);
         assert_eq!(read("CA-File=~/a"), Some("/h/a".into()));

@@ -13,10 +13,12 @@ pub(crate) fn command(
     _words: &[OsString],
     _hidden: &[PathBuf],
 ) -> Result<Ending, Diagnostic> {
-    Err(Diagnostic::new(
-        "--isolate works only on Linux",
-        "run the command in a container, with `tcsign serve` outside it",
-    ))
+    let remedy = if cfg!(windows) {
+        "install tcsign for Linux in WSL 2, and run the command there"
+    } else {
+        "run the command in a container, with `tcsign serve` outside it"
+    };
+    Err(Diagnostic::new("--isolate works only on Linux", remedy))
 }
 
 pub(crate) fn helper_main() -> Option<ExitCode> {

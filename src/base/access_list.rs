@@ -1,0 +1,70 @@
+//! Windows' access lists, which it has in place of modes.
+//!
+//! A new file inherits its folder's list. Outside the user's profile, that usually admits every user.
+
+use std::fs::{File, OpenOptions};
+use std::io;
+use std::os::windows::fs::OpenOptionsExt;
+use std::path::Path;
+
+use windows_permissions::constants::{AccessRights, SeObjectType, SecurityInformation};
+use windows_permissions::utilities::current_process_sid;
+use windows_permissions::wrappers::SetSecurityInfo;
+use windows_permissions::{LocalBox, SecurityDescriptor};
+
+const FILE_SHARE_DELETE: u32 = 4;
+
+/// A list, in SDDL, that inherits nothing and admits only this user, the system and administrators.
+pub(crate) fn owner_only() -> io::Result<String> {
+    let user = current_process_sid()?;
+    Ok(format!("D:P(A;;FA;;;{user})(A;;FA;;;SY)(A;;FA;;;BA)"))
+}
+
+/// Creates a file that has that list, and opens it for writing.
+pub(super) fn create_private(path: &Path) -> io::Result<File> {
+    let descriptor: LocalBox<SecurityDescriptor> = owner_only()?.parse()?;
+    let rights = AccessRights::GenericWrite | AccessRights::ReadControl | AccessRights::WriteDac;
+    let mut file = OpenOptions::new()
+        .write(true)
+        .create_new(true)
+        .access_mode(rights.bits())
+        // Nobody may open it for reading while it has the inherited list. It can still be renamed.
+        .share_mode(FILE_SHARE_DELETE)
+        .open(path)?;
+    let restricted = SetSecurityInfo(
+        &mut file,
+        SeObjectType::SE_FILE_OBJECT,
+        SecurityInformation::Dacl | SecurityInformation::ProtectedDacl,
+        None,
+        None,
+        descriptor.dacl(),
+        None,
+    );
+    restricted.inspect_err(|_| _ = std::fs::remove_file(path))?;
+    Ok(file)
+}
+
+#[cfg(test)]
+mod tests {
+    use windows_permissions::wrappers::GetSecurityInfo;
+
+    use super::*;
+
+    #[test]
+    fn a_private_file_admits_no_other_user() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("key");
+        let created = create_private(&path).unwrap();
+        assert!(File::open(&path).is_err());
+        drop(created);
+
+        let file = File::open(&path).unwrap();
+        let kind = SeObjectType::SE_FILE_OBJECT;
+        let descriptor = GetSecurityInfo(&file, kind, SecurityInformation::Dacl).unwrap();
+        let list = descriptor.dacl().unwrap();
+        let admitted = (0..list.len()).map(|at| list.get_ace(at).unwrap().sid().unwrap());
+        let mut admitted = Vec::from_iter(admitted.map(ToString::to_string));
+        admitted.retain(|sid| !["S-1-5-18", "S-1-5-32-544"].contains(&sid.as_str()));
+        assert_eq!(admitted, [current_process_sid().unwrap().to_string()]);
+    }
+}
