@@ -34,6 +34,12 @@ impl Reader<'_> {
         let Some([name, arguments @ ..]) = words.as_deref() else {
             return Err(command.expected("a list of a program and its arguments", example));
         };
+        // Any other argument may be a script with line breaks.
+        for (word, value) in words.iter().flatten().zip(command.items()) {
+            if word == name || matches!(word.as_bytes(), [b'A'..=b'Z', b':', ..]) {
+                value.path_text()?;
+            }
+        }
         if !self.is_guarded {
             let remedy = if cfg!(windows) {
                 "move the keyring into your home folder"

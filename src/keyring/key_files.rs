@@ -44,14 +44,14 @@ pub(super) fn profile_file(
     previous: Option<&Credential>,
     reader: &Reader<'_>,
 ) -> Result<String> {
-    Ok(match table.read("file", Value::text)? {
+    Ok(match table.read("file", Value::path_text)? {
         Some(file) => file.to_owned(),
         None => usual_file(previous, reader),
     })
 }
 
 pub(super) fn tccli_file(table: &Table<'_>) -> Result<String> {
-    Ok(match table.read("file", Value::text)? {
+    Ok(match table.read("file", Value::path_text)? {
         Some(file) => file.to_owned(),
         None => format!("~/.tccli/{}.credential", profile_name(table)?),
     })

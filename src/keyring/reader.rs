@@ -58,10 +58,10 @@ impl<'a> Reader<'a> {
     }
 
     pub fn path(&self, value: Value<'_>) -> Result<PathBuf> {
-        let text = value.parsed("a path", "\"/etc/tcsign/key\"", |text| {
+        value.parsed("a path", "\"/etc/tcsign/key\"", |text| {
             Some(text).filter(|text| !text.is_empty())
         })?;
-        self.resolve(text).ok_or_else(|| {
+        self.resolve(value.path_text()?).ok_or_else(|| {
             value.error(
                 "`~` has no meaning here",
                 "set HOME, or write the whole path",

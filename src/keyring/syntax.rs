@@ -1,9 +1,20 @@
 //! Saying why a keyring is not TOML.
 
+use toml::de::DeTable;
+use zeroize::Zeroizing;
+
 use crate::base::diagnostic::{Diagnostic, line_up_to};
 use crate::base::text::pasting_flaw;
 
 pub(super) const SAVE_AS_UTF8: &str = "save the keyring as UTF-8";
+
+/// What a Windows path in double quotes meets, whether or not its escapes happen to be valid.
+pub(super) fn backslash_problem() -> Diagnostic {
+    Diagnostic::new(
+        "in double quotes, TOML reads a backslash as an escape",
+        r"put a Windows path in single quotes, as in 'C:\keys\tencent'",
+    )
+}
 
 /// The error's own `Display` would print the line, which may hold a key.
 pub(super) fn syntax_error(error: &toml::de::Error, text: &str) -> Diagnostic {
@@ -20,6 +31,13 @@ pub(super) fn syntax_error(error: &toml::de::Error, text: &str) -> Diagnostic {
         let cause = format!("this line holds {flaw}");
         return Diagnostic::new(cause, "remove it, or type it again in ASCII").at(&span);
     }
+    if parses_without_backslashes(text) {
+        return backslash_problem().at(&span);
+    }
     let remedy = "mend the TOML here; text needs quotes, and a Windows path needs 'single' ones";
     Diagnostic::new(error.message(), remedy).at(&span)
+}
+
+fn parses_without_backslashes(text: &str) -> bool {
+    DeTable::parse(&Zeroizing::new(text.replace('\\', "/"))).is_ok()
 }

@@ -7,7 +7,7 @@ use std::ops::Range;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::syntax::SAVE_AS_UTF8;
+use super::syntax::{SAVE_AS_UTF8, backslash_problem};
 use crate::base::diagnostic::Diagnostic;
 use crate::base::text::quote;
 
@@ -173,6 +173,15 @@ impl<'a> Value<'a> {
             .ok_or_else(|| self.expected("text in quotes", "\"text\""))?;
         if text.contains(char::REPLACEMENT_CHARACTER) {
             return Err(self.error("this value is not UTF-8", SAVE_AS_UTF8));
+        }
+        Ok(text)
+    }
+
+    /// Text that names a file. TOML finds a tab and a line break in `"C:\tencent\new"`.
+    pub fn path_text(self) -> Result<&'a str> {
+        let text = self.text()?;
+        if text.contains(|c: char| c.is_ascii_control()) {
+            return Err(self.blame(backslash_problem()));
         }
         Ok(text)
     }

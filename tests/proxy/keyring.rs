@@ -47,6 +47,32 @@ fn a_legacy_encoding_is_named_even_where_it_breaks_the_syntax() {
 }
 
 #[test]
+fn a_windows_path_in_double_quotes_is_named_whether_or_not_it_parses() {
+    let check = |keyring: String| Home::new(keyring).failure("tcsign check");
+    for path in [
+        r"C:\Users\li\key",
+        r"D:\keys\prod",
+        r"C:\temp\",
+        r"C:\tencent\new",
+        r"C:\xampp\key",
+    ] {
+        for setting in [
+            "server.state_dir = \"PATH\"",
+            "credentials.a = { source = \"tccli\", file = \"PATH\" }",
+            "credentials.a = { secret_id = \"AKIDa\", secret_key = { file = \"PATH\" } }",
+            "[credentials.a]\r\nsource = \"profile\"\r\nfile = \"PATH\"\r",
+            "[credentials.a]\nsource = \"command\"\ncommand = [\"python\", \"PATH\"]",
+        ] {
+            let keyring = setting.replace("PATH", path) + "\n";
+            let error = check(keyring.clone() + &plain());
+            assert!(error.contains("reads a backslash"), "{keyring}{error}");
+        }
+    }
+    let error = check(r#"server.state_dir = "C:\\state" bare"#.into());
+    assert!(!error.contains("backslash"), "{error}");
+}
+
+#[test]
 fn each_mistake_is_named() {
     for (from, to, says) in [
         ("host =", "hots =", "did you mean \"host\"?"),
