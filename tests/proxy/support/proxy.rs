@@ -5,7 +5,7 @@ use std::io::{BufRead, BufReader};
 use std::net::SocketAddr;
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::{Arc, Condvar, Mutex, mpsc};
 
@@ -52,10 +52,10 @@ impl Home {
 
     /// A shell command in which `tcsign` is the program under test.
     pub fn shell(&self, script: &str) -> Command {
-        let folder = PathBuf::from(env!("CARGO_BIN_EXE_tcsign"))
-            .parent()
-            .unwrap()
-            .to_owned();
+        // For another system's program, this names a script that starts it in an emulator.
+        let named = std::env::var("TCSIGN_UNDER_TEST");
+        let program = Path::new(named.as_deref().unwrap_or(env!("CARGO_BIN_EXE_tcsign")));
+        let folder = program.parent().unwrap();
         let mut command = Command::new("/bin/sh");
         command
             .args(["-c", script])
