@@ -5,6 +5,8 @@ use std::io;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use clap::value_parser;
+
 use super::{Outcome, for_sandbox, require_client};
 use crate::base::address::Address;
 use crate::keyring::Loader;
@@ -29,6 +31,12 @@ pub(super) struct Args {
     /// Hide this file or folder from the command too; may be repeated
     #[arg(long, value_name = "PATH", requires = "isolate")]
     hide: Vec<PathBuf>,
+    /// Let the command's localhost:PORT lead to the machine's; may be repeated
+    #[arg(long, value_name = "PORT", requires = "isolate", value_parser = value_parser!(u16).range(1..))]
+    reach: Vec<u16>,
+    /// Let the machine's 127.0.0.1:PORT lead to the command's; may be repeated
+    #[arg(long, value_name = "PORT", requires = "isolate", value_parser = value_parser!(u16).range(1..))]
+    publish: Vec<u16>,
     /// The command and its arguments
     #[arg(required = true, trailing_var_arg = true, value_name = "COMMAND")]
     command: Vec<OsString>,
@@ -46,7 +54,12 @@ pub(super) fn run(args: Args, loader: Loader) -> Outcome {
     let mut service = Service::start(for_sandbox(loader, args.sandbox), options)?;
     require_client(&service.snapshot().keyring, args.client.as_deref())?;
     let ending = if args.isolate {
-        run::isolate::command(&mut service, &args.command, &args.hide)?
+        let options = run::isolate::Options {
+            hidden: args.hide,
+            reached: args.reach,
+            published: args.publish,
+        };
+        run::isolate::command(&mut service, &args.command, &options)?
     } else {
         run::command(&service, &args.command)?
     };

@@ -41,6 +41,14 @@ impl Server {
         }
     }
 
+    /// The TCP ports of a `tcsign serve` with these settings, with the admin port.
+    #[cfg(target_os = "linux")]
+    pub fn ports(&self) -> Vec<u16> {
+        let addresses = self.addresses();
+        let tcp = addresses.iter().chain(&self.admin).filter_map(Address::tcp);
+        tcp.map(|address| address.port()).collect()
+    }
+
     /// The names and addresses, beyond loopback, that mean a proxy which listens on `listen`.
     pub fn own_names(&self, listen: &[Address]) -> Vec<String> {
         let addresses = listen

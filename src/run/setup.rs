@@ -12,7 +12,7 @@ use super::trust::{self, Roots};
 use crate::route::HostPattern;
 
 /// The hosts that the command reaches without the proxy.
-pub(super) const NOT_PROXIED: &str = "localhost,127.0.0.1,::1";
+pub(super) const NOT_PROXIED: &str = "localhost,127.0.0.1,::1,0.0.0.0";
 
 /// The command's variables, and the files that they name. Dropping it removes the files.
 pub(super) struct Setup {

@@ -6,10 +6,11 @@
 use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, IsTerminal, Read, Write};
-use std::os::fd::{AsFd, AsRawFd, OwnedFd, RawFd};
+use std::os::fd::{AsFd, AsRawFd, RawFd};
 use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::Arc;
 
 use rustix::io::{FdFlags, fcntl_setfd};
 use rustix::process::{self, Pid, Resource, Rlimit, Signal};
@@ -17,8 +18,9 @@ use rustix::stdio::{stderr, stdin, stdout};
 use rustix::thread::{CapabilitySet, capabilities};
 
 use super::channel::{Channel, Message, out_of_turn};
-use super::mounts::{Mount, Mounts};
-use super::{helper, seccomp};
+use super::mounts::Mounts;
+use super::network::Network;
+use super::{remedy, seccomp};
 use crate::base::diagnostic::Diagnostic;
 use crate::run::setup::Setup;
 use crate::run::supervise::Job;
@@ -36,11 +38,6 @@ const ROOTS_CAPABILITIES: CapabilitySet = CapabilitySet::CHOWN
 /// Devices for computing. Disks, memory and other terminals stay out.
 const DEVICE_PREFIXES: [&str; 4] = ["dri", "kfd", "kvm", "nvidia"];
 
-const NEEDS_NAMESPACES: &str = "it needs user namespaces: on Ubuntu 24.04, give tcsign an AppArmor \
-    profile with `userns,`; in Docker, add `--security-opt seccomp=unconfined --security-opt \
-    apparmor=unconfined --security-opt systempaths=unconfined`; elsewhere, check the sysctl \
-    user.max_user_namespaces";
-
 pub(super) fn find() -> Result<PathBuf, Diagnostic> {
     which::which("bwrap").map_err(|_| {
         Diagnostic::new(
@@ -53,30 +50,29 @@ pub(super) fn find() -> Result<PathBuf, Diagnostic> {
 /// The namespaces, and the command in them once it is started.
 pub(super) struct Isolated {
     bwrap: Pid,
-    channel: Channel,
+    channel: Arc<Channel>,
 }
 
 impl Isolated {
-    /// Returns when the helper is ready, with the sockets that it has opened.
+    /// Returns when the helper, whose command line is `inside`, is ready.
     pub fn start(
         bwrap: &Path,
         setup: &Setup,
         mounts: Mounts,
-        withheld: &[RawFd],
-        words: &[OsString],
-    ) -> Result<(Self, Vec<OwnedFd>), Diagnostic> {
-        let spawned = spawn(bwrap, setup, mounts, helper::arguments(withheld, words));
+        inside: &[OsString],
+    ) -> Result<Self, Diagnostic> {
+        let spawned = spawn(bwrap, setup, mounts, inside);
         let (mut child, channel) = spawned.map_err(|error| {
             Diagnostic::new(
                 format!("cannot start {}: {error}", bwrap.display()),
                 "check that it runs, and that the working folder exists",
             )
         })?;
-        let Ok((Message::Listening, sockets)) = channel.receive() else {
+        let Ok((Message::Ready, _)) = channel.receive() else {
             drop(channel);
             let said = complaint(&mut child);
             let cause = format!("cannot isolate the command: {said}");
-            return Err(Diagnostic::new(cause, remedy_for(&said)));
+            return Err(Diagnostic::new(cause, remedy::for_complaint(&said)));
         };
         let bwrap = Pid::from_child(&child);
         // Ctrl-\ would make it dump core.
@@ -85,7 +81,12 @@ impl Isolated {
             maximum: Some(0),
         };
         let _ = process::prlimit(Some(bwrap), Resource::Core, no_core);
-        Ok((Self { bwrap, channel }, sockets))
+        let channel = Arc::new(channel);
+        Ok(Self { bwrap, channel })
+    }
+
+    pub fn network(&self) -> Network {
+        Network(self.channel.clone())
     }
 
     /// The inner error is the command's own failure to start.
@@ -100,8 +101,8 @@ impl Isolated {
         });
         self.channel.send(&Message::Start, &streams)?;
         match self.channel.receive()?.0 {
-            Message::Started => Ok(Ok(())),
-            Message::NotStarted { errno } => {
+            Message::Done => Ok(Ok(())),
+            Message::Failed { errno } => {
                 self.reap();
                 Ok(Err(io::Error::from_raw_os_error(errno)))
             }
@@ -157,13 +158,9 @@ fn first_child(parent: Pid) -> Option<Pid> {
 fn spawn(
     bwrap: &Path,
     setup: &Setup,
-    mut mounts: Mounts,
-    for_helper: Vec<OsString>,
+    mounts: Mounts,
+    inside: &[OsString],
 ) -> io::Result<(Child, Channel)> {
-    // This program may be in a folder that is hidden.
-    let helper = setup.write("tcsign", "")?.canonicalize()?;
-    mounts.force(&helper, Mount::ReadOnly(std::env::current_exe()?));
-
     let (filter, mut writer) = io::pipe()?;
     writer.write_all(&seccomp::filter()?)?;
     drop(writer);
@@ -181,7 +178,7 @@ fn spawn(
     command.arg("--chdir").arg(working_folder(&mounts)?);
     command.args(mounts.into_arguments());
     command.arg("--seccomp").arg(filter.as_raw_fd().to_string());
-    command.arg("--").arg(helper).args(for_helper);
+    command.arg("--").args(inside);
 
     let (near, far) = Channel::pair()?;
     command
@@ -202,12 +199,16 @@ fn working_folder(mounts: &Mounts) -> io::Result<PathBuf> {
 }
 
 /// In a user namespace root would lose its rights over other users' files, so it has one only if
-/// it must. All others are root in theirs until the helper has opened the ports.
+/// it must. An ordinary user keeps its ids, and asks for no capability.
 fn add_identity(command: &mut Command) -> io::Result<()> {
+    if !process::getuid().is_root() {
+        command.args(["--unshare-user", "--cap-drop", "ALL"]);
+        return Ok(());
+    }
     let held = capabilities(None)?.effective;
     let to_make_namespaces = CapabilitySet::SYS_ADMIN | CapabilitySet::NET_ADMIN;
-    if !process::getuid().is_root() || !held.contains(to_make_namespaces | ROOTS_CAPABILITIES) {
-        command.args(["--unshare-user", "--uid", "0", "--gid", "0"]);
+    if !held.contains(to_make_namespaces | ROOTS_CAPABILITIES) {
+        command.arg("--unshare-user");
     }
     command.args(["--cap-drop", "ALL"]);
     for (name, _) in ROOTS_CAPABILITIES.iter_names() {
@@ -253,16 +254,5 @@ fn complaint(child: &mut Child) -> String {
     match String::from_utf8_lossy(&said).trim() {
         "" => "bwrap ended without a word".into(),
         text => text.replace('\n', " "),
-    }
-}
-
-fn remedy_for(complaint: &str) -> &'static str {
-    let signs_of_a_ban = ["namespace", "id map", "not permitted", "Permission denied"];
-    if complaint.contains("Can't chdir") {
-        "start in a folder that you may enter, outside /dev and /proc, since the command has its own"
-    } else if signs_of_a_ban.iter().any(|sign| complaint.contains(sign)) {
-        NEEDS_NAMESPACES
-    } else {
-        "check the path that it names, if any, and that `bwrap --bind / / true` works"
     }
 }

@@ -2,6 +2,7 @@
 
 use std::io::{self, IoSlice, IoSliceMut};
 use std::mem::MaybeUninit;
+use std::net::SocketAddr;
 use std::os::fd::{BorrowedFd, OwnedFd};
 
 use rustix::io::retry_on_intr;
@@ -12,17 +13,20 @@ use rustix::net::{
 use serde::{Deserialize, Serialize};
 
 const MAX_MESSAGE: usize = 128;
-const DESCRIPTOR_SPACE: usize = rustix::cmsg_space!(ScmRights(4));
+const DESCRIPTOR_SPACE: usize = rustix::cmsg_space!(ScmRights(3));
 
 /// What the two say to each other, in this order.
 #[derive(Serialize, Deserialize)]
 pub(super) enum Message {
-    /// From the helper, with the sockets that it opened.
-    Listening,
+    /// From the helper, once the namespaces are made.
+    Ready,
+    /// To it, at any time, with a channel for its answer.
+    MakeSocket(SocketKind),
     /// To it, with the command's three standard streams.
     Start,
-    Started,
-    NotStarted {
+    /// Its answers to those two. A socket comes attached.
+    Done,
+    Failed {
         errno: i32,
     },
     /// To it, any number of times.
@@ -34,6 +38,24 @@ pub(super) enum Message {
     Changed {
         status: i32,
     },
+}
+
+/// The sockets that we ask the helper for.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) enum SocketKind {
+    Tcp4,
+    Tcp6,
+    Udp4,
+}
+
+impl SocketKind {
+    pub fn tcp_for(address: SocketAddr) -> Self {
+        if address.is_ipv4() {
+            Self::Tcp4
+        } else {
+            Self::Tcp6
+        }
+    }
 }
 
 /// One end.

@@ -1,42 +1,50 @@
 //! The first process inside the namespaces. When it ends, the kernel ends all the others.
 //!
-//! It holds no key. As a first process it is deaf to signals, so it needs no handlers.
+//! It holds no key, and needs no capability. As a first process it is deaf to signals, so it needs no handlers.
 
 use std::ffi::OsString;
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{self, Write};
-use std::net::{Ipv4Addr, TcpListener, UdpSocket};
-use std::os::fd::{AsFd, BorrowedFd, RawFd};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd, RawFd};
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::Arc;
 
-use nix::sched::{CloneFlags, unshare};
 use rustix::io::{Errno, retry_on_intr};
+use rustix::net::{AddressFamily, SocketFlags, SocketType, socket_with};
 use rustix::process::{self, DumpableBehavior, set_dumpable_behavior};
 use rustix::stdio::{dup2_stderr, dup2_stdin, dup2_stdout};
 
-use super::TCP_PORTS;
-use super::channel::{Channel, Message, out_of_turn};
+use super::channel::{Channel, Message, SocketKind, out_of_turn};
+use super::mounts::{Mount, Mounts};
+use super::ssh;
+use crate::run::setup::Setup;
 use crate::run::supervise::{Job, Process};
 
 const FLAG: &str = "--as-isolation-helper";
 
-/// What makes this program a helper that closes `withheld`, and runs `words` as our own user.
-pub(super) fn arguments(withheld: &[RawFd], words: &[OsString]) -> Vec<OsString> {
-    let user = process::getuid().as_raw().to_string();
-    let group = process::getgid().as_raw().to_string();
-    let withheld = Vec::from_iter(withheld.iter().map(RawFd::to_string)).join(",");
-    let settings = [FLAG.to_owned(), user, group, withheld].map(OsString::from);
-    [&settings, words].concat()
+/// Gives this program a path inside, since its own may be in a folder that is hidden.
+pub(super) fn install(setup: &Setup, mounts: &mut Mounts) -> io::Result<PathBuf> {
+    let helper = setup.write("tcsign", "")?.canonicalize()?;
+    mounts.force(&helper, Mount::ReadOnly(std::env::current_exe()?));
+    Ok(helper)
 }
 
-/// Runs the helper, if this process was started as one. It must not have started a thread yet.
+/// What starts a helper that closes `withheld`, and runs `words`.
+pub(super) fn command_line(helper: &Path, withheld: &[RawFd], words: &[OsString]) -> Vec<OsString> {
+    let withheld = Vec::from_iter(withheld.iter().map(RawFd::to_string)).join(",");
+    [&[helper.into(), FLAG.into(), withheld.into()], words].concat()
+}
+
+/// Runs the helper or ssh's ProxyCommand, if this process was started as one of them.
 pub(crate) fn helper_main() -> Option<ExitCode> {
     let mut arguments = std::env::args_os().skip(1);
-    if arguments.next()? != FLAG {
-        return None;
-    }
-    Some(match help(&Vec::from_iter(arguments)) {
+    let role = match arguments.next()?.to_str()? {
+        FLAG => help,
+        ssh::FLAG => ssh::connect,
+        _ => return None,
+    };
+    Some(match role(&Vec::from_iter(arguments)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             let _ = writeln!(io::stderr(), "{error}");
@@ -46,7 +54,7 @@ pub(crate) fn helper_main() -> Option<ExitCode> {
 }
 
 fn help(arguments: &[OsString]) -> io::Result<()> {
-    let [user, group, withheld, words @ ..] = arguments else {
+    let [withheld, words @ ..] = arguments else {
         return Err(io::ErrorKind::InvalidInput.into());
     };
     if !process::getpid().is_init() {
@@ -54,26 +62,18 @@ fn help(arguments: &[OsString]) -> io::Result<()> {
     }
     close(&withheld.to_string_lossy());
     let channel = Arc::new(Channel(io::stdin().as_fd().try_clone_to_owned()?));
-    let listeners = TCP_PORTS.map(|port| TcpListener::bind((Ipv4Addr::LOCALHOST, port)));
-    let listeners: Vec<_> = listeners.into_iter().collect::<io::Result<_>>()?;
-    let for_dns = UdpSocket::bind((Ipv4Addr::LOCALHOST, 53))?;
-    become_user(&user.to_string_lossy(), &group.to_string_lossy())?;
     // So that the command cannot take over the channel.
     set_dumpable_behavior(DumpableBehavior::NotDumpable)?;
-
-    let mut sockets: Vec<_> = listeners.iter().map(AsFd::as_fd).collect();
-    sockets.push(for_dns.as_fd());
-    channel.send(&Message::Listening, &sockets)?;
-    drop((listeners, for_dns));
+    channel.send(&Message::Ready, &[])?;
 
     match start(&channel, words)? {
         Ok(command) => {
-            channel.send(&Message::Started, &[])?;
+            channel.send(&Message::Done, &[])?;
             watch(&channel, Arc::new(command))
         }
         Err(error) => {
             let errno = error.raw_os_error().unwrap_or_default();
-            channel.send(&Message::NotStarted { errno }, &[])
+            channel.send(&Message::Failed { errno }, &[])
         }
     }
 }
@@ -88,23 +88,34 @@ fn close(descriptors: &str) {
     }
 }
 
-/// We are root here, to open low ports. A further user namespace gives the user's own ids back,
-/// and with it go all rights over the network and the mounts.
-fn become_user(user: &str, group: &str) -> io::Result<()> {
-    let is_same_user = process::getuid().as_raw().to_string() == user;
-    if is_same_user && process::getgid().as_raw().to_string() == group {
-        return Ok(());
-    }
-    unshare(CloneFlags::CLONE_NEWUSER)?;
-    fs::write("/proc/self/setgroups", "deny")?;
-    fs::write("/proc/self/uid_map", format!("{user} 0 1"))?;
-    fs::write("/proc/self/gid_map", format!("{group} 0 1"))
+/// Sends a new socket of this network to the channel that is `attached` to the request.
+fn make_socket(kind: SocketKind, mut attached: Vec<OwnedFd>) {
+    let Some(asker) = attached.pop().map(Channel) else {
+        return;
+    };
+    let (family, kind) = match kind {
+        SocketKind::Tcp4 => (AddressFamily::INET, SocketType::STREAM),
+        SocketKind::Tcp6 => (AddressFamily::INET6, SocketType::STREAM),
+        SocketKind::Udp4 => (AddressFamily::INET, SocketType::DGRAM),
+    };
+    // If this fails, the asker finds its channel closed.
+    let _ = match socket_with(family, kind, SocketFlags::CLOEXEC, None) {
+        Ok(socket) => asker.send(&Message::Done, &[socket.as_fd()]),
+        Err(error) => {
+            let errno = error.raw_os_error();
+            asker.send(&Message::Failed { errno }, &[])
+        }
+    };
 }
 
 /// The inner error is the command's own failure to start.
 fn start(channel: &Channel, words: &[OsString]) -> io::Result<io::Result<Process>> {
-    let (Message::Start, streams) = channel.receive()? else {
-        return Err(out_of_turn());
+    let streams = loop {
+        match channel.receive()? {
+            (Message::MakeSocket(kind), attached) => make_socket(kind, attached),
+            (Message::Start, streams) => break streams,
+            _ => return Err(out_of_turn()),
+        }
     };
     let [input, output, errors] = &streams[..] else {
         return Err(out_of_turn());
@@ -128,15 +139,15 @@ fn watch(channel: &Arc<Channel>, command: Arc<Process>) -> io::Result<()> {
     let pid = command.child();
     let orders = channel.clone();
     std::thread::Builder::new().spawn(move || {
-        while let Ok((
-            Message::Signal {
-                signal,
-                reached_group,
-            },
-            _,
-        )) = orders.receive()
-        {
-            command.deliver(signal, reached_group);
+        while let Ok((order, attached)) = orders.receive() {
+            match order {
+                Message::MakeSocket(kind) => make_socket(kind, attached),
+                Message::Signal {
+                    signal,
+                    reached_group,
+                } => command.deliver(signal, reached_group),
+                _ => break,
+            }
         }
         std::process::exit(1);
     })?;

@@ -230,11 +230,16 @@ impl Masks {
     }
 }
 
+/// The keyrings that tcsign would find without `--config`. They need not exist.
+pub(super) fn usual_keyrings(env: &Env) -> impl Iterator<Item = PathBuf> + use<> {
+    let usual = [Origin::named_file(None, env), Origin::users_file(env)];
+    usual.into_iter().flatten().chain([SYSTEM_KEYRING.into()])
+}
+
 /// The keys that tcsign or an SDK would find under other settings than these.
 fn other_keys(keyring: &Keyring, env: &Env) -> Vec<PathBuf> {
     let mut files = Vec::from(SYSTEM_KEYS.map(PathBuf::from));
-    let usual = [Origin::named_file(None, env), Origin::users_file(env)];
-    for path in usual.into_iter().flatten().chain([SYSTEM_KEYRING.into()]) {
+    for path in usual_keyrings(env) {
         // A pipe can be read only once.
         if path.is_file() {
             let origin = Origin::File(path.clone());

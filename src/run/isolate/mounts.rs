@@ -22,9 +22,9 @@ pub(super) enum Mount {
 
 /// Sorted by path, so a folder is mounted before what is in it.
 #[derive(Default)]
-pub(super) struct Mounts(BTreeMap<PathBuf, Entry>);
+pub(super) struct Mounts(BTreeMap<PathBuf, Planned>);
 
-struct Entry {
+struct Planned {
     mount: Mount,
     /// Whether it is made even inside a folder that is hidden.
     is_forced: bool,
@@ -35,12 +35,12 @@ impl Mounts {
     pub fn add(&mut self, path: &Path, mount: Mount) {
         let is_forced = false;
         let entry = self.0.entry(path.to_owned());
-        entry.or_insert(Entry { mount, is_forced });
+        entry.or_insert(Planned { mount, is_forced });
     }
 
     pub fn force(&mut self, path: &Path, mount: Mount) {
         let is_forced = true;
-        self.0.insert(path.to_owned(), Entry { mount, is_forced });
+        self.0.insert(path.to_owned(), Planned { mount, is_forced });
     }
 
     /// Keeps `folder` in sight if one above it is hidden.

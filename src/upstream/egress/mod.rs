@@ -100,6 +100,13 @@ impl Egress {
         (!is_local && !is_exempt).then_some(hop)
     }
 
+    /// Where the proxies listen.
+    #[cfg(target_os = "linux")]
+    pub fn addresses(&self) -> impl Iterator<Item = Host> {
+        let hops = self.https.iter().chain(&self.http);
+        hops.map(|hop| hop.endpoint.address())
+    }
+
     pub fn https(&self) -> Option<&Hop> {
         self.https.as_ref()
     }

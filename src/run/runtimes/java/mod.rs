@@ -27,7 +27,7 @@ pub(super) fn prepare(setup: &mut Setup) -> io::Result<()> {
     let options = format!(
         "-Dhttp.proxyHost={host} -Dhttp.proxyPort={port} \
          -Dhttps.proxyHost={host} -Dhttps.proxyPort={port} \
-         -Dhttp.nonProxyHosts=localhost|127.*|[::1] \
+         -Dhttp.nonProxyHosts=localhost|127.*|[::1]|0.0.0.0 \
          -Djavax.net.ssl.trustStoreType=JKS -Djavax.net.ssl.trustStore={}",
         quoted(&store)
     );

@@ -1,0 +1,194 @@
+//! `--reach` and `--publish`: one loopback port each, joined between the machine and the command.
+
+use std::collections::BTreeSet;
+use std::io;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::sync::Arc;
+
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::sync::Semaphore;
+
+use super::{CAPTURED_PORTS, DNS_PORT, Network, PROXY_PORT};
+use crate::base::address::Address;
+use crate::base::diagnostic::Diagnostic;
+use crate::base::env::Env;
+use crate::base::host::Host;
+use crate::base::socket;
+use crate::keyring::{Keyring, Loader, Origin};
+use crate::run::isolate::channel::SocketKind;
+use crate::run::isolate::{Options, masks};
+
+/// A server on `localhost` may have taken either.
+const LOOPBACK: [IpAddr; 2] = [
+    IpAddr::V4(Ipv4Addr::LOCALHOST),
+    IpAddr::V6(Ipv6Addr::LOCALHOST),
+];
+/// For each port. Further callers wait in its backlog.
+const MAX_CONNECTIONS: usize = 1024;
+
+/// The ports that have passed the checks.
+pub(crate) struct JoinedPorts {
+    reached: BTreeSet<u16>,
+    /// On the machine, and bound already.
+    published: Vec<std::net::TcpListener>,
+}
+
+/// Where a port's server is.
+#[derive(Clone)]
+enum Side {
+    Machine,
+    Command(Network),
+}
+
+impl JoinedPorts {
+    pub fn check(options: &Options, keyring: &Keyring) -> Result<Self, Diagnostic> {
+        let reached = BTreeSet::from_iter(options.reached.iter().copied());
+        let published = BTreeSet::from_iter(options.published.iter().copied());
+        if let Some(port) = reached.intersection(&published).next() {
+            return Err(Diagnostic::new(
+                format!("port {port} is given to both --reach and --publish"),
+                "use --reach for a server on the machine, and --publish for one of the command's",
+            ));
+        }
+        for &port in &reached {
+            check_reach(port, keyring)?;
+        }
+        let published = published.into_iter().map(publish);
+        Ok(Self {
+            reached,
+            published: published.collect::<Result<_, _>>()?,
+        })
+    }
+
+    pub(super) fn start(self, network: &Network) -> io::Result<()> {
+        for port in self.reached {
+            let [ipv4, ipv6] = LOOPBACK.map(|ip| network.listen((ip, port).into()));
+            join(ipv4?, Side::Machine)?;
+            // The kernel may have no IPv6.
+            if let Ok(ipv6) = ipv6 {
+                join(ipv6, Side::Machine)?;
+            }
+        }
+        for listener in self.published {
+            join(listener, Side::Command(network.clone()))?;
+        }
+        Ok(())
+    }
+}
+
+fn check_reach(port: u16, keyring: &Keyring) -> Result<(), Diagnostic> {
+    let cause = if is_taken_inside(port) {
+        "tcsign has that port in the command's network"
+    } else if ports_of_other_tcsigns(keyring).contains(&port) {
+        "that is the port of another tcsign or of its admin interface, where this run's limits do \
+         not apply"
+    } else if egress_ports(keyring).any(|egress| egress == port) {
+        "that is the egress proxy's port, through which any host could be reached"
+    } else {
+        return Ok(());
+    };
+    Err(Diagnostic::new(
+        format!("cannot --reach {port}: {cause}"),
+        "give the server that the command needs another port",
+    ))
+}
+
+fn is_taken_inside(port: u16) -> bool {
+    [PROXY_PORT, DNS_PORT].contains(&port) || CAPTURED_PORTS.contains(&port)
+}
+
+/// Where `tcsign serve` would listen with this keyring or a usual one, and where an outer `run` does.
+fn ports_of_other_tcsigns(keyring: &Keyring) -> Vec<u16> {
+    let env = Env::of_process();
+    let usual = masks::usual_keyrings(&env).filter(|path| path.is_file());
+    let usual = usual.flat_map(|path| Loader::new(Origin::File(path), Env::of_process()).server());
+    let servers = usual.chain([keyring.server.clone()]);
+    let mut ports = Vec::from_iter(servers.flat_map(|server| server.ports()));
+    let admin = Address::admin_in(&env).and_then(|admin| admin.ok()?.tcp());
+    ports.extend(admin.map(|admin| admin.port()));
+    ports.extend(env.get("TCSIGN_URL").and_then(|url| Host::parse(url)?.port));
+    ports
+}
+
+fn egress_ports(keyring: &Keyring) -> impl Iterator<Item = u16> {
+    let addresses = keyring.upstream.egress.addresses();
+    addresses.filter(Host::is_loopback).flat_map(|it| it.port)
+}
+
+fn publish(port: u16) -> Result<std::net::TcpListener, Diagnostic> {
+    let refusal = |cause: &dyn std::fmt::Display, remedy| {
+        Diagnostic::new(format!("cannot --publish {port}: {cause}"), remedy)
+    };
+    if is_taken_inside(port) {
+        let cause = "tcsign has that port in the command's network";
+        return Err(refusal(&cause, "give the command's server another port"));
+    }
+    let bound = std::net::TcpListener::bind((Ipv4Addr::LOCALHOST, port));
+    bound.map_err(|error| refusal(&error, "choose a free port above 1023"))
+}
+
+/// Joins each caller of `listener` to the same port on the side of its `server`.
+fn join(listener: std::net::TcpListener, server: Side) -> io::Result<()> {
+    let port = listener.local_addr()?.port();
+    listener.set_nonblocking(true)?;
+    let listener = TcpListener::from_std(listener)?;
+    let turns = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+    tokio::spawn(async move {
+        while let Ok(turn) = turns.clone().acquire_owned().await {
+            let (caller, _) = socket::accept(|| listener.accept()).await;
+            let server = server.clone();
+            tokio::spawn(async move {
+                let _turn = turn;
+                carry(caller, &server, port).await;
+            });
+        }
+    });
+    Ok(())
+}
+
+/// No idle timeout applies, since a database's or a debugger's connection may rest for hours.
+async fn carry(mut caller: TcpStream, server: &Side, port: u16) {
+    let mut far_end = match server.connect(port).await {
+        Ok(far_end) => far_end,
+        Err(error) => {
+            // A browser or a script polls a published port until the command's server is up.
+            if matches!(server, Side::Machine) {
+                tracing::warn!("cannot reach the machine's port {port}: {error}; start its server");
+            }
+            return reset(&caller);
+        }
+    };
+    for stream in [&caller, &far_end] {
+        let _ = stream.set_nodelay(true);
+    }
+    let copied = tokio::io::copy_bidirectional(&mut caller, &mut far_end).await;
+    if copied.is_err() {
+        reset(&caller);
+        reset(&far_end);
+    }
+}
+
+/// A plain close would look like a complete reply.
+fn reset(stream: &TcpStream) {
+    let _ = stream.set_zero_linger();
+}
+
+impl Side {
+    async fn connect(&self, port: u16) -> io::Result<TcpStream> {
+        let [ipv4, ipv6] = LOOPBACK.map(|ip| SocketAddr::new(ip, port));
+        match self.dial(ipv4).await {
+            Err(error) => self.dial(ipv6).await.map_err(|_| error),
+            connected => connected,
+        }
+    }
+
+    async fn dial(&self, address: SocketAddr) -> io::Result<TcpStream> {
+        let Self::Command(network) = self.clone() else {
+            return TcpStream::connect(address).await;
+        };
+        let make = move || network.socket(SocketKind::tcp_for(address));
+        let socket = std::net::TcpStream::from(tokio::task::spawn_blocking(make).await??);
+        socket.set_nonblocking(true)?;
+        TcpSocket::from_std_stream(socket).connect(address).await
+    }
+}
