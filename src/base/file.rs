@@ -4,7 +4,7 @@
 //! folder's access list, and the checks of who else has access find nothing.
 
 use std::fs::{self, DirBuilder, File, OpenOptions};
-use std::io::{self, Read};
+use std::io::{self, ErrorKind, Read};
 #[cfg(unix)]
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
 use std::path::Path;
@@ -39,6 +39,14 @@ pub(crate) fn create_private(path: &Path) -> io::Result<File> {
     return private().write(true).create_new(true).open(path);
     #[cfg(windows)]
     return super::access_list::create_private(path);
+}
+
+/// A file that cannot be examined counts as there, so that it is reported and not passed over.
+pub(crate) fn is_there(path: &Path) -> bool {
+    match path.symlink_metadata() {
+        Ok(_) => true,
+        Err(error) => !matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory),
+    }
 }
 
 /// Options with which a file, if it is created, is its owner's alone.

@@ -2,10 +2,20 @@
 
 use std::path::PathBuf;
 
+use clap::error::ErrorKind;
+
 use crate::api::Api;
-use crate::keyring::Loader;
+use crate::keyring::{Loader, Origin};
 use crate::policy::{Pattern, Rules};
 use crate::telemetry::AuditLog;
+
+/// The flag of each command that reads a key.
+#[derive(clap::Args)]
+pub(super) struct KeyFlags {
+    /// With no keyring, take the key from this profile of the SDKs, or else of tccli
+    #[arg(long, value_name = "NAME", help_heading = None::<&str>)]
+    pub profile: Option<String>,
+}
 
 /// A second policy over every route. It can only narrow what the keyring allows.
 #[derive(clap::Args)]
@@ -29,7 +39,25 @@ pub(super) struct ProxyFlags {
     #[arg(long, value_name = "FILE")]
     audit_log: Option<PathBuf>,
     #[command(flatten)]
+    key: KeyFlags,
+    #[command(flatten)]
     policy: PolicyFlags,
+}
+
+impl KeyFlags {
+    /// Exits, as for any wrong usage, if there is a keyring too.
+    pub fn apply(self, mut loader: Loader) -> Loader {
+        if let (Some(_), Origin::File(keyring)) = (&self.profile, &loader.origin) {
+            let message = format!(
+                "--profile cannot be used with the keyring {}, whose routes name their keys\n\
+                 help: give a credential there `source = \"profile\"` or `\"tccli\"`, and `profile`\n",
+                keyring.display()
+            );
+            clap::Error::raw(ErrorKind::ArgumentConflict, message).exit();
+        }
+        loader.overrides.profile = self.profile;
+        loader
+    }
 }
 
 impl PolicyFlags {
@@ -51,7 +79,7 @@ impl ProxyFlags {
             }
             AuditLog::File(std::path::absolute(&path).unwrap_or(path))
         });
-        self.policy.apply(loader)
+        self.policy.apply(self.key.apply(loader))
     }
 }
 

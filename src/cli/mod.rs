@@ -28,7 +28,7 @@ use crate::base::text::quote;
 use crate::key::Key;
 use crate::keyring::{Keyring, Loader, Origin};
 use crate::telemetry::log;
-use flags::{PolicyFlags, ProxyFlags};
+use flags::{KeyFlags, PolicyFlags, ProxyFlags};
 
 /// A command's exit status, or why it failed.
 type Outcome = Result<ExitCode, Diagnostic>;
@@ -88,20 +88,34 @@ enum Command {
         flags: ProxyFlags,
     },
     /// Validate the keyring and print its routes
-    Check(PolicyFlags),
+    Check {
+        #[command(flatten)]
+        args: check::Args,
+        #[command(flatten)]
+        key: KeyFlags,
+        #[command(flatten)]
+        flags: PolicyFlags,
+    },
     /// Show, without sending, how a request is routed and signed
     Explain {
         #[command(flatten)]
         args: explain::Args,
+        #[command(flatten)]
+        key: KeyFlags,
         #[command(flatten)]
         flags: PolicyFlags,
     },
     /// Print the `allow` list that the calls in audit logs need
     Policy(policy::Args),
     /// Print a presigned COS URL
-    Presign(presign::Args),
+    Presign {
+        #[command(flatten)]
+        args: presign::Args,
+        #[command(flatten)]
+        key: KeyFlags,
+    },
     /// Write a commented starter keyring
-    Init,
+    Init(KeyFlags),
     /// Print the local CA's certificate, creating the CA if there is none
     Ca(ca::Args),
     /// Exit 0 if the proxy is ready
@@ -132,11 +146,13 @@ pub fn main() -> ExitCode {
     let outcome = match cli.command {
         Command::Serve { args, flags } => serve::run(args, flags.apply(loader)),
         Command::Run { args, flags } => run::run(args, flags.apply(loader)),
-        Command::Check(flags) => check::run(&flags.apply(loader)),
-        Command::Explain { args, flags } => explain::run(&args, &flags.apply(loader)),
+        Command::Check { args, key, flags } => check::run(&args, &flags.apply(key.apply(loader))),
+        Command::Explain { args, key, flags } => {
+            explain::run(&args, &flags.apply(key.apply(loader)))
+        }
         Command::Policy(args) => policy::run(args, &loader),
-        Command::Presign(args) => presign::run(&args, &loader),
-        Command::Init => init::run(cli.config, &loader.env),
+        Command::Presign { args, key } => presign::run(&args, &key.apply(loader)),
+        Command::Init(key) => init::run(cli.config, key.profile.as_deref(), &loader.env),
         Command::Ca(args) => ca::run(&args, &loader),
         Command::Health(args) => health::run(args, &loader),
         Command::Completions { shell } => {

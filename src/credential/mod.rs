@@ -5,12 +5,14 @@
 mod chain;
 mod cvm;
 pub(crate) mod files;
+mod identity;
 mod key_text;
 mod network;
 mod printed;
 mod program;
 mod schedule;
 mod secret_id;
+mod sign_in;
 mod source;
 mod sts;
 
@@ -27,13 +29,15 @@ use crate::base::error::{Error, Kind};
 use crate::key::Key;
 use crate::upstream::Clock;
 pub(crate) use chain::{Chain, Choice};
+pub(crate) use identity::Identity;
 pub(crate) use key_text::{KeyText, doubt_about_id, key_part, one_word};
 pub(crate) use network::Network;
 pub(crate) use printed::{Part, Printed};
 pub(crate) use program::{Invocation, Program};
 use schedule::Schedule;
 pub(crate) use secret_id::{IdForm, PLACEHOLDER, PLACEHOLDER_ID};
-pub(crate) use source::{Place, Source};
+pub(crate) use sign_in::{Session, SignIn};
+pub(crate) use source::{ProfileLocation, Source};
 pub(crate) use sts::Role;
 
 /// One `[credentials.NAME]` of the keyring: a source, and the key that it last gave.
@@ -70,6 +74,15 @@ impl Credential {
                 schedule.succeeded(life(key, &Clock::default()), true);
             }
             Source::Command { .. } => {}
+            Source::SignIn(sign_in) if kept.is_none() => {
+                let life = life(&sign_in.saved_key, &Clock::default());
+                if life.is_none_or(|life| life > 0) {
+                    state.key.store(Some(sign_in.saved_key.clone()));
+                }
+                if life.is_none_or(|life| life > sign_in::MARGIN_SECONDS) {
+                    schedule.succeeded(life, true);
+                }
+            }
             // The reload may have mended what made it fail.
             _ if schedule.problem.is_some() => schedule.make_due(),
             _ => {}
@@ -85,6 +98,14 @@ impl Credential {
     /// The key in hand, which may have expired.
     pub fn current(&self) -> Option<Arc<Key>> {
         self.state.key.load_full()
+    }
+
+    /// Itself, or for a tccli profile that names a role, the key that is in the profile's file.
+    pub fn without_profiles_role(&self) -> &Self {
+        match &self.source {
+            Source::AssumeRole { base, .. } if base.first().name == self.name => base.first(),
+            _ => self,
+        }
     }
 
     /// Why it has no key and will fetch none, if that is so.
@@ -109,7 +130,10 @@ impl Credential {
 
     fn why_no_key(&self) -> String {
         let failure = self.state.schedule.lock().problem.clone();
-        let cause = failure.or_else(|| self.source.problem().map(Diagnostic::one_line));
+        let cause = match &self.source {
+            Source::SignedOut { problem, .. } => Some(problem.one_line()),
+            source => failure.or_else(|| source.problem().map(Diagnostic::one_line)),
+        };
         let cause = cause.as_deref().unwrap_or("its key has expired");
         format!("the credential {:?} has no key: {cause}", self.name)
     }

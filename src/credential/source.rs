@@ -3,14 +3,14 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::{Chain, Credential, Network, Printed, Role, cvm};
+use super::{Chain, Credential, Network, Printed, Role, SignIn, cvm};
 use crate::base::diagnostic::Diagnostic;
 use crate::key::Key;
 use crate::upstream::Endpoint;
 
 /// The file and profile that a key is read from.
-#[derive(PartialEq)]
-pub(crate) struct Place {
+#[derive(Clone, PartialEq)]
+pub(crate) struct ProfileLocation {
     pub file: PathBuf,
     pub profile: String,
 }
@@ -18,15 +18,25 @@ pub(crate) struct Place {
 /// Where one credential's key comes from.
 pub(crate) enum Source {
     /// Read along with the keyring, and replaced by a reload.
-    Fixed { key: Arc<Key>, place: Option<Place> },
+    Fixed {
+        key: Arc<Key>,
+        place: Option<ProfileLocation>,
+    },
     Broken {
         problem: Diagnostic,
-        place: Option<Place>,
+        place: Option<ProfileLocation>,
     },
     /// First read along with the keyring, and again when it is rejected or about to expire.
     Command {
         key: Arc<Key>,
         printed: Arc<Printed>,
+    },
+    /// A key that tccli got by signing in, and that is renewed from the tokens beside it.
+    SignIn(Arc<SignIn>),
+    /// What a sign-in becomes when its file goes. Unlike a broken file, it ends the key's use.
+    SignedOut {
+        problem: Diagnostic,
+        place: ProfileLocation,
     },
     CvmRole {
         endpoint: Arc<Endpoint>,
@@ -52,6 +62,7 @@ impl Source {
             | (Self::Command { key, .. }, Self::Command { .. }) => {
                 old.current().as_ref() == Some(key)
             }
+            (Self::SignIn(new), Self::SignIn(old)) => Arc::ptr_eq(new, old),
             // A file that is half written or gone does not take away the key that it gave.
             (
                 Self::Broken {
@@ -81,9 +92,11 @@ impl Source {
         }
     }
 
-    pub fn place(&self) -> Option<&Place> {
+    pub fn place(&self) -> Option<&ProfileLocation> {
         match self {
             Self::Fixed { place, .. } | Self::Broken { place, .. } => place.as_ref(),
+            Self::SignIn(sign_in) => Some(&sign_in.place),
+            Self::SignedOut { place, .. } => Some(place),
             _ => None,
         }
     }
@@ -97,7 +110,10 @@ impl Source {
     }
 
     pub(super) fn is_fetched(&self) -> bool {
-        !matches!(self, Self::Fixed { .. } | Self::Broken { .. })
+        !matches!(
+            self,
+            Self::Fixed { .. } | Self::Broken { .. } | Self::SignedOut { .. }
+        )
     }
 
     pub(super) async fn fetch(&self, network: &Network) -> Result<Key, String> {
@@ -105,7 +121,10 @@ impl Source {
             Self::Fixed { .. } => {
                 Err("its key has expired; sign in again with the tool that wrote it".into())
             }
-            Self::Broken { problem, .. } => Err(problem.one_line()),
+            Self::Broken { problem, .. } | Self::SignedOut { problem, .. } => {
+                Err(problem.one_line())
+            }
+            Self::SignIn(sign_in) => sign_in.renew(network).await,
             Self::Command { printed, .. } => {
                 let printed = printed.clone();
                 let running = tokio::task::spawn_blocking(move || printed.again()?.to_key());

@@ -16,7 +16,7 @@ use crate::base::{file, text};
 use crate::key::Key;
 use crate::upstream::Endpoint;
 
-const VERSION: &str = "2018-08-13";
+pub(super) const VERSION: &str = "2018-08-13";
 
 /// A role to assume, and the STS that grants it.
 #[derive(PartialEq)]

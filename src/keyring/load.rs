@@ -1,7 +1,7 @@
 //! Turning the keyring's text into a [`Keyring`]. Everything here blocks.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 use toml::de::DeTable;
@@ -12,8 +12,8 @@ use super::reader::Reader;
 use super::syntax::syntax_error;
 use super::table::{Result, Table, Value};
 use super::{
-    Keyring, Origin, Server, Watched, builtin, clients, limits, lint, nested, routes, server,
-    sources, upstream,
+    FoundKey, Keyring, Origin, Server, Watched, builtin, clients, found, limits, lint, nested,
+    routes, server, sources, upstream,
 };
 use crate::base::diagnostic::Diagnostic;
 use crate::base::env::Env;
@@ -42,12 +42,15 @@ pub(crate) struct Loader {
     /// Set for the sandbox, which signs everything with this and reads no real key.
     pub stand_in: Option<Arc<Key>>,
     pub overrides: Overrides,
+    /// With no keyring, where the key is. It is sought once, so that no reload changes the account.
+    found: OnceLock<Result<Option<FoundKey>>>,
     programs: Mutex<Programs>,
 }
 
 /// What the command line lays over the keyring, at each load.
 #[derive(Default)]
 pub(crate) struct Overrides {
+    pub profile: Option<String>,
     pub rules: Rules,
     pub audit_log: Option<AuditLog>,
 }
@@ -59,7 +62,25 @@ impl Loader {
             env,
             stand_in: None,
             overrides: Overrides::default(),
+            found: OnceLock::new(),
             programs: Mutex::default(),
+        }
+    }
+
+    /// Where a load has found the key, if there is no keyring.
+    pub fn found_key(&self) -> Option<&FoundKey> {
+        self.found.get()?.as_ref().ok()?.as_ref()
+    }
+
+    fn search_for_key(&self) -> Result<Option<FoundKey>> {
+        let profile = self.overrides.profile.as_deref();
+        match self.origin {
+            Origin::File(_) => Ok(None),
+            // The sandbox opens no key file unasked.
+            _ if self.stand_in.is_some() && profile.is_none() => {
+                Ok(FoundKey::in_variables(&self.env))
+            }
+            Origin::BuiltIn => FoundKey::search(&self.env, profile),
         }
     }
 
@@ -71,6 +92,9 @@ impl Loader {
     /// Also returns the files that were read, on failure too, since a change to one may mend it.
     /// What is unchanged since `previous` keeps its state.
     pub fn load(&self, previous: Option<&Keyring>) -> (Result<Keyring>, Watched) {
+        if let Err(problem) = self.found.get_or_init(|| self.search_for_key()) {
+            return (Err(problem.clone()), Watched::default());
+        }
         let mut programs = self.programs.lock();
         let (keyring, watched) = self.load_at_rest(previous, &mut programs);
         match keyring {
@@ -164,7 +188,7 @@ impl Loader {
         read: impl FnOnce(Table<'_>, &mut Reader<'_>) -> Result<T>,
     ) -> Result<T> {
         let Origin::File(path) = &self.origin else {
-            return parse(&builtin::text(&self.env), reader, read);
+            return parse(&builtin::text(self.found_key(), &self.env), reader, read);
         };
         let file = path.display().to_string();
         let bytes = reader.keyring_bytes(path).map_err(|error| {
@@ -246,11 +270,7 @@ impl Loader {
         };
         Err(match self.origin {
             Origin::File(_) => problem.clone().context("no route has a key"),
-            Origin::BuiltIn => Diagnostic::new(
-                format!("there is no keyring and no key: {}", problem.cause),
-                "set TENCENTCLOUD_SECRET_ID and TENCENTCLOUD_SECRET_KEY, run `tcsign init`, \
-                 or try `tcsign serve --sandbox`",
-            ),
+            Origin::BuiltIn => found::no_key(problem, self.found_key(), &self.env),
         })
     }
 }

@@ -6,6 +6,7 @@ mod builtin;
 mod clients;
 mod command;
 mod credentials;
+mod found;
 mod key_files;
 mod limits;
 mod lint;
@@ -35,8 +36,10 @@ use crate::credential::Credential;
 use crate::key::Secret;
 use crate::route::Routes;
 use crate::upstream::Settings;
+pub(crate) use found::FoundKey;
 pub(crate) use load::Loader;
 pub(crate) use origin::Origin;
+pub(crate) use roles::STS;
 pub(crate) use server::{OtherHosts, Server};
 pub(crate) use watched::Watched;
 

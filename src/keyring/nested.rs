@@ -3,7 +3,7 @@
 use super::Keyring;
 use crate::base::diagnostic::Diagnostic;
 use crate::base::env::Env;
-use crate::credential::{Credential, PLACEHOLDER, PLACEHOLDER_ID, Source};
+use crate::credential::{Credential, IdForm, PLACEHOLDER, Source};
 use crate::sign::SecretKey;
 
 /// Sends our calls past the outer proxy's signer, or to it if all our keys are its placeholders.
@@ -27,7 +27,7 @@ pub(super) fn fit_to_outer_run(keyring: &mut Keyring, env: &Env) {
     for credential in &keyring.credentials {
         if credential
             .current()
-            .is_some_and(|key| key.id != PLACEHOLDER_ID)
+            .is_some_and(|key| IdForm::of(&key.id) != IdForm::Placeholder)
         {
             let name = &credential.name;
             keyring.warnings.push(Diagnostic::new(
@@ -44,7 +44,10 @@ fn has_own_key(credential: &Credential) -> bool {
     match &credential.source {
         Source::Fixed { key, .. } => key.secret != SecretKey::new(PLACEHOLDER),
         Source::AssumeRole { base, .. } => base.all().iter().any(|base| has_own_key(base)),
-        Source::Broken { .. } => false,
-        Source::Command { .. } | Source::CvmRole { .. } | Source::TkeOidc { .. } => true,
+        Source::Broken { .. } | Source::SignedOut { .. } => false,
+        Source::Command { .. }
+        | Source::SignIn(_)
+        | Source::CvmRole { .. }
+        | Source::TkeOidc { .. } => true,
     }
 }

@@ -1,10 +1,10 @@
 //! Finding the keyring.
 
-use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use crate::base::diagnostic::Diagnostic;
 use crate::base::env::{Env, Folder};
+use crate::base::file::is_there;
 
 const SYSTEM_FILE: &str = "/etc/tcsign/keyring.toml";
 
@@ -54,13 +54,5 @@ impl Origin {
             Self::File(path) => Some(path),
             Self::BuiltIn => None,
         }
-    }
-}
-
-/// A file that cannot be examined counts as there, so that it is reported and not passed over.
-pub(super) fn is_there(path: &Path) -> bool {
-    match path.symlink_metadata() {
-        Ok(_) => true,
-        Err(error) => !matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory),
     }
 }

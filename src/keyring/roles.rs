@@ -9,7 +9,7 @@ use crate::base::diagnostic::Diagnostic;
 use crate::credential::{Chain, Role, Source};
 use crate::upstream::{Endpoint, Reach};
 
-pub(super) const STS: &str = "sts.tencentcloudapi.com";
+pub(crate) const STS: &str = "sts.tencentcloudapi.com";
 pub(super) const POD_TOKEN_FILE: &str = "TKE_WEB_IDENTITY_TOKEN_FILE";
 /// The lifetime that Tencent's SDKs ask for, and the most that STS grants.
 const DEFAULT_SECONDS: u64 = 7200;

@@ -9,14 +9,14 @@ use crate::credential::{Part, key_part, one_word};
 use crate::key::Secret;
 
 /// Where a secret is: `"text"`, `{ env = "NAME" }`, `{ file = "PATH" }` or `{ command = [...] }`.
-enum Place<'a> {
+enum SecretSource<'a> {
     Inline(&'a str),
     Variable(&'a str),
     File(Value<'a>),
     Command(Table<'a>),
 }
 
-impl<'a> Place<'a> {
+impl<'a> SecretSource<'a> {
     fn of(value: Value<'a>) -> Result<Self> {
         if !value.is_table() {
             return value.text().map(Self::Inline);
@@ -49,7 +49,7 @@ impl Reader<'_> {
 
     /// Whether it is a variable that holds only a pair of quotes, as `NAME=""` in an env file can.
     pub fn is_empty_quotes(&self, value: Value<'_>) -> bool {
-        let Ok(Place::Variable(name)) = Place::of(value) else {
+        let Ok(SecretSource::Variable(name)) = SecretSource::of(value) else {
             return false;
         };
         self.env
@@ -59,7 +59,7 @@ impl Reader<'_> {
 
     /// Makes the program that prints this secret, if one does, run again when it is next read.
     pub fn forget_output(&mut self, value: Value<'_>) -> Result<()> {
-        if let Place::Command(table) = Place::of(value)? {
+        if let SecretSource::Command(table) = SecretSource::of(value)? {
             self.program(&table)?.mark_stale();
         }
         Ok(())
@@ -67,21 +67,21 @@ impl Reader<'_> {
 
     /// Checks the form of a secret without reading it.
     pub fn skip_secret(&mut self, value: Value<'_>) -> Result<()> {
-        match Place::of(value)? {
-            Place::Variable(name) => self.secret_variables.push(name.to_owned()),
-            Place::Command(table) => _ = self.program(&table)?,
-            Place::File(file) => {
+        match SecretSource::of(value)? {
+            SecretSource::Variable(name) => self.secret_variables.push(name.to_owned()),
+            SecretSource::Command(table) => _ = self.program(&table)?,
+            SecretSource::File(file) => {
                 if let Some(path) = self.resolve(file.text()?) {
                     self.note_file(&path);
                 }
             }
             // `run` must keep this from its command even in the sandbox.
-            Place::Inline(text) if value.key != "secret_id" => {
+            SecretSource::Inline(text) if value.key != "secret_id" => {
                 if let Ok(secret) = key_part(value.key, text) {
                     self.note_secret(&secret);
                 }
             }
-            Place::Inline(_) => {}
+            SecretSource::Inline(_) => {}
         }
         Ok(())
     }
@@ -93,11 +93,11 @@ impl Reader<'_> {
     ) -> Result<Part> {
         let parse = |text: &str| parse(&quote(value.key), text);
         let mut program = None;
-        let secret = match Place::of(value)? {
-            Place::Inline(text) => parse(&self.inline_secret(value, text)),
-            Place::Variable(name) => parse(&self.secret_in_variable(value, name)?),
-            Place::File(file) => parse(&self.secret_in_file(value, file)?),
-            Place::Command(table) => program.insert(self.program(&table)?).read(parse),
+        let secret = match SecretSource::of(value)? {
+            SecretSource::Inline(text) => parse(&self.inline_secret(value, text)),
+            SecretSource::Variable(name) => parse(&self.secret_in_variable(value, name)?),
+            SecretSource::File(file) => parse(&self.secret_in_file(value, file)?),
+            SecretSource::Command(table) => program.insert(self.program(&table)?).read(parse),
         };
         let secret = secret.map_err(|problem| value.blame(problem))?;
         if value.key != "secret_id" {

@@ -83,7 +83,7 @@ impl<'a> Credentials<'a> {
         match kind {
             Kind::Inline => inline(name, table, previous, reader),
             Kind::Profile => key_files::profile(name, table, previous, reader),
-            Kind::Tccli => key_files::tccli(name, table, reader),
+            Kind::Tccli => key_files::tccli(name, table, previous, reader),
             Kind::Command => command(name, table, reader),
             Kind::CvmRole => roles::of_instance(table),
             Kind::AssumeRole => {

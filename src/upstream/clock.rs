@@ -64,7 +64,7 @@ impl Clock {
     /// Takes the time from a reply in which `server` refused a call signed with the offset `used`.
     /// Returns whether its `Date` confirms that the time was wrong.
     pub fn learn(&self, server: &Arc<Endpoint>, reply: &HeaderMap, used: i64) -> bool {
-        let Some(offset) = date(reply).map(|date| date - local_now()) else {
+        let Some(offset) = offset_shown(reply) else {
             return false;
         };
         if (offset - used).abs() <= NOISE_SECONDS {
@@ -97,8 +97,13 @@ impl Clock {
 
 /// Whether the `Date` of a reply differs from the time that a call was signed with, if it has one.
 pub(crate) fn shows_other_time(reply: &HeaderMap, used_offset: i64) -> Option<bool> {
-    let difference = date(reply)? - local_now() - used_offset;
+    let difference = offset_shown(reply)? - used_offset;
     Some(difference.abs() > NOISE_SECONDS)
+}
+
+/// The seconds by which the `Date` of a reply is ahead of our clock, if it has one.
+pub(crate) fn offset_shown(reply: &HeaderMap) -> Option<i64> {
+    Some(date(reply)? - local_now())
 }
 
 fn is_same(a: &Endpoint, b: &Endpoint) -> bool {

@@ -19,7 +19,7 @@ use hyper::Uri;
 
 use crate::base::host::Host;
 pub(crate) use body::{Download, Progress, Upload, broken_body, size_of_both};
-pub(crate) use clock::{Clock, shows_other_time};
+pub(crate) use clock::{Clock, offset_shown, shows_other_time};
 pub(crate) use connector::{Connector, Settings};
 pub(crate) use egress::{ALREADY_SIGNED, Egress};
 pub(crate) use pool::Pool;

@@ -34,17 +34,30 @@ fn unseen_cause(text: &str) -> Option<Diagnostic> {
     })
 }
 
-fn read(text: &str, name: &str) -> Result<Profile, Diagnostic> {
+/// `None` if the file cannot be understood, and so may have been meant to hold any profile.
+pub(super) fn profile_names(text: &str) -> Option<Vec<String>> {
+    let ini = parse(text).ok().filter(|_| unseen_cause(text).is_none())?;
+    let has_loose_key = ini
+        .section(None::<&str>)
+        .is_some_and(|section| values(section, NAMES[0]).next().is_some());
+    (!has_loose_key).then(|| ini.sections().flatten().map(str::to_owned).collect())
+}
+
+fn parse(text: &str) -> Result<Ini, Diagnostic> {
     let options = ParseOption {
         enabled_escape: false,
         ..ParseOption::default()
     };
-    let ini = Ini::load_from_str_opt(&bare_lines(text), options).map_err(|_| {
+    Ini::load_from_str_opt(&bare_lines(text), options).map_err(|_| {
         Diagnostic::new(
             "it is not valid INI",
             "close each `[` and each quote on its own line",
         )
-    })?;
+    })
+}
+
+fn read(text: &str, name: &str) -> Result<Profile, Diagnostic> {
+    let ini = parse(text)?;
     let Some(section) = ini.section(Some(name)) else {
         return Err(Diagnostic::new(
             format!("it has no profile {}", quote(name)),
@@ -69,6 +82,7 @@ fn read(text: &str, name: &str) -> Result<Profile, Diagnostic> {
     Ok(Profile {
         key: key_text(|field| values(section, field).next(), NAMES)?,
         role: None,
+        session: None,
         warnings: warnings.collect(),
     })
 }

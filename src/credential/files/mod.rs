@@ -1,19 +1,24 @@
 //! The files in which Tencent's own tools keep keys. No message here quotes their content.
 
 mod ini;
+mod list;
 mod tccli;
 
-use super::{KeyText, key_part};
+use super::{KeyText, Session, key_part};
 use crate::base::diagnostic::Diagnostic;
 use crate::base::text::unquoted;
 pub(crate) use ini::ini_profile;
-pub(crate) use tccli::{tccli_profile, tccli_sts_endpoint};
+pub(crate) use list::*;
+pub(super) use tccli::unix_time;
+pub(crate) use tccli::{tccli_has_no_key, tccli_profile, tccli_sts_endpoint};
 
 /// What a file says about one profile.
 pub(crate) struct Profile {
     pub key: KeyText,
     /// The role that the key is only there to assume.
     pub role: Option<NamedRole>,
+    /// What renews the key, if tccli got it by signing in.
+    pub session: Option<Session>,
     pub warnings: Vec<Diagnostic>,
 }
 

@@ -6,6 +6,7 @@ use zeroize::Zeroizing;
 use super::{NamedRole, Profile, key_text};
 use crate::base::diagnostic::Diagnostic;
 use crate::base::text::{self, is_blank};
+use crate::credential::Session;
 
 const NAMES: [&str; 3] = ["secretId", "secretKey", "token"];
 /// As seconds this is the year 5138, so a later time is in milliseconds.
@@ -30,6 +31,7 @@ pub(crate) fn tccli_profile(text: &str) -> Result<Profile, Diagnostic> {
     let mut profile = Profile {
         key,
         role: None,
+        session: Session::in_file(&json),
         warnings: Vec::new(),
     };
     match (field("role-arn"), field("role-session-name")) {
@@ -41,6 +43,11 @@ pub(crate) fn tccli_profile(text: &str) -> Result<Profile, Diagnostic> {
         (None, _) => {}
     }
     Ok(profile)
+}
+
+/// Whether the file is whole, and holds no key.
+pub(crate) fn tccli_has_no_key(text: &str) -> bool {
+    json(text).is_ok_and(|json| json[NAMES[0]].as_str().is_none_or(str::is_empty))
 }
 
 /// The host of STS in a `NAME.configure` file of tccli's.
@@ -72,27 +79,29 @@ fn json(text: &str) -> Result<Value, Diagnostic> {
 
 /// `None` for a key that does not expire.
 fn expiry(value: &Value) -> Result<Option<i64>, Diagnostic> {
-    let time = match value {
-        Value::Null => return Ok(None),
-        Value::String(text) if text.is_empty() => return Ok(None),
-        Value::String(text) => unix_time(text.trim_matches(is_blank)),
-        _ => value.as_f64(),
-    };
-    let Some(time) = time else {
-        return Err(Diagnostic::new(
+    if value.is_null() || value == "" {
+        return Ok(None);
+    }
+    match unix_time(value) {
+        Some(seconds) => Ok((seconds >= 1).then_some(seconds)),
+        None => Err(Diagnostic::new(
             "expiresAt is not a time",
             "give it in Unix seconds, or as 2030-01-31T08:00:00Z",
-        ));
-    };
-    let seconds = if time > MAX_UNIX_SECONDS {
-        time / 1000.0
-    } else {
-        time
-    };
-    Ok((seconds >= 1.0).then_some(seconds as i64))
+        )),
+    }
 }
 
-fn unix_time(text: &str) -> Option<f64> {
+/// A time in Unix seconds or milliseconds, or in RFC 3339.
+pub(crate) fn unix_time(value: &Value) -> Option<i64> {
+    let time = match value {
+        Value::String(text) => time_in_text(text.trim_matches(is_blank))?,
+        _ => value.as_f64()?,
+    };
+    let per_second = if time > MAX_UNIX_SECONDS { 1000.0 } else { 1.0 };
+    Some((time / per_second) as i64)
+}
+
+fn time_in_text(text: &str) -> Option<f64> {
     match text.parse::<jiff::Timestamp>() {
         Ok(time) => Some(time.as_second() as f64),
         Err(_) => text.parse::<u64>().ok().map(|time| time as f64),

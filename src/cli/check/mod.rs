@@ -1,5 +1,7 @@
 //! `tcsign check`
 
+mod online;
+
 use std::fmt::Display;
 
 use super::{Outcome, print};
@@ -22,12 +24,23 @@ const HEADING: [&str; 8] = [
 /// A longer cell pushes its own row aside, and does not widen the column.
 const MAX_WIDTH: usize = 80;
 
-pub(super) fn run(loader: &Loader) -> Outcome {
+/// The flags of `tcsign check`.
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// Also ask Tencent whose key each credential has, and fail if one does not work
+    #[arg(long)]
+    online: bool,
+}
+
+pub(super) fn run(args: &Args, loader: &Loader) -> Outcome {
     let keyring = loader.load(None).0?;
     for warning in &keyring.warnings {
         log::warning(&warning.to_string());
     }
-    checks::keys(&keyring, None)?;
+    // Online, each credential's failure is reported beside the others' results.
+    if !args.online {
+        checks::keys(&keyring, None)?;
+    }
     let addresses = keyring.server.addresses();
     checks::exposure(&keyring, &addresses, false)?;
     let listening: Vec<_> = addresses.iter().filter_map(Address::tcp).collect();
@@ -35,11 +48,18 @@ pub(super) fn run(loader: &Loader) -> Outcome {
 
     let mut rows = vec![HEADING.map(String::from)];
     rows.extend(keyring.routes.iter().map(|route| row(route)));
-    let verdict = match &loader.origin {
+    let mut verdict = match &loader.origin {
         Origin::File(path) => format!("{} is valid.", path.display()),
         Origin::BuiltIn => "There is no keyring, so these built-in routes apply.".into(),
     };
-    print(format!("{verdict}\n\n{}", table(&rows)))
+    if let Some(found) = loader.found_key() {
+        verdict += &format!(" The key is from {found}.");
+    }
+    let printed = print(format!("{verdict}\n\n{}", table(&rows)))?;
+    if args.online {
+        return online::report(&keyring);
+    }
+    Ok(printed)
 }
 
 fn row(route: &Route) -> [String; 8] {
