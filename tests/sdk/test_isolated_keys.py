@@ -315,7 +315,7 @@ def test_a_keyring_above_the_working_folder_is_hidden_alone(
 
 
 @pytest.mark.parametrize("working_folder", ["project", "project/src"])
-def test_project_files_that_are_hidden_with_a_key_are_warned_of(
+def test_a_key_in_the_project_is_hidden_without_its_neighbours(
     home, upstream, monkeypatch, working_folder
 ):
     for name in ("src", "config", ".git"):
@@ -323,8 +323,11 @@ def test_project_files_that_are_hidden_with_a_key_are_warned_of(
     keyring = keyrings.write(home / "project/config", upstream, keyrings.HOST_ROUTES)
     monkeypatch.chdir(working_folder)
     assert "git will" not in isolate(keyring, "true").stderr
-    keyring.with_name("app.yaml").touch()
-    assert "app.yaml, and git will see them" in isolate(keyring, "true").stderr
+    keyring.with_name("app.yaml").write_text("mine")
+    script = f"cd {keyring.parent}; cat keyring.toml; mv app.yaml new; cat new"
+    result = isolate(keyring, "sh", "-c", script)
+    assert output(result) == "mine"
+    assert "git will see it as changed" in result.stderr
 
 
 def test_a_key_command_is_warned_of(machine, keyring):

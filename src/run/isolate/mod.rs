@@ -8,12 +8,15 @@
 
 mod bubblewrap;
 mod channel;
+mod copies;
 mod descriptors;
 mod helper;
 mod masks;
 mod mounts;
+mod neighbours;
 mod network;
 mod options;
+mod path_folders;
 mod remedy;
 mod seccomp;
 mod sockets;

@@ -11,12 +11,12 @@ use rustix::fs::{Access, access};
 pub(super) enum Mount {
     /// An empty folder that cannot be written.
     Empty,
-    /// An empty folder whose content goes away.
-    Scratch,
     /// This file or folder, in place of what is there.
     ReadOnly(PathBuf),
     Writable(PathBuf),
-    /// The same folder. As a mount point, it cannot be renamed.
+    /// A link to this target, inside a folder that is hidden.
+    Link(PathBuf),
+    /// The same file or folder. As a mount point, it cannot be renamed.
     Itself,
 }
 
@@ -30,12 +30,20 @@ struct Planned {
     is_forced: bool,
 }
 
+impl Planned {
+    const ITSELF: Self = Self {
+        mount: Mount::Itself,
+        is_forced: false,
+    };
+}
+
 impl Mounts {
-    /// The first for a path counts, and none is made inside a folder that is hidden.
+    /// The first mask for a path counts, and none is made inside a folder that is hidden.
     pub fn add(&mut self, path: &Path, mount: Mount) {
-        let is_forced = false;
-        let entry = self.0.entry(path.to_owned());
-        entry.or_insert(Planned { mount, is_forced });
+        let planned = self.0.entry(path.to_owned()).or_insert(Planned::ITSELF);
+        if planned.mount == Mount::Itself {
+            planned.mount = mount;
+        }
     }
 
     pub fn force(&mut self, path: &Path, mount: Mount) {
@@ -43,10 +51,11 @@ impl Mounts {
         self.0.insert(path.to_owned(), Planned { mount, is_forced });
     }
 
-    /// Keeps `folder` in sight if one above it is hidden.
-    pub fn keep(&mut self, folder: &Path) {
-        if self.is_covered(folder) && !self.0.contains_key(folder) {
-            self.force(folder, Mount::Itself);
+    /// Keeps `path` in sight, with any mask of its own, if a folder above it is hidden.
+    pub fn keep(&mut self, path: &Path) {
+        if self.is_covered(path) {
+            let planned = self.0.entry(path.to_owned()).or_insert(Planned::ITSELF);
+            planned.is_forced = true;
         }
     }
 
@@ -68,7 +77,11 @@ impl Mounts {
     }
 
     pub fn has_mask_on(&self, file: &Path) -> bool {
-        self.0.contains_key(file) || self.is_covered(file)
+        match self.0.get(file) {
+            Some(planned) if planned.mount != Mount::Itself => true,
+            Some(planned) if planned.is_forced => false,
+            _ => self.is_covered(file),
+        }
     }
 
     /// As bubblewrap takes them.
@@ -81,7 +94,8 @@ impl Mounts {
                 continue;
             }
             let (flag, source) = match &entry.mount {
-                Mount::Empty | Mount::Scratch => ("--tmpfs", None),
+                Mount::Empty => ("--tmpfs", None),
+                Mount::Link(target) => ("--symlink", Some(target)),
                 Mount::ReadOnly(source) => ("--ro-bind", Some(source)),
                 Mount::Writable(source) => ("--bind", Some(source)),
                 Mount::Itself => ("--bind", Some(path)),
@@ -111,7 +125,7 @@ mod tests {
     #[test]
     fn inside_a_hidden_folder_only_what_is_kept_shows_and_it_has_its_own_masks() {
         let mut mounts = Mounts::default();
-        mounts.add("/a/work/keys".as_ref(), Mount::Scratch);
+        mounts.add("/a/work/keys".as_ref(), Mount::Writable("/copy".into()));
         mounts.add("/a/audit".as_ref(), Mount::ReadOnly("/a/audit".into()));
         mounts.add("/a".as_ref(), Mount::Empty);
         mounts.keep("/a/work".as_ref());
@@ -120,7 +134,7 @@ mod tests {
         mounts.add("/a/pinned/keys".as_ref(), Mount::Empty);
         assert_eq!(
             mounts.into_arguments().join(" ".as_ref()),
-            "--tmpfs /a --bind /a/work /a/work --tmpfs /a/work/keys --remount-ro /a"
+            "--tmpfs /a --bind /a/work /a/work --bind /copy /a/work/keys --remount-ro /a"
         );
     }
 }

@@ -1,9 +1,10 @@
 //! The sockets on disk that plainly lead to a key, or out of the namespaces.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use crate::base::address::Address;
 use crate::base::env::Env;
+use crate::base::file;
 use crate::keyring::Keyring;
 
 /// Buses and service managers, name services, container engines, and ways to type into terminals.
@@ -41,15 +42,13 @@ const VARIABLES: [(&str, &str); 6] = [
 pub(super) fn places(env: &Env, keyring: &Keyring) -> Vec<PathBuf> {
     let user = rustix::process::getuid().as_raw();
     let mut places = Vec::from(ON_THE_SYSTEM.map(PathBuf::from));
-    places.extend([format!("/run/user/{user}"), format!("/tmp/tmux-{user}")].map(PathBuf::from));
+    places.push(format!("/run/user/{user}").into());
+    places.extend(tmux_folders(env, user));
     if let Some(home) = env.home() {
         places.extend(IN_HOME.map(|place| home.join(place)));
     }
     if let Some(folder) = env.get("XDG_RUNTIME_DIR").map(PathBuf::from) {
         places.extend(IN_RUNTIME_FOLDER.map(|place| folder.join(place)));
-    }
-    if let Some(folder) = env.get("TMUX_TMPDIR") {
-        places.push(PathBuf::from(folder).join(format!("tmux-{user}")));
     }
     for (name, prefix) in VARIABLES {
         let value = env.get(name).and_then(|value| value.strip_prefix(prefix));
@@ -67,6 +66,20 @@ pub(super) fn places(env: &Env, keyring: &Keyring) -> Vec<PathBuf> {
     }
     places.extend(other_process_tables());
     places
+}
+
+/// Each is made if it is missing, or the command would share it with a server that starts later.
+fn tmux_folders(env: &Env, user: u32) -> Vec<PathBuf> {
+    let parents = ["/tmp"].into_iter().chain(env.get("TMUX_TMPDIR"));
+    let parents = parents.map(Path::new).filter(|parent| parent.is_dir());
+    let folders = Vec::from_iter(parents.map(|parent| parent.join(format!("tmux-{user}"))));
+    for folder in &folders {
+        if !folder.exists() && which::which("tmux").is_ok() {
+            // Where this fails, tmux cannot make it either.
+            let _ = file::create_private_folder(folder);
+        }
+    }
+    folders
 }
 
 /// A chroot or a container may have the machine's /proc mounted a second time.

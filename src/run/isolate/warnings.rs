@@ -1,6 +1,5 @@
-//! Telling the user what the masks leave in sight, and what they take from the project.
+//! Telling the user what the masks leave in sight, and what they take from the command.
 
-use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::mounts::Mounts;
@@ -15,46 +14,43 @@ const S3_TOOLS_FILES: [(&str, &str); 3] = [
     ("S3CMD_CONFIG", ".s3cfg"),
 ];
 
-/// The repository that the command works in, or else its working folder.
-pub(super) struct Project(PathBuf);
+/// The rest are counted.
+const MAX_NAMED: usize = 40;
 
-impl Project {
-    pub fn around(working_folder: &Path) -> Self {
-        let mut folders = working_folder.ancestors();
-        let root = folders.find(|folder| folder.join(".git").exists());
-        Self(root.unwrap_or(working_folder).to_owned())
-    }
+pub(super) fn of_file_mask(file: &Path, is_in_project: bool) {
+    let for_git = if is_in_project {
+        ", and git will see it as changed if it is tracked"
+    } else {
+        ""
+    };
+    tracing::warn!(
+        "only the file {} is hidden, since the command needs its folder, so it will show if it is \
+         replaced during this run{for_git}; keep keys in a folder of their own",
+        file.display()
+    );
+}
 
-    pub fn warn_of_file_mask(&self, file: &Path) {
-        let for_git = if file.starts_with(&self.0) {
-            ", and git will see it as changed if it is tracked"
-        } else {
-            ""
-        };
-        tracing::warn!(
-            "only the file {} is hidden, since the command needs its folder, so it will show if \
-             it is replaced during this run{for_git}; keep keys in a folder of their own",
-            file.display()
-        );
+pub(super) fn of_copies(files: &[PathBuf]) {
+    if files.is_empty() {
+        return;
     }
+    let named = files.iter().take(MAX_NAMED);
+    let mut named = Vec::from_iter(named.map(|file| file.display().to_string())).join(", ");
+    if files.len() > MAX_NAMED {
+        named += &format!(" and {} more", files.len() - MAX_NAMED);
+    }
+    tracing::warn!(
+        "a secret is also written in {named}; the command finds a placeholder in its place and \
+         cannot change such a file, so remove the secret from each"
+    );
+}
 
-    /// Warns if `folder` is in the project, and holds more than `keys`.
-    pub fn warn_of_folder_mask(&self, folder: &Path, keys: &[PathBuf]) {
-        if !folder.starts_with(&self.0) {
-            return;
-        }
-        let keys: Vec<_> = keys.iter().flat_map(|key| key.canonicalize()).collect();
-        let is_key = |path: &PathBuf| path.canonicalize().is_ok_and(|real| keys.contains(&real));
-        let entries = fs::read_dir(folder).into_iter().flatten().flatten();
-        if let Some(other) = entries.map(|entry| entry.path()).find(|path| !is_key(path)) {
-            tracing::warn!(
-                "all of {} is hidden, since it may hold a key, so the command cannot find files \
-                 such as {}, and git will see them as deleted; keep keys in a folder of their own",
-                folder.display(),
-                other.display()
-            );
-        }
-    }
+pub(super) fn of_hidden_path_folder(folder: &Path) {
+    tracing::warn!(
+        "{} is on PATH but hidden, so the command may run other programs of the same names; move \
+         it out of /dev and out of what --hide names",
+        folder.display()
+    );
 }
 
 pub(super) fn of_key_commands() {
