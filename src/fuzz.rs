@@ -8,14 +8,15 @@ use hyper::http::request::Parts as Head;
 use hyper::{Request, Response};
 
 use crate::api::reply::{self, Reading};
-use crate::api::{Api, BodyScan, Defaults, Dialect, RoutedCall, Stamp, Target};
+use crate::api::{Api, BodyScan, Call, Defaults, Dialect, RoutedCall, ServiceHost, Stamp, Target};
 use crate::base::env::Env;
 use crate::base::host::Host;
 use crate::base::text;
 use crate::key::Key;
 use crate::keyring::{Keyring, Loader, Origin};
 use crate::policy::Policy;
-use crate::proxy::{self, Ingress};
+use crate::proxy;
+use crate::request::Ingress;
 use crate::wire::headers;
 use crate::wire::websocket::Frames;
 
@@ -47,12 +48,13 @@ pub fn parameters(data: &[u8]) {
         timestamp: 1000,
         nonce: 1,
     };
-    let routed = |call| {
+    let routed = |call: Call| {
         let defaults = Defaults {
             version: Some("1".into()),
             ..Defaults::default()
         };
         let host = Host::parse("cvm.test").expect("this is a host");
+        let host = ServiceHost::parse_as(call.api, &host);
         RoutedCall::new(Arc::new(call), Target::new(host, "/a", defaults))
     };
     for api in Api::ALL {
@@ -66,8 +68,8 @@ pub fn parameters(data: &[u8]) {
         let (sent_head, sent_body) = signed.request.into_parts();
         let sent = api.read_call(Arc::new(sent_head), sent_body, 2000);
         let sent = routed(sent.expect("what we write, we can read"));
-        assert_eq!(sent.actions().main, call.actions().main);
-        if !call.call().is_keyless() {
+        assert_eq!(sent.operation().action, call.operation().action);
+        if !call.operation().is_keyless {
             let signature = sent.call().caller_signature().expect("it is signed");
             assert_eq!(signature.verify(&key.secret, 1000), Ok(()));
         }
@@ -99,7 +101,7 @@ pub fn chunked(data: &[u8]) {
     let Some((whole, is_accepted)) = decode(usize::MAX) else {
         return;
     };
-    let declared = headers::text(&call.head().headers, "x-amz-decoded-content-length");
+    let declared = headers::text(&call.head.headers, "x-amz-decoded-content-length");
     let declared = declared.and_then(|length| length.parse().ok());
     let declared: usize = declared.expect("a body that is decoded has a length");
     for (sent, is_accepted_too) in [usize::MAX, 7, 1].into_iter().filter_map(decode) {
@@ -179,7 +181,7 @@ pub fn hosts(data: &[u8]) {
         assert!(
             planned
                 .ok()
-                .is_none_or(|plan| Api::of_host(&plan.endpoint.authority).is_some())
+                .is_none_or(|plan| ServiceHost::parse(&plan.endpoint.host).is_standard)
         );
     }
 }
@@ -195,10 +197,10 @@ pub fn replies(data: &[u8]) {
     assert_eq!(messages(data, 1), messages(data, 64));
     let json = serde_json::from_slice::<serde_json::Value>(data);
     for api in Api::ALL {
-        api.replies().request_id(&zipped.headers, data);
-        api.replies().request_id_at_end(data);
-        assert!(Reading::of(api, data, false).error().is_none());
-        let whole = Reading::of(api, data, true);
+        (api.replies.request_id)(&zipped.headers, data);
+        (api.replies.request_id_at_end)(data);
+        assert!(Reading::of(api.replies, data, false).error().is_none());
+        let whole = Reading::of(api.replies, data, true);
         assert_ne!(whole, Reading::Unfinished);
         // XML may stand inside a JSON string.
         if let (Some(_), Ok(json), false) = (whole.error(), &json, data.contains(&b'<')) {

@@ -21,6 +21,17 @@ mod ca;
 
 mod proxy;
 
+mod attempt;
+mod tunnel;
+
+mod caller;
+
+mod reply;
+
+mod request;
+
+mod memory;
+
 mod sandbox;
 
 mod keyring;

@@ -8,12 +8,13 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::caller_signature::sent_host;
-use super::{Call, Signed, Stamp, Target, target};
+use super::common::call::Call;
+use super::common::caller_signature::sent_host;
+use super::common::target::{self, Signed, Stamp, Target};
 use crate::base::error::{Error, bad_request};
 use crate::base::host::Host;
 use crate::key::Key;
-use crate::policy::{Actions, Policy};
+use crate::policy::{Operation, Permit, Policy};
 use crate::wire::headers::{self, PRESIGN};
 use crate::wire::path::decoded_path;
 use crate::wire::upgrade;
@@ -22,19 +23,22 @@ use crate::wire::upgrade;
 pub(crate) struct RoutedCall {
     call: Arc<Call>,
     target: Target,
-    actions: Actions,
+    operation: Arc<Operation>,
 }
 
-/// A call that a policy allows. Only this can be signed.
-pub(crate) struct Authorised(RoutedCall);
+/// A call that policy permits. Only this can be signed.
+pub(crate) struct Authorised(RoutedCall, Permit);
 
 impl RoutedCall {
     pub fn new(call: Arc<Call>, target: Target) -> Self {
-        let actions = call.format.actions(&target);
+        let operation = Operation {
+            is_keyless: call.handling.is_keyless,
+            ..call.format.operation(&target)
+        };
         Self {
             call,
             target,
-            actions,
+            operation: Arc::new(operation),
         }
     }
 
@@ -42,26 +46,18 @@ impl RoutedCall {
         &self.call
     }
 
-    pub fn actions(&self) -> &Actions {
-        &self.actions
-    }
-
-    pub fn service(&self) -> &str {
-        self.call.api().service(&self.target.host)
-    }
-
-    pub fn region(&self) -> Option<&str> {
-        self.call.format.region(&self.target)
+    pub fn operation(&self) -> &Arc<Operation> {
+        &self.operation
     }
 
     pub fn authorise(self, policy: &Policy) -> Result<Authorised, Error> {
-        // Or a caller who asked for a link would have run the call.
-        if self.call.head().headers.contains_key(PRESIGN) && self.call.link_lifetime().is_none() {
+        // A call that cannot be presigned must not be run in place of that.
+        if self.call.head.headers.contains_key(PRESIGN) && self.call.handling.presign.is_none() {
             return Err(not_presignable());
         }
-        policy.check(self.service(), &self.actions, self.call.is_keyless())?;
+        let permit = policy.judge(&self.operation)?;
         self.call.format.check_target(&self.target)?;
-        Ok(Authorised(self))
+        Ok(Authorised(self, permit))
     }
 }
 
@@ -73,14 +69,14 @@ impl Authorised {
 
     /// Writes the call for its target as the caller sent it, under the caller's own signature.
     pub fn as_sent(&self, body: Bytes) -> Result<Signed, Error> {
-        let head = self.call.head();
+        let head = &self.call.head;
         let host = if self.is_addressed_to_target() {
             sent_host(head)
         } else {
             &self.target.authority
         };
         let mut headers = headers::as_sent(&head.headers, host)?;
-        if self.call.opens_websocket() {
+        if self.call.handling.opens_websocket {
             upgrade::offer(&mut headers, upgrade::WEBSOCKET);
         }
         let uri = self.target.path_with(head.uri.query().unwrap_or_default());
@@ -89,7 +85,7 @@ impl Authorised {
 
     /// Whether the host and path that the caller used, and so signed, are those that the call goes to.
     pub fn is_addressed_to_target(&self) -> bool {
-        let head = self.call.head();
+        let head = &self.call.head;
         let is_same_host =
             Host::parse(sent_host(head)).is_some_and(|host| host.name() == self.target.host.name());
         is_same_host && decoded_path(head.uri.path()) == decoded_path(&self.target.path)

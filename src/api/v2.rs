@@ -7,131 +7,84 @@ use hyper::Response;
 use hyper::http::request::Parts as Head;
 use serde_json::json;
 
-use super::dialect::Evidence;
-use super::protocol::Example;
-use super::reply::{self, Replies};
+use super::common::call::Format;
+use super::common::caller_signature::values_in_head;
+use super::common::dialect::{Dialect, ErrorCode, ErrorReply, Evidence};
+use super::common::host::{Api, ServiceHost};
+use super::common::protocol::{Example, Protocol, Verified};
+use super::common::reply;
 use super::rpc::{self, V1Call};
-use super::{Api, Call, Dialect, ErrorCode, ErrorReply, Protocol, SideDoor, Verified, v3};
+use super::v3;
 use crate::base::error::{Error, Kind};
 use crate::base::host::Host;
-use crate::policy::Pattern;
 use crate::wire::headers::JSON;
 
-const PATH: &str = "/v2/index.php";
+pub(super) const PROTOCOL: Protocol = Protocol {
+    name: "v2",
+    domains: &["api.qcloud.com", "api.tencentyun.com", "tencenttdmq.com"],
+    // `api.tencentyun.com` is left out: it has no HTTPS.
+    built_in_routes: &[
+        ("api-2.0", "*.api.qcloud.com"),
+        ("cmq", "*.public.tencenttdmq.com"),
+    ],
+    job_labels: &[],
+    service: None,
+    parse_host,
+    check_host: |_| Ok(()),
+    default_path: "/v2/index.php",
+    has_folders: false,
+    streams_body: |_| false,
+    sends_own_origin: false,
+    read,
+    secret_ids: |head| values_in_head(head, "SecretId"),
+    correct_rule: |_, _| None,
+    replies: &rpc::REPLIES,
+    // Its calls have no mark of their own, so it takes what no other API recognises.
+    recognises: |_| true,
+    dialect,
+    write_verified,
+    example: Some(Example {
+        host: "cvm.api.qcloud.com",
+        action: "DescribeInstances",
+        rest: "?Action=ACTION&Region=gz",
+    }),
+};
 
-/// The protocol of [`Api::V2`].
-pub(super) struct V2;
+fn parse_host(host: &Host) -> Option<ServiceHost> {
+    let (service, domain) = host.name().split_once('.')?;
+    let is_ours = match domain {
+        "api.qcloud.com" | "api.tencentyun.com" => true,
+        "public.tencenttdmq.com" => service.starts_with("cmq-"),
+        _ => false,
+    };
+    is_ours.then(|| ServiceHost::new(Api::V2, host, service))
+}
 
-impl Protocol for V2 {
-    fn name(&self) -> &'static str {
-        "v2"
+fn read(head: Arc<Head>, body: Bytes, max_parameters: usize) -> Result<Box<dyn Format>, Error> {
+    rpc::check_head(&head, &body)?;
+    Ok(Box::new(V1Call::read(head, &body, max_parameters)?))
+}
+
+fn dialect(request: &Evidence<'_>) -> Dialect {
+    // An SDK for API 3.0 cannot read our errors, wherever its call was routed.
+    if v3::is_from_sdk(&request.head.headers) {
+        return v3::dialect(request);
     }
-
-    fn domains(&self) -> &'static [&'static str] {
-        &["api.qcloud.com", "api.tencentyun.com", "tencenttdmq.com"]
+    Dialect {
+        write: write_error,
+        needs_200: request.has_v1_signature(),
     }
+}
 
-    fn built_in_routes(&self) -> &'static [(&'static str, &'static str)] {
-        // `api.tencentyun.com` is left out: it has no HTTPS.
-        &[
-            ("api-2.0", "*.api.qcloud.com"),
-            ("cmq", "*.public.tencenttdmq.com"),
-        ]
-    }
-
-    fn serves(&self, host: &str) -> bool {
-        match host.split_once('.') {
-            Some((_, "api.qcloud.com" | "api.tencentyun.com")) => true,
-            Some((service, "public.tencenttdmq.com")) => service.starts_with("cmq-"),
-            _ => false,
-        }
-    }
-
-    fn check_host(&self, _: &str) -> Result<(), Error> {
-        Ok(())
-    }
-
-    fn side_door<'a>(&self, _: &'a str) -> Option<SideDoor<'a>> {
-        None
-    }
-
-    fn sample_labels(&self) -> &'static [&'static str] {
-        &["cvm", "cmq-gz"]
-    }
-
-    fn service<'a>(&self, host: &'a Host) -> &'a str {
-        host.first_label()
-    }
-
-    fn default_path(&self, base: &str) -> &'static str {
-        if base.is_empty() { PATH } else { "" }
-    }
-
-    fn streams_body(&self, _: &Head) -> bool {
-        false
-    }
-
-    fn sends_own_origin(&self) -> bool {
-        false
-    }
-
-    fn read_call(
-        &self,
-        head: Arc<Head>,
-        body: Bytes,
-        max_parameters: usize,
-    ) -> Result<Call, Error> {
-        rpc::check_head(&head, &body)?;
-        let call = V1Call::read(Api::V2, head.clone(), &body, max_parameters)?;
-        Ok(Call::new(Api::V2, head, call))
-    }
-
-    fn secret_ids<'a>(&self, head: &'a Head) -> Vec<&'a [u8]> {
-        super::caller_signature::values_in_head(head, "SecretId")
-    }
-
-    fn correct_rule(&self, _: &Pattern, _: bool) -> Option<&'static str> {
-        None
-    }
-
-    fn replies(&self) -> &'static dyn Replies {
-        &rpc::JsonReplies
-    }
-
-    /// Its calls have no mark of their own, so it takes what no other API recognises.
-    fn recognises(&self, _: &Evidence<'_>) -> bool {
-        true
-    }
-
-    fn dialect(&self, request: &Evidence<'_>) -> Dialect {
-        // An SDK for API 3.0 cannot read our errors, wherever its call was routed.
-        if v3::is_from_sdk(&request.head.headers) {
-            return Api::V3.dialect(request);
-        }
-        Dialect {
-            write: write_error,
-            needs_200: request.has_v1_signature(),
-        }
-    }
-
-    fn write_verified(&self, verified: Verified<'_>) -> Response<String> {
-        let body = json!({
-            "code": 0,
-            "codeDesc": "Success",
-            "message": verified.note,
-            "requestId": verified.request_id,
-            "sandbox": verified.call,
-        });
-        reply::with_body(JSON, format!("{body:#}\n"))
-    }
-
-    fn example(&self, action: &str, base: &str) -> Option<Example> {
-        let path = if base.is_empty() { PATH } else { "/" };
-        Some(Example {
-            action: action.to_owned(),
-            path_and_query: format!("{path}?Action={action}&Region=gz"),
-        })
-    }
+fn write_verified(verified: Verified<'_>) -> Response<String> {
+    let body = json!({
+        "code": 0,
+        "codeDesc": "Success",
+        "message": verified.note,
+        "requestId": verified.request_id,
+        "sandbox": verified.call,
+    });
+    reply::with_body(JSON, format!("{body:#}\n"))
 }
 
 pub(super) fn write_error(error: &ErrorReply<'_>) -> Response<String> {

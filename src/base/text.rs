@@ -107,6 +107,13 @@ pub(crate) fn xml(text: &str) -> String {
         .replace('>', "&gt;")
 }
 
+/// A number with one of `units` after it, as in `30s`, times that unit's scale.
+pub(crate) fn quantity(text: &str, units: &[(&str, f64)]) -> Option<f64> {
+    let (number, unit) = text.split_at(text.find(|c: char| c.is_ascii_alphabetic())?);
+    let (_, scale) = units.iter().find(|(name, _)| *name == unit)?;
+    Some(number.trim().parse::<f64>().ok()? * scale)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

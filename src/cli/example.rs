@@ -1,11 +1,11 @@
 //! A call for the user of `serve --sandbox` to try.
 
-use crate::api::Api;
+use crate::api::{Api, ServiceHost};
 use crate::base::address::Address;
 use crate::base::host::Host;
 use crate::keyring::Keyring;
-use crate::policy::{Actions, Pattern};
-use crate::route::Route;
+use crate::policy::{Operation, Pattern};
+use crate::route::{HostPattern, Route};
 
 /// A curl line that the keyring allows, by preference one with no token and of the simplest API.
 pub(super) fn curl_line(keyring: &Keyring, address: &Address) -> Option<String> {
@@ -32,29 +32,43 @@ pub(super) fn curl_line(keyring: &Keyring, address: &Address) -> Option<String> 
 }
 
 fn example_call(route: &Route) -> Option<(Api, String)> {
-    let host = route.sample_host()?;
-    let api = route.api_for(&host);
-    let target = match &route.upstream {
-        Some(upstream) => upstream.endpoint.host.clone(),
-        None => Host::parse(&host)?,
+    let api = route.usual_api()?;
+    let example = api.example.as_ref()?;
+    let host = match &route.host {
+        Some(pattern) => Some(host_to_show(route, pattern, example.host)?),
+        None => None,
     };
-    let service = api.service(&target);
-    let allowed = [&route.policy.route.allow, &route.policy.flags.allow];
-    let allowed = allowed
-        .into_iter()
-        .flatten()
-        .flatten()
-        .map(Pattern::example);
-    let example = std::iter::once("DescribeInstances".to_owned())
-        .chain(allowed)
-        .filter_map(|action| api.example(&action, route.base()))
-        .find(|example| {
-            let actions = Actions::named(service, example.action.as_str().into());
-            route.policy.check(service, &actions, false).is_ok()
-        })?;
-    let slash = if host.is_empty() { "" } else { "/" };
-    Some((
-        api,
-        format!("{slash}{host}{}{}", route.path, example.path_and_query),
-    ))
+    let upstream = route.upstream.as_ref().map(|upstream| &*upstream.host);
+    let service = ServiceHost::parse_as(api, &upstream.or(host.as_ref())?.host).service;
+
+    let rules = [&route.policy.route.allow, &route.policy.flags.allow];
+    let rules = rules.into_iter().flatten().flatten();
+    let allowed = rules.filter(|_| example.rest.contains("ACTION"));
+    let mut actions =
+        std::iter::once(example.action.to_owned()).chain(allowed.map(Pattern::example));
+    let action = actions.find(|action| {
+        let operation = Operation::named(service.clone(), action.as_str().into());
+        route.policy.judge(&operation).is_ok()
+    })?;
+
+    let host = host.map_or_else(String::new, |host| format!("/{}", host.host));
+    let path = if route.base().is_empty() {
+        api.default_path
+    } else {
+        "/"
+    };
+    let rest = example.rest.replace("ACTION", &action);
+    Some((api, format!("{host}{}{path}{rest}", route.path)))
+}
+
+/// The route's `host`, with each `*` filled in from its API's `example`.
+fn host_to_show(route: &Route, pattern: &HostPattern, example: &str) -> Option<ServiceHost> {
+    let (first_label, _) = example.split_once('.')?;
+    let filled = match pattern.to_string().strip_prefix('*') {
+        Some(rest) => format!("{first_label}{rest}"),
+        None => pattern.to_string(),
+    };
+    let names = [&filled.replace('*', "ap-guangzhou"), example].map(Host::parse);
+    let mut hosts = names.iter().flatten().map(ServiceHost::parse);
+    hosts.find(|host| route.takes(host))
 }

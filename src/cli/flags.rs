@@ -89,6 +89,6 @@ fn pattern(text: &str) -> Result<Pattern, &'static str> {
     let pattern = pattern.ok_or("write Action or service:Action, with * for any letters")?;
     let correction = Api::ALL
         .into_iter()
-        .find_map(|api| api.correct_rule(&pattern, false));
+        .find_map(|api| (api.correct_rule)(&pattern, false));
     correction.map_or(Ok(pattern), Err)
 }

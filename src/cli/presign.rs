@@ -13,7 +13,7 @@ use crate::base::address::Address;
 use crate::base::diagnostic::Diagnostic;
 use crate::base::error::{Error, Kind};
 use crate::keyring::Loader;
-use crate::proxy::Ingress;
+use crate::request::Ingress;
 use crate::telemetry::log;
 use crate::{listen, service};
 

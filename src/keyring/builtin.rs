@@ -12,7 +12,7 @@ pub(super) fn text(found: Option<&FoundKey>, env: &Env) -> String {
         Some(found) => text += &found.to_toml(env),
         None => text += "source = \"profile\"\n",
     }
-    let routes = Api::ALL.iter().flat_map(|api| api.built_in_routes());
+    let routes = Api::ALL.iter().flat_map(|api| api.built_in_routes);
     text.extend(routes.map(|(name, host)| {
         format!("[[routes]]\nname = {name:?}\nhost = {host:?}\ncredential = \"default\"\n")
     }));

@@ -1,55 +1,53 @@
-//! Routes and rules that are valid, but can never match or guard less than they seem to.
+//! Routes and rules that are valid, but can never match or do not do what they seem to.
 
 use std::sync::Arc;
 
-use crate::api::Api;
-
+use crate::api::{Api, ServiceHost, is_bucket};
 use crate::base::diagnostic::Diagnostic;
 use crate::base::host::Host;
-use crate::route::Route;
+use crate::route::{HostPattern, Route};
 
-/// One of a bucket's names in each of COS's domains.
-const OTHER_NAMES: [(&str, &str); 2] = [
-    ("cos.accelerate", "myqcloud.com"),
-    ("cos-internal.accelerate", "tencentcos.cn"),
-];
+pub(super) fn warnings(route: &Route, earlier: &[Arc<Route>]) -> Vec<Diagnostic> {
+    let about_hosts = [
+        never_matches(route, earlier).or_else(|| loses_path_style(route, earlier)),
+        opens_every_bucket(route),
+        loses_usual_host(route, earlier),
+    ];
+    let warnings = about_hosts.into_iter().flatten();
+    warnings.chain(dead_rules(route)).collect()
+}
 
-pub(super) fn never_matches(route: &Route, earlier: &[Arc<Route>]) -> Option<Diagnostic> {
-    let never = |why: String, help: &str| {
+fn never_matches(route: &Route, earlier: &[Arc<Route>]) -> Option<Diagnostic> {
+    let never = |why: &str, help: &str| {
         Diagnostic::new(
             format!("route {:?} can never match: {why}", route.name),
             help,
         )
     };
-    if let Some(first) = earlier.iter().find(|first| shadows(first, route)) {
-        return Some(never(
-            format!("route {:?} takes all its calls", first.name),
-            "put the narrower route first",
-        ));
+    // An exact name takes the place of an earlier route that has it only as an alias.
+    let mut before_alias = earlier.iter().take_while(|first| {
+        let is_alias = is_for_same_subject(first, route) && !shadows(first, route);
+        !is_alias
+    });
+    if let Some(first) = before_alias.find(|first| shadows(first, route)) {
+        let why = format!("route {:?} takes all its calls", first.name);
+        return Some(never(&why, "put the narrower route first"));
     }
-    let domain = route.host.as_ref()?.domain();
-    let is_within = |inner: &str, outer: &str| {
-        inner
-            .strip_suffix(outer)
-            .is_some_and(|rest| rest.is_empty() || rest.ends_with('.'))
-    };
-    let is_tencents =
-        Api::all_domains().any(|known| is_within(domain, known) || is_within(known, domain));
+    let is_tencents = route.host.as_ref()?.apis().next().is_some();
     (route.takes_only_tencent_hosts() && !is_tencents).then(|| {
         never(
-            "a wildcard matches only Tencent's hosts".into(),
+            "a wildcard matches only Tencent's hosts",
             "for a private cloud's domain, set `api`",
         )
     })
 }
 
 /// A `deny` that can match nothing denies nothing, so its author should know.
-pub(super) fn dead_rules(route: &Route) -> impl Iterator<Item = Diagnostic> {
-    let own_api = route.sample_host().map(|host| route.api_for(&host));
+fn dead_rules(route: &Route) -> impl Iterator<Item = Diagnostic> {
     let rules = route.policy.route.patterns();
-    rules.filter_map(move |rule| {
-        let mut apis = Api::ALL.into_iter();
-        let remedy = apis.find_map(|api| api.correct_rule(rule, Some(api) == own_api))?;
+    rules.filter_map(|rule| {
+        let correct = |api: Api| (api.correct_rule)(rule, Some(api) == route.usual_api());
+        let remedy = Api::ALL.into_iter().find_map(correct)?;
         Some(Diagnostic::new(
             format!("the rule \"{rule}\" can never match"),
             remedy,
@@ -61,8 +59,7 @@ fn shadows(first: &Route, later: &Route) -> bool {
     let covers_host = match (&first.host, &later.host) {
         (None, None) => true,
         (Some(wide), Some(narrow)) => {
-            let stays_in_tencent = later.takes_only_tencent_hosts()
-                || (!narrow.is_wildcard() && Api::of_host(narrow.domain()).is_some());
+            let stays_in_tencent = later.takes_only_tencent_hosts() || narrow.subject.is_some();
             wide.covers(narrow) && (!first.takes_only_tencent_hosts() || stays_in_tencent)
         }
         _ => false,
@@ -74,6 +71,14 @@ fn shadows(first: &Route, later: &Route) -> bool {
     covers_host && covers_path && covers_clients(first, later)
 }
 
+fn is_for_same_subject(first: &Route, later: &Route) -> bool {
+    let subject = |route: &Route| {
+        let pattern = route.host.as_ref()?;
+        pattern.api.zip(pattern.subject.clone())
+    };
+    subject(first).is_some() && subject(first) == subject(later)
+}
+
 fn covers_clients(first: &Route, later: &Route) -> bool {
     first.clients.as_ref().is_none_or(|admitted| {
         later
@@ -83,76 +88,82 @@ fn covers_clients(first: &Route, later: &Route) -> bool {
     })
 }
 
-/// The ways in which `route`, or an earlier one, does not hold a bucket as its author would think.
-pub(super) fn ways_round_a_bucket(
-    route: &Route,
-    earlier: &[Arc<Route>],
-) -> impl Iterator<Item = Diagnostic> {
-    let warnings = [
-        loses_path_style(route, earlier),
-        opens_every_bucket(route),
-        takes_other_names(route, earlier),
-    ];
-    warnings.into_iter().flatten()
+/// Whether `first` would take the calls of `later` at any host that both take.
+fn comes_first(first: &Route, later: &Route) -> bool {
+    first.path.is_empty() && covers_clients(first, later)
 }
 
+/// The host that is a pattern's whole domain.
+fn domain_of(pattern: &HostPattern) -> Option<ServiceHost> {
+    Host::parse(pattern.domain()).map(|host| ServiceHost::parse(&host))
+}
+
+/// A route for a region's host that stands before a bucket's.
 fn loses_path_style(route: &Route, earlier: &[Arc<Route>]) -> Option<Diagnostic> {
-    let bucket = route.bucket()?;
-    let domain = route.host.as_ref()?.domain();
-    let own_region = domain
-        .strip_prefix(bucket)
-        .and_then(|rest| rest.strip_prefix('.'));
+    route.bucket()?;
+    let own_region = domain_of(route.host.as_ref()?)?.region;
     let takes_its_region = |first: &Route| {
-        let region = own_region.or(first.host.as_ref().map(|host| host.domain()));
-        region.and_then(Host::parse).is_some_and(|region| {
-            first.takes_name(region.name()) && route.takes_a_bucket_at(&region)
+        let host = first.host.as_ref().and_then(domain_of);
+        host.is_some_and(|host| {
+            let is_there = own_region.is_none() || own_region == host.region;
+            host.is_path_style && is_there && first.takes(&host)
         })
     };
-    let first = earlier.iter().find(|first| {
-        first.path.is_empty() && covers_clients(first, route) && takes_its_region(first)
-    })?;
-    // A route that never matches has its own warning.
-    (!shadows(first, route)).then(|| {
+    let mut earlier = earlier.iter();
+    let first = earlier.find(|first| comes_first(first, route) && takes_its_region(first))?;
+    Some(Diagnostic::new(
+        format!(
+            "route {:?} takes the path-style calls to the bucket of route {:?}",
+            first.name, route.name
+        ),
+        "put the bucket's route first",
+    ))
+}
+
+/// A route to a region's host whose `path` looks like a bucket.
+fn opens_every_bucket(route: &Route) -> Option<Diagnostic> {
+    let bucket = route
+        .path
+        .split('/')
+        .nth(1)
+        .filter(|label| is_bucket(label))?;
+    let leads_to_a_region = match &route.upstream {
+        Some(upstream) => upstream.path.is_empty() && upstream.host.is_path_style,
+        None => route.bucket().is_none() && route.usual_api()?.has_folders,
+    };
+    leads_to_a_region.then(|| {
         Diagnostic::new(
             format!(
-                "route {:?} takes the path-style calls to the bucket of route {:?}",
-                first.name, route.name
+                "route {:?} opens every bucket: its `path` is removed, and what follows names the bucket",
+                route.name
             ),
-            "put the bucket's route first",
+            format!("for one bucket, write host = \"{bucket}.cos.REGION.myqcloud.com\" and no `path`"),
         )
     })
 }
 
-fn opens_every_bucket(route: &Route) -> Option<Diagnostic> {
-    let bucket = route.bucket_lost_with_path()?;
-    Some(Diagnostic::new(
-        format!(
-            "route {:?} opens every bucket: its `path` is removed, and what follows names the bucket",
-            route.name
-        ),
-        format!("for one bucket, write host = \"{bucket}.cos.REGION.myqcloud.com\" and no `path`"),
-    ))
-}
-
-/// Only a wildcard with no rules at all is worth a warning.
-fn takes_other_names(route: &Route, earlier: &[Arc<Route>]) -> Option<Diagnostic> {
-    if !route.takes_only_tencent_hosts() || route.is_strict() || route.clients.is_some() {
-        return None;
-    }
-    let mut guards = earlier.iter().filter(|first| first.is_strict());
-    guards.find_map(|guard| {
-        let bucket = guard.bucket()?;
-        let (name, domain) = OTHER_NAMES.iter().find_map(|(labels, domain)| {
-            let name = format!("{bucket}.{labels}.{domain}");
-            let is_taken = earlier.iter().any(|first| first.takes_name(&name));
-            (route.takes_name(&name) && !is_taken).then_some((name, domain))
-        })?;
-        Some(Diagnostic::new(
-            format!(
-                "route {:?} takes {name}, another name for the bucket of route {:?}",
-                route.name, guard.name
-            ),
-            format!("give the bucket's rules to a route with host = \"{bucket}.*.{domain}\""),
-        ))
+/// A route for a regional or `intl` host takes its service's usual host too, which matters if a
+/// later wildcard would have signed those calls with another key.
+fn loses_usual_host(route: &Route, earlier: &[Arc<Route>]) -> Option<Diagnostic> {
+    let wildcard = route
+        .host
+        .as_ref()
+        .filter(|pattern| pattern.subject.is_none())?;
+    let mut others = earlier.iter().filter(|first| !first.has_key_of(route));
+    others.find_map(|first| {
+        let service = first.host.as_ref()?.subject.as_ref()?;
+        let usual = Host::parse(&format!("{service}.{}", wildcard.domain()))?;
+        let host = ServiceHost::parse(&usual);
+        let is_spelled = earlier.iter().any(|other| other.spells(usual.name()));
+        let is_lost = comes_first(first, route) && first.takes(&host) && route.takes(&host);
+        (is_lost && !is_spelled).then(|| {
+            Diagnostic::new(
+                format!(
+                    "route {:?} takes every host of {service}, so {usual} gets its key, and not that of route {:?}",
+                    first.name, route.name
+                ),
+                format!("to choose the key, put a route with host = \"{usual}\" first"),
+            )
+        })
     })
 }

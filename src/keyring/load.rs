@@ -288,10 +288,7 @@ fn read_routes<'a>(
         let mut route = routes::read(entry, credentials, clients, reader)?;
         route.policy.flags = flags.clone();
         route.keep_queue(previous);
-        let shadowed = lint::never_matches(&route, &routes);
-        let ways_round = lint::ways_round_a_bucket(&route, &routes);
-        let warnings = shadowed.into_iter().chain(ways_round);
-        for warning in warnings.chain(lint::dead_rules(&route)) {
+        for warning in lint::warnings(&route, &routes) {
             reader.warn(entry.error(warning.cause, warning.remedy));
         }
         routes.push(Arc::new(route));

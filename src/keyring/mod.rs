@@ -32,7 +32,7 @@ use std::sync::Arc;
 use crate::base::diagnostic::Diagnostic;
 use crate::base::limits::Limits;
 use crate::client::Clients;
-use crate::credential::Credential;
+use crate::credential::{Credential, Network};
 use crate::key::Secret;
 use crate::route::Routes;
 use crate::upstream::Settings;
@@ -65,6 +65,13 @@ pub(crate) struct Keyring {
     /// Each secret that was read, SecretIds aside. Only `run` needs them, so `serve` drops them.
     pub secret_values: Vec<Secret>,
     pub warnings: Vec<Diagnostic>,
+}
+
+/// All that a reload replaces. A call keeps the one that it began with, and looks to a newer one
+/// only for a key in place of one that Tencent rejected.
+pub(crate) struct Snapshot {
+    pub keyring: Keyring,
+    pub network: Network,
 }
 
 impl Keyring {

@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::table::{Result, Value};
 use crate::base::diagnostic::Diagnostic;
 use crate::base::limits::{KIB, MIB};
+use crate::base::text::quantity;
 
 impl Value<'_> {
     pub fn positive(self) -> Result<f64> {
@@ -29,12 +30,8 @@ impl Value<'_> {
         }
     }
 
-    /// A number with one of `units` after it.
     fn quantity(self, units: &[(&str, f64)]) -> Option<f64> {
-        let text = self.text().ok()?;
-        let (number, unit) = text.split_at(text.find(|c: char| c.is_ascii_alphabetic())?);
-        let (_, scale) = units.iter().find(|(name, _)| *name == unit)?;
-        Some(number.trim().parse::<f64>().ok()? * scale)
+        quantity(self.text().ok()?, units)
     }
 
     pub fn duration(self) -> Result<Duration> {

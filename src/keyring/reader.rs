@@ -12,8 +12,7 @@ use super::programs::Programs;
 use super::table::{Result, Value};
 use crate::base::diagnostic::Diagnostic;
 use crate::base::env::Env;
-use crate::base::file;
-use crate::base::text;
+use crate::base::{file, text};
 use crate::credential::KeyText;
 use crate::key::{Key, Secret};
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::credentials::Credentials;
 use super::reader::Reader;
 use super::table::{Result, Table, Value, suggest};
-use crate::api::{Api, Defaults};
+use crate::api::{Api, Defaults, ServiceHost};
 use crate::base::host::Host;
 use crate::base::text::quote;
 use crate::client::Clients;
@@ -63,10 +63,10 @@ pub(super) fn read<'a>(
     let algorithms =
         [Algorithm::HmacSha1, Algorithm::HmacSha256].map(|algorithm| (algorithm.name(), algorithm));
 
-    let route = Route {
+    let mut route = Route {
         upstream: table.read("upstream", |url| upstream(url, connect_to.clone()))?,
         api: table.read("api", |api| {
-            api.one_of(&Api::ALL.map(|api| (api.name(), api)))
+            api.one_of(&Api::ALL.map(|api| (api.name, api)))
         })?,
         credentials: credentials.chain(table.require("credential", "\"NAME\"")?, &who, reader)?,
         clients: table.read("clients", |list| client_names(list, clients, &who))?,
@@ -77,7 +77,7 @@ pub(super) fn read<'a>(
                 deny: table.read("deny", patterns)?.unwrap_or_default(),
                 read_only: table.read("read_only", Value::flag)?.unwrap_or_default(),
             },
-            flags: Rules::default(),
+            ..Policy::default()
         },
         rate: table
             .read("rate", Value::positive)?
@@ -92,6 +92,8 @@ pub(super) fn read<'a>(
         path,
         connect_to,
     };
+    let mut job_labels = Api::ALL.iter().map(|api| api.job_labels);
+    route.policy.names_job_hosts = job_labels.any(|labels| !route.leaves_to_wildcard(labels));
     check_target(&route, &table, &who)?;
     Ok(route)
 }
@@ -134,6 +136,7 @@ fn upstream(url: Value<'_>, connect_to: Option<Host>) -> Result<Upstream> {
     let mut path = String::new();
     form::push_respelled(&mut path, given.as_bytes(), "%2B");
     Ok(Upstream {
+        host: Arc::new(ServiceHost::parse(&endpoint.host)),
         endpoint: Arc::new(Endpoint {
             connect_to,
             ..endpoint

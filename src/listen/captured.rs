@@ -10,7 +10,8 @@ use super::Shared;
 use crate::base::host::Host;
 use crate::base::limits::KIB;
 use crate::base::socket::Socket;
-use crate::proxy::{Ingress, Opened};
+use crate::reply::Opened;
+use crate::request::Ingress;
 
 /// Does what a CONNECT to the host in the TLS hello would do. `None` if the hello names no host.
 pub(super) async fn connect(
@@ -18,7 +19,14 @@ pub(super) async fn connect(
     socket: &mut Socket,
     ingress: &Ingress,
 ) -> io::Result<Option<Opened>> {
-    let patience = shared.proxy.snapshot.load().keyring.limits.header_timeout;
+    let patience = shared
+        .proxy
+        .shared
+        .snapshot
+        .load()
+        .keyring
+        .limits
+        .header_timeout;
     let host = tokio::time::timeout(patience, peek_server_name(socket)).await??;
     let Some(host) = host else {
         return Ok(None);

@@ -7,16 +7,16 @@ use tokio::io::AsyncReadExt;
 use tokio::sync::Semaphore;
 use tokio::time::timeout;
 
-use super::Shared;
 use super::bind::{Accepted, Listener};
 use super::drain::{OpenConnection, Signal};
 use super::relay::relay;
 use super::workers::Worker;
-use super::{captured, http, websocket};
+use super::{Shared, captured, http, websocket};
 use crate::base::error::Kind;
 use crate::base::limits::Limits;
 use crate::base::socket::Socket;
-use crate::proxy::{Ingress, Opened};
+use crate::reply::Opened;
+use crate::request::Ingress;
 use crate::upstream::Pool;
 
 const TLS_HANDSHAKE: u8 = 0x16;
@@ -32,7 +32,14 @@ pub(crate) async fn accept_all(listener: Listener, shared: Arc<Shared>, workers:
             () = &mut draining => return,
             accepted = listener.accept() => accepted,
         };
-        let limit = shared.proxy.snapshot.load().keyring.limits.connections;
+        let limit = shared
+            .proxy
+            .shared
+            .snapshot
+            .load()
+            .keyring
+            .limits
+            .connections;
         if shared.drain.connections() >= limit {
             turn_away(&shared, accepted.into(), limit);
             continue;
@@ -133,7 +140,7 @@ impl Connection {
     }
 
     fn limits(&self) -> Limits {
-        self.shared.proxy.snapshot.load().keyring.limits
+        self.shared.proxy.shared.snapshot.load().keyring.limits
     }
 
     /// Waits for the first bytes, and shakes hands if they are TLS.

@@ -24,7 +24,8 @@ use crate::base::error::{Error, Kind, bad_request};
 use crate::base::limits::KIB;
 use crate::base::request_body::RequestBody;
 use crate::base::socket::Socket;
-use crate::proxy::{Ingress, Opened, ReplyBody};
+use crate::reply::{Opened, ReplyBody};
+use crate::request::Ingress;
 use crate::upstream::Pool;
 
 /// hyper takes a URL of up to 64 KiB, twice what Tencent does. The rest is for headers.
@@ -84,7 +85,7 @@ pub(super) async fn serve(
         .max_buf_size(MAX_BUFFER)
         .serve_connection(TokioIo::new(WatchedSocket(socket, &activity)), service);
 
-    let limits = shared.proxy.snapshot.load().keyring.limits;
+    let limits = shared.proxy.shared.snapshot.load().keyring.limits;
     let mut timer = pin!(sleep(limits.header_timeout));
     let mut timed = None;
     let mut is_closing = false;

@@ -10,7 +10,7 @@ use super::Shared;
 use crate::base::error::{Error, Kind};
 use crate::base::host::Host;
 use crate::base::socket::Socket;
-use crate::proxy::Ingress;
+use crate::request::Ingress;
 
 impl Shared {
     pub(super) async fn shake_hands(
@@ -43,12 +43,9 @@ impl Shared {
         host: &Host,
         ingress: &Ingress,
     ) -> Result<Arc<ServerConfig>, Error> {
-        let snapshot = self.proxy.snapshot.load_full();
+        let snapshot = self.proxy.shared.snapshot.load_full();
         let keyring = &snapshot.keyring;
-        let is_routed = keyring
-            .routes
-            .iter()
-            .any(|route| route.takes_name(host.name()) || route.takes_a_bucket_at(host));
+        let is_routed = keyring.routes.serve(host, None);
         if !is_routed && !ingress.is_own_name(host, keyring) {
             return Err(Kind::NoRoute.because(
                 "no route matches this host",
@@ -67,7 +64,7 @@ impl Shared {
 
     /// The names that a CA made now must cover.
     pub fn ca_names(&self) -> Vec<String> {
-        let keyring = &self.proxy.snapshot.load().keyring;
+        let keyring = &self.proxy.shared.snapshot.load().keyring;
         let patterns = keyring
             .routes
             .iter()

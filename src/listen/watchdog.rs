@@ -21,7 +21,7 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 use crate::base::request_body::{InputEnd, RequestBody};
 use crate::base::socket::Socket;
-use crate::proxy::ReplyBody;
+use crate::reply::ReplyBody;
 use crate::wire::headers::has_connection_option;
 
 /// What one connection is doing. Only its own task touches this, so the order of stores is free.

@@ -14,9 +14,9 @@ use tokio::time::timeout;
 
 use super::Drain;
 use super::relay::{Counts, silence};
+use crate::attempt::note_message;
 use crate::base::limits::KIB;
 use crate::base::socket::Socket;
-use crate::proxy::note_message;
 use crate::telemetry::{Outcome, Record};
 use crate::wire::websocket::{Frames, GOING_AWAY, close_by_client, close_by_server};
 

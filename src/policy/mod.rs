@@ -3,16 +3,17 @@
 //! A call must pass its route's rules and those of the command line, so a flag can only narrow the
 //! keyring. What would let a caller act without the proxy needs its exact name in the route's rules.
 
-mod actions;
 mod catalogue;
+mod operation;
 mod pattern;
 mod read_only;
+mod refusal;
 mod rules;
 
 use std::fmt;
 
-use crate::base::error::{Error, Kind};
-pub(crate) use actions::{Actions, Nature, PRESIGN};
+use crate::base::error::Error;
+pub(crate) use operation::{Nature, Operation, PRESIGN};
 pub(crate) use pattern::Pattern;
 use rules::Breach;
 pub(crate) use rules::Rules;
@@ -24,85 +25,39 @@ pub(crate) struct Policy {
     pub owner: String,
     pub route: Rules,
     pub flags: Rules,
+    /// Whether the route names the hosts for jobs itself, and does not leave them to a `*`.
+    pub names_job_hosts: bool,
 }
+
+/// Policy's yes. Only [`Policy::judge`] makes one, and no call can be signed without it.
+pub(crate) struct Permit(());
 
 impl Policy {
-    pub fn rules(&self) -> [&Rules; 2] {
-        [&self.route, &self.flags]
-    }
-
-    /// On refusal, names the rule. A keyless call carries no key of ours, so it can ask for any.
-    pub fn check(&self, service: &str, actions: &Actions, is_keyless: bool) -> Result<(), Error> {
-        if let Some((action, breach)) = self.flags.breach(service, actions) {
-            return Err(refusal_by_flag(service, action, breach));
+    /// The verdict. A refusal names the rule that caused it.
+    pub fn judge(&self, operation: &Operation) -> Result<Permit, Error> {
+        let permits_jobs = operation.is_job && self.permits_jobs(&operation.service);
+        if let Some((action, breach)) = self.flags.breach(operation, permits_jobs) {
+            return Err(refusal::by_flag(action, breach));
         }
-        let hands_out_authority = actions.nature.hands_out_authority && !is_keyless;
-        let unnamed = actions.all().find(|&action| {
-            (hands_out_authority || action == PRESIGN)
-                && !self.route.allows_by_name(service, action)
+        // A keyless call carries no key of ours, so it can ask for any authority.
+        let hands_out_authority = operation.nature.hands_out_authority && !operation.is_keyless;
+        let unnamed = operation.actions().find(|&action| {
+            (hands_out_authority || action.name == PRESIGN) && !self.route.allows_by_name(action)
         });
-        match (self.route.breach(service, actions), unnamed) {
+        match (self.route.breach(operation, permits_jobs), unnamed) {
             // A pattern in `allow` would not be enough, so the advice must ask for the name.
             (None | Some((_, Breach::NotAllowed)), Some(action)) => {
-                Err(self.needs_name(service, action))
+                Err(refusal::for_want_of_name(&self.owner, action))
             }
-            (Some((action, breach)), _) => Err(self.refusal(service, action, breach)),
-            (None, None) => Ok(()),
+            (Some((action, breach)), _) => Err(refusal::by_route(&self.owner, action, breach)),
+            (None, None) => Ok(Permit(())),
         }
     }
 
-    fn needs_name(&self, service: &str, action: &str) -> Error {
-        let what = if action == PRESIGN {
-            "links that are signed with its key"
-        } else {
-            "actions that hand out authority"
-        };
-        Kind::Forbidden.because(
-            format!(
-                "{} refuses {service}:{action}: the built-in rule denies {what}",
-                self.owner
-            ),
-            format!("to permit it, put exactly \"{service}:{action}\" in `allow`"),
-        )
+    /// Whether the keyring permits the jobs of `service` on purpose. No flag can.
+    pub fn permits_jobs(&self, service: &str) -> bool {
+        self.names_job_hosts || self.route.allow_jobs_of(service)
     }
-
-    fn refusal(&self, service: &str, action: &str, breach: Breach<'_>) -> Error {
-        let (why, remedy) = match breach {
-            Breach::Denied(rule) => (
-                format!("its rule deny = \"{rule}\" matches"),
-                "change `deny` if that is wrong".into(),
-            ),
-            Breach::NotAllowed => (
-                "no rule in its `allow` matches".into(),
-                format!("add \"{service}:{action}\" to permit it"),
-            ),
-            Breach::NotReadOnly(why) => (
-                format!("it is read-only, and the call {why}"),
-                "to permit it, use `allow` in place of `read_only`".into(),
-            ),
-        };
-        let cause = format!("{} refuses {service}:{action}: {why}", self.owner);
-        Kind::Forbidden.because(cause, remedy)
-    }
-}
-
-fn refusal_by_flag(service: &str, action: &str, breach: Breach<'_>) -> Error {
-    let name = format!("{service}:{action}");
-    let (cause, remedy) = match breach {
-        Breach::Denied(rule) => (
-            format!("--deny '{rule}' refuses {name}"),
-            "change that flag if it is wrong".into(),
-        ),
-        Breach::NotAllowed => (
-            format!("no --allow matches {name}"),
-            format!("add --allow {name} to permit it"),
-        ),
-        Breach::NotReadOnly(why) => (
-            format!("--read-only refuses {name}: the call {why}"),
-            "to permit it, use --allow in place of --read-only".into(),
-        ),
-    };
-    Kind::Forbidden.because(cause, remedy)
 }
 
 /// The rules in force, for `check` and `explain`.
@@ -134,9 +89,11 @@ mod tests {
     }
 
     fn admits(policy: &Policy, service: &str, action: &str, is_keyless: bool) -> bool {
-        policy
-            .check(service, &Actions::named(service, action.into()), is_keyless)
-            .is_ok()
+        let operation = Operation {
+            is_keyless,
+            ..Operation::named(service.into(), action.into())
+        };
+        policy.judge(&operation).is_ok()
     }
 
     #[test]

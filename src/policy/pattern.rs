@@ -2,6 +2,13 @@
 
 use std::fmt;
 
+use super::operation::{Action, PRESIGN};
+
+/// The service whose objects a job can reach.
+pub(super) const COS: &str = "cos";
+/// The actions of COS and Cloud Infinite start with one of these.
+const METHODS: [&str; 7] = ["GET", "HEAD", "PUT", "POST", "DELETE", "OPTIONS", PRESIGN];
+
 /// `Action` or `service:Action`, with `*`, in any case.
 #[derive(Clone, Debug)]
 pub(crate) struct Pattern {
@@ -40,6 +47,11 @@ impl Pattern {
         glob(start, word) || before_star.is_some_and(|before| before.eq_ignore_ascii_case(word))
     }
 
+    /// Whether it can match an action that is named after its HTTP method.
+    pub fn may_match_method(&self) -> bool {
+        METHODS.iter().any(|method| self.may_start_with(method))
+    }
+
     /// An action that this matches.
     pub fn example(&self) -> String {
         self.action.replace('*', "Instances")
@@ -50,17 +62,24 @@ impl Pattern {
         !self.action.contains('*')
     }
 
-    pub fn matches_everything(&self) -> bool {
+    pub(super) fn matches_everything(&self) -> bool {
         self.service().is_none_or(|service| service == "*") && self.action == "*"
     }
 
-    /// Whether it can match any action of `service`.
-    pub fn is_about(&self, service: &str) -> bool {
-        self.service().is_none_or(|pattern| glob(pattern, service))
+    /// Whether it names `service`, or can match one of its actions.
+    pub(super) fn applies_to(&self, service: &str) -> bool {
+        let fits_its_names = service != COS || self.may_match_method();
+        self.is_meant_for(service, false) || (self.matches_service(service) && fits_its_names)
     }
 
-    pub(super) fn matches(&self, service: &str, action: &str) -> bool {
-        self.is_about(service) && glob(&self.action, action)
+    pub(super) fn matches(&self, action: Action<'_>) -> bool {
+        let is_match = |name| glob(&self.action, name);
+        self.matches_service(action.service)
+            && (is_match(action.name) || action.former_name.is_some_and(is_match))
+    }
+
+    fn matches_service(&self, service: &str) -> bool {
+        self.service().is_none_or(|pattern| glob(pattern, service))
     }
 }
 

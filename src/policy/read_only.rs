@@ -1,12 +1,12 @@
 //! Read-only mode: the caller can look at everything, change nothing, and learn no secret.
 
-use super::actions::PRESIGN;
-use super::{Actions, catalogue};
+use super::catalogue;
+use super::operation::Operation;
 
 /// Why read-only mode refuses a call, if it does. What is not known to be harmless is refused.
-pub(super) fn objection(service: &str, actions: &Actions) -> Option<String> {
-    let nature = actions.nature;
-    let why = if actions.all().any(|action| action == PRESIGN) {
+pub(super) fn objection(operation: &Operation) -> Option<String> {
+    let nature = operation.nature;
+    let why = if operation.returns_presigned_url() {
         "returns a signed link"
     } else if !nature.reads {
         "has no reading verb, so it may change something"
@@ -19,7 +19,7 @@ pub(super) fn objection(service: &str, actions: &Actions) -> Option<String> {
     } else if nature.has_effect {
         "has an effect, although it is named as a read"
     } else {
-        let word = catalogue::secret_word(service, &actions.main)?;
+        let word = catalogue::secret_word(&operation.service, &operation.action)?;
         return Some(format!(
             "has \"{word}\" in its name, which suggests a secret"
         ));

@@ -2,7 +2,9 @@
 
 use std::fmt;
 
-use super::{Actions, Pattern, read_only};
+use super::operation::{Action, Operation};
+use super::pattern::{COS, Pattern};
+use super::read_only;
 
 /// A call must pass all three. The default refuses nothing.
 #[derive(Clone, Debug, Default)]
@@ -19,37 +21,67 @@ pub(super) enum Breach<'a> {
     NotAllowed,
     /// With what the call does, in words.
     NotReadOnly(String),
+    /// It is a job, which could do to an object what the rules for COS refuse.
+    UncheckedJob,
 }
 
 impl Rules {
     /// The first of a call's actions that these refuse, and why.
     pub(super) fn breach<'a>(
         &'a self,
-        service: &str,
-        actions: &'a Actions,
-    ) -> Option<(&'a str, Breach<'a>)> {
+        operation: &'a Operation,
+        permits_jobs: bool,
+    ) -> Option<(Action<'a>, Breach<'a>)> {
+        let main = operation.actions().next()?;
         if self.read_only
-            && let Some(why) = read_only::objection(service, actions)
+            && let Some(why) = read_only::objection(operation)
         {
-            return Some((&actions.main, Breach::NotReadOnly(why)));
+            return Some((main, Breach::NotReadOnly(why)));
         }
-        actions.all().find_map(|action| {
-            let matches = |rule: &Pattern| rule.matches(service, action);
-            if let Some(rule) = self.deny.iter().find(|rule| matches(rule)) {
-                return Some((action, Breach::Denied(rule)));
-            }
-            let is_allowed = self
-                .allow
-                .as_ref()
-                .is_none_or(|rules| rules.iter().any(matches));
-            (!is_allowed).then_some((action, Breach::NotAllowed))
-        })
+        let mut actions = operation.actions();
+        if let Some(breach) = actions.find_map(|action| Some((action, self.refuses(action)?))) {
+            return Some(breach);
+        }
+        let is_unchecked = operation.is_job && !permits_jobs && !self.tolerate_job(main.service);
+        is_unchecked.then_some((main, Breach::UncheckedJob))
+    }
+
+    fn refuses(&self, action: Action<'_>) -> Option<Breach<'_>> {
+        let matches = |rule: &Pattern| rule.matches(action);
+        if let Some(rule) = self.deny.iter().find(|rule| matches(rule)) {
+            return Some(Breach::Denied(rule));
+        }
+        let allow = self.allow.as_ref()?;
+        (!allow.iter().any(matches)).then_some(Breach::NotAllowed)
+    }
+
+    /// A job names its objects where we do not look, so it counts as any call to COS.
+    fn tolerate_job(&self, service: &str) -> bool {
+        let allow = self.allow.as_ref();
+        let allows_all = allow.is_none_or(|rules| rules.iter().any(Pattern::matches_everything));
+        !self.deny_some_of(COS) && (allows_all || self.allow_jobs_of(service))
+    }
+
+    /// Whether `allow` names a service that is there only for jobs, as Cloud Infinite is.
+    pub(super) fn allow_jobs_of(&self, service: &str) -> bool {
+        let is_for_it =
+            |rule: &Pattern| rule.is_meant_for(service, false) && rule.may_match_method();
+        service != COS && self.allow.iter().flatten().any(is_for_it)
+    }
+
+    /// Whether they may refuse some call to `service`.
+    pub fn restrict(&self, service: &str) -> bool {
+        self.read_only || self.allow.is_some() || self.deny_some_of(service)
+    }
+
+    fn deny_some_of(&self, service: &str) -> bool {
+        self.deny.iter().any(|rule| rule.applies_to(service))
     }
 
     /// Whether `allow` has the action's very name, and not only a `*` that covers it.
-    pub(super) fn allows_by_name(&self, service: &str, action: &str) -> bool {
+    pub(super) fn allows_by_name(&self, action: Action<'_>) -> bool {
         let mut rules = self.allow.iter().flatten();
-        rules.any(|rule| rule.is_exact() && rule.matches(service, action))
+        rules.any(|rule| rule.is_exact() && rule.matches(action))
     }
 
     pub fn patterns(&self) -> impl Iterator<Item = &Pattern> {

@@ -1,65 +1,34 @@
 //! A request's way through the proxy. Start reading at [`Proxy::forward`].
 
-mod budget;
-mod buffer;
-mod heal;
-mod hint;
-mod identify;
-mod inbound;
-mod ingress;
-mod issued;
-mod offload;
-mod peek;
 mod plan;
 mod presign;
-mod redirect;
-mod reply;
-mod tried;
-mod tries;
-mod tunnel;
-mod watch;
-mod web_page;
 
 use std::sync::Arc;
 
 use arc_swap::ArcSwap;
+use hyper::http::request::Parts as Head;
 use hyper::{Request, Response};
 
-use crate::api::{Dialect, Nonces};
-use crate::base::error::{Error, Kind};
+use crate::api::Dialect;
+use crate::attempt::{Attempts, Shared};
+use crate::base::error::Error;
 use crate::base::request_body::RequestBody;
-use crate::credential::Network;
-use crate::keyring::{Keyring, OtherHosts};
+use crate::caller::identify;
+use crate::keyring::{OtherHosts, Snapshot};
+use crate::memory::budget::{Budget, Share};
+use crate::reply::{self, Opened, PeekedReply, ReplyBody};
+use crate::request::{Inbound, Ingress};
 use crate::telemetry::{Decision, Facts, Record, Telemetry};
+use crate::tunnel::Tunnels;
 use crate::upstream::Pool;
-use budget::{Budget, Share};
-use inbound::Inbound;
-pub(crate) use ingress::Ingress;
-use issued::IssuedKeys;
-use peek::PeekedReply;
-pub(crate) use plan::{Plan, rehearse};
+pub(crate) use plan::rehearse;
 use presign::PresignedUrl;
-pub(crate) use reply::ReplyBody;
-use tries::Tries;
-pub(crate) use tunnel::Opened;
-pub(crate) use watch::note_message;
 
-/// What all calls share.
+/// The running proxy.
 pub(crate) struct Proxy {
-    pub snapshot: ArcSwap<Snapshot>,
-    pub telemetry: Arc<Telemetry>,
-    /// What happens to hosts without a route, unless the keyring says.
-    other_hosts: OtherHosts,
-    nonces: Nonces,
-    issued: IssuedKeys,
+    pub shared: Shared,
+    tunnels: Tunnels,
     budget: Arc<Budget>,
-}
-
-/// All that a reload replaces. A call keeps the one that it began with, and looks to a newer one
-/// only for a key in place of one that Tencent rejected.
-pub(crate) struct Snapshot {
-    pub keyring: Keyring,
-    pub network: Network,
 }
 
 /// What a call that was not refused comes to.
@@ -72,11 +41,13 @@ enum Answer {
 impl Proxy {
     pub fn new(snapshot: Snapshot, telemetry: Telemetry, other_hosts: OtherHosts) -> Self {
         Self {
-            snapshot: ArcSwap::from_pointee(snapshot),
-            telemetry: Arc::new(telemetry),
-            other_hosts,
-            nonces: Nonces::default(),
-            issued: IssuedKeys::default(),
+            shared: Shared {
+                snapshot: ArcSwap::from_pointee(snapshot),
+                telemetry: Arc::new(telemetry),
+                issued: <_>::default(),
+                nonces: <_>::default(),
+            },
+            tunnels: Tunnels { other_hosts },
             budget: Arc::default(),
         }
     }
@@ -89,7 +60,7 @@ impl Proxy {
         ingress: &Ingress,
         pool: &Arc<Pool>,
     ) -> Response<ReplyBody> {
-        let snapshot = self.snapshot.load_full();
+        let snapshot = self.shared.snapshot.load_full();
         let keyring = &snapshot.keyring;
         let share = Share::new(&self.budget, keyring.limits.buffered);
         let mut inbound = Inbound::new(request, share);
@@ -125,18 +96,37 @@ impl Proxy {
         let keyring = &snapshot.keyring;
         let destination = ingress.destination(&inbound.head, keyring)?;
         let Some(plan) = plan::decide(keyring, ingress, &destination, inbound, facts).await? else {
-            let relaying = self.relay(snapshot, ingress, pool, &destination, inbound, facts);
+            let relaying =
+                self.tunnels
+                    .relay(snapshot, ingress, pool, &destination, inbound, facts);
             return Box::pin(relaying).await.map(Answer::Reply);
         };
-        let signer = self.issued.signer(&plan.call, &keyring.clients)?;
+        let signer = self.shared.issued.signer(&plan.call, &keyring.clients)?;
         facts.decision = Decision::Allowed;
-        if let Some(lifetime) = plan.call.call().link_lifetime() {
+        if let Some(lifetime) = plan.call.call().handling.presign {
             let signing = PresignedUrl::sign(&plan, signer, lifetime, &snapshot.network, facts);
             return Box::pin(signing).await.map(Answer::Presigned);
         }
         plan.wait_for_turn().await?;
-        let tries = Tries::new(self, snapshot, pool, plan, signer, inbound);
-        tries.until_answered(facts).await.map(Answer::Reply)
+        let attempts = Attempts::new(&self.shared, snapshot, pool, plan, signer, inbound);
+        attempts.until_answered(facts).await.map(Answer::Reply)
+    }
+
+    /// Answers a CONNECT.
+    pub async fn connect(
+        &self,
+        head: &Head,
+        ingress: &Ingress,
+    ) -> Result<Opened, Response<ReplyBody>> {
+        let Shared {
+            snapshot,
+            telemetry,
+            ..
+        } = &self.shared;
+        let snapshot = snapshot.load_full();
+        self.tunnels
+            .connect(&snapshot, telemetry, head, ingress)
+            .await
     }
 
     /// Refuses something that never became a request.
@@ -146,13 +136,6 @@ impl Proxy {
 
     /// Opens a call's record, unless the audit log has no room for it.
     pub fn begin(&self) -> Result<Box<Record>, Error> {
-        let audit = self.telemetry.audit.as_ref();
-        if audit.is_some_and(|audit| !audit.admit()) {
-            return Err(Kind::Unavailable.because(
-                "the audit log cannot be written, and no call goes unrecorded",
-                "free its disk or unblock its reader",
-            ));
-        }
-        Ok(Record::begin(&self.telemetry))
+        self.shared.telemetry.begin()
     }
 }

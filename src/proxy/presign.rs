@@ -4,14 +4,15 @@ use hyper::Response;
 use hyper::header::{CACHE_CONTROL, CONTENT_TYPE, HeaderValue};
 use hyper::http::request::Parts as Head;
 
-use super::issued::Signer;
-use super::{Inbound, Ingress, Plan, Proxy, ReplyBody, plan};
+use super::{Proxy, plan};
 use crate::api::{Lifetime, OwnersLink, Stamp, not_presignable};
 use crate::base::clock::local_now;
 use crate::base::error::{Error, Kind, bad_request};
-use crate::credential::Network;
-use crate::credential::PLACEHOLDER_ID;
-use crate::policy::PRESIGN;
+use crate::caller::issued::Signer;
+use crate::credential::{Network, PLACEHOLDER_ID};
+use crate::reply::ReplyBody;
+use crate::request::{Inbound, Ingress};
+use crate::route::Plan;
 use crate::telemetry::{Decision, Facts, Outcome};
 use crate::wire::headers;
 
@@ -98,23 +99,25 @@ impl Proxy {
     ) -> Result<PresignedUrl, Error> {
         let mut record = self.begin()?;
         let facts = &mut record.facts;
-        let snapshot = self.snapshot.load_full();
+        let snapshot = self.shared.snapshot.load_full();
         let keyring = &snapshot.keyring;
         head.extensions.insert(OwnersLink(lifetime));
         let signing = async {
             let destination = ingress.destination(&head, keyring)?;
             let mut inbound = Inbound::whole(head, <_>::default(), &keyring.limits);
             let plan = plan::decide(keyring, ingress, &destination, &mut inbound, facts).await?;
-            let plan = plan.ok_or_else(|| plan::no_route(&destination))?;
-            let lifetime = plan.call.call().link_lifetime();
-            let lifetime = lifetime.ok_or_else(not_presignable)?;
+            let plan = plan.ok_or_else(|| destination.no_route())?;
+            let lifetime = plan
+                .call
+                .call()
+                .handling
+                .presign
+                .ok_or_else(not_presignable)?;
             facts.decision = Decision::Allowed;
             PresignedUrl::sign(&plan, Signer::Us, lifetime, &snapshot.network, facts).await
         };
         let link = signing.await;
-        // Policy did not ask for it, but the audit log must tell a link from a call.
-        facts.further_actions.retain(|action| action != PRESIGN);
-        facts.further_actions.push(PRESIGN.into());
+        facts.is_presigned = true;
         facts.outcome = match &link {
             Ok(_) => Outcome::Ok,
             Err(error) => Outcome::Failed(error.kind),

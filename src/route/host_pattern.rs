@@ -1,7 +1,9 @@
 //! A route's `host`: an exact name, or one with `*` for one or more whole labels.
 
 use std::fmt;
+use std::sync::Arc;
 
+use crate::api::{Api, ServiceHost};
 use crate::base::host::{Host, is_label, split_port};
 
 /// The hosts that a route takes.
@@ -11,15 +13,22 @@ pub(crate) struct HostPattern {
     /// Where the part after the last `*` starts; `None` for an exact name.
     suffix: Option<usize>,
     pub port: Option<u16>,
+    /// The API of the hosts that it is written for, if that shows.
+    pub api: Option<Api>,
+    /// The one service, bucket, account or region of Tencent's that it names, if it names one.
+    pub subject: Option<Arc<str>>,
 }
 
 impl HostPattern {
     pub fn parse(text: &str) -> Option<Self> {
         if !text.contains('*') {
-            return Host::parse(text).map(|host| Self {
+            let host = ServiceHost::parse(&Host::parse(text)?);
+            return Some(Self {
                 name: host.name().to_owned(),
                 suffix: None,
-                port: host.port,
+                port: host.host.port,
+                api: Some(host.api),
+                subject: host.is_standard.then_some(host.subject),
             });
         }
         let (name, port) = split_port(text)?;
@@ -28,11 +37,51 @@ impl HostPattern {
             .split('.')
             .all(|label| label == "*" || is_label(label.as_bytes()));
         // A final `*` would match anyone's domain, and each further one multiplies the cost of a match.
-        (is_valid && !name.ends_with('*') && name.matches('*').count() <= 3).then(|| Self {
+        if !is_valid || name.ends_with('*') || name.matches('*').count() > 3 {
+            return None;
+        }
+        let mut pattern = Self {
             suffix: name.rfind('*').map(|star| star + 1),
             name,
             port,
-        })
+            api: None,
+            subject: None,
+        };
+        pattern.api = pattern.api_by_domain();
+        let first = pattern.first_label();
+        pattern.subject = (pattern.api.is_some() && first != "*").then(|| first.into());
+        Some(pattern)
+    }
+
+    /// A wildcard as wide as `*.com` is written for no one API.
+    fn api_by_domain(&self) -> Option<Api> {
+        let is_for_jobs = |api: &Api| api.job_labels.iter().any(|label| self.has_label(label));
+        let first = self.apis().next()?;
+        let holds_domain = |domain: &&str| is_within(self.domain(), domain);
+        let is_clear = first.domains.iter().any(holds_domain) || self.apis().count() == 1;
+        is_clear.then(|| self.apis().find(is_for_jobs).unwrap_or(first))
+    }
+
+    /// The APIs that have hosts in its domain.
+    pub fn apis(&self) -> impl Iterator<Item = Api> {
+        let own = self.domain();
+        let overlaps = move |domain: &&str| is_within(own, domain) || is_within(domain, own);
+        let apis = Api::ALL.into_iter();
+        apis.filter(move |api| api.domains.iter().any(overlaps))
+    }
+
+    /// Whether it names this service or bucket, and so holds under all of its hosts.
+    pub fn names(&self, api: Api, subject: &str) -> bool {
+        self.api == Some(api) && self.subject.as_deref() == Some(subject)
+    }
+
+    /// Itself, and wildcards for the domains where its aliases are.
+    pub(super) fn with_aliases(&self) -> Vec<Self> {
+        let api = self.api.filter(|_| self.subject.is_some());
+        let domains = api.into_iter().flat_map(|api| api.domains);
+        let names = domains.flat_map(|domain| [(*domain).to_owned(), format!("*.{domain}")]);
+        let aliases = names.filter_map(|name| Self::parse(&name));
+        std::iter::once(self.clone()).chain(aliases).collect()
     }
 
     pub fn is_wildcard(&self) -> bool {
@@ -44,7 +93,7 @@ impl HostPattern {
     }
 
     /// Whether `label` is one of its own, and not left to a `*`.
-    pub fn spells(&self, label: &str) -> bool {
+    pub fn has_label(&self, label: &str) -> bool {
         self.name.split('.').any(|own| own == label)
     }
 
@@ -70,6 +119,11 @@ impl HostPattern {
     pub fn covers(&self, other: &Self) -> bool {
         self.port.is_none_or(|port| other.port == Some(port)) && self.matches(&other.name)
     }
+}
+
+fn is_within(name: &str, domain: &str) -> bool {
+    let labels = name.strip_suffix(domain);
+    labels.is_some_and(|labels| labels.is_empty() || labels.ends_with('.'))
 }
 
 /// The commonest ones: this catches a slip, and is no substitute for the whole list.

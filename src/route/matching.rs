@@ -2,169 +2,175 @@
 
 use std::sync::Arc;
 
-use super::{Destination, Route};
-use crate::api::{self, Api, Confinement, Target};
-use crate::base::host::Host;
+use super::definition::Route;
+use super::destination::{Destination, NamedHost};
+use crate::api::{Confinement, ServiceHost, Target};
 use crate::upstream::Endpoint;
 use crate::wire::form;
 
 /// A route whose host and path fit a request. It may still not admit the caller.
-#[derive(Clone, Copy)]
 pub(crate) struct Match<'a> {
     pub route: &'a Arc<Route>,
-    pub api: Api,
-    host: &'a Host,
-    /// The path after the route's own and the slash that follows it.
+    /// The host that the call would go to.
+    pub host: Arc<ServiceHost>,
+    /// The host asked for, if the route's `host` is only another name for that.
+    pub(super) alias: Option<&'a ServiceHost>,
+    /// Whether `host` is that of a bucket which has moved there from the path.
+    is_from_path: bool,
+    /// The route's part of the path, less such a bucket.
+    base: &'a str,
+    /// The caller's part, after the slash that starts it.
     rest: &'a [u8],
 }
 
 impl<'a> Match<'a> {
     pub(super) fn of(route: &'a Arc<Route>, destination: &'a Destination) -> Option<Self> {
-        let as_asked = Self::as_asked(route, destination);
-        if destination.asked_bucket.is_none() {
-            return as_asked;
+        let at = |named| Self::at(route, named, destination);
+        let as_asked = match &route.host {
+            None if destination.is_own => Self::under(route, &destination.asked, destination),
+            None => None,
+            Some(_) => at(&destination.asked).or_else(|| at(destination.named.as_ref()?)),
+        };
+        match (as_asked, &destination.bucket) {
+            // A target in path style needs the bucket left in the path.
+            (Some(found), _) if found.is_from_path => Some(found),
+            // Any other route that takes both names goes by the bucket's, to treat both styles alike.
+            (as_asked, Some(bucket)) => at(bucket).or(as_asked),
+            (as_asked, None) => as_asked,
         }
-        // A target in path style needs the bucket left in the path.
-        if as_asked.is_some_and(|found| found.target_bucket().is_some()) {
-            return as_asked;
-        }
-        // Any other route that takes both names goes by the bucket's, to treat both styles alike.
-        Self::by_asked_bucket(route, destination).or(as_asked)
     }
 
-    fn by_asked_bucket(route: &'a Arc<Route>, destination: &'a Destination) -> Option<Self> {
-        let bucket = destination.asked_bucket.as_ref()?;
-        let port = match destination.named {
-            Some(_) => 443,
-            None => destination.default_port,
-        };
-        if !route.takes_host(&bucket.host, port) {
+    fn at(
+        route: &'a Arc<Route>,
+        named: &'a NamedHost,
+        destination: &'a Destination,
+    ) -> Option<Self> {
+        let is_alias = !route.takes_by_name(&named.host);
+        if (is_alias && !route.takes_as_alias(&named.host)) || !route.takes_port(named.port) {
             return None;
         }
-        Self::under(route, destination, &bucket.host, bucket.path_start)
-    }
-
-    fn as_asked(route: &'a Arc<Route>, destination: &'a Destination) -> Option<Self> {
-        let takes_own_host = match route.host {
-            None => destination.is_own,
-            Some(_) => route.takes_host(&destination.host, destination.default_port),
-        };
-        if takes_own_host {
-            return Self::under(route, destination, &destination.host, 0);
-        }
-        let named = destination.named.as_ref()?;
-        if !route.takes_host(&named.host, 443) {
-            return None;
-        }
-        Self::under(route, destination, &named.host, named.path_start)
+        Some(Self {
+            alias: is_alias.then_some(&named.host),
+            ..Self::under(route, named, destination)?
+        })
     }
 
     fn under(
         route: &'a Arc<Route>,
+        named: &NamedHost,
         destination: &'a Destination,
-        host: &'a Host,
-        path_start: usize,
     ) -> Option<Self> {
-        Some(Self {
-            rest: strip_path(&route.path, &destination.uri.path()[path_start..])?,
+        let rest = strip_path(&route.path, &destination.uri.path()[named.path_start..])?;
+        let upstream = route.upstream.as_ref();
+        let mut found = Self {
             route,
-            api: route.api_for(host.name()),
-            host,
-        })
+            host: upstream
+                .map_or(&named.host, |upstream| &upstream.host)
+                .clone(),
+            alias: None,
+            is_from_path: false,
+            base: route.base(),
+            rest,
+        };
+        if found.host.is_path_style {
+            found.move_bucket_into_host();
+        }
+        if let Some(api) = route.api.filter(|&api| api != found.host.api) {
+            found.host = Arc::new(ServiceHost::parse_as(api, &found.host.host));
+        }
+        Some(found)
     }
 
-    /// The host of the bucket that the call goes to, if the route's target is in path style.
-    /// It need not be the one asked for: the route's `path` and `upstream` have had their say.
-    fn target_bucket(&self) -> Option<Host> {
-        let upstream = self.route.upstream.as_ref();
-        let host = upstream.map_or(self.host, |upstream| &upstream.endpoint.host);
-        let base = self.route.base().as_bytes();
-        let (segment, _) = first_segment(base.strip_prefix(b"/").unwrap_or(self.rest));
-        api::bucket_host(host, segment)
+    /// The bucket need not be the one asked for: the route's `path` and `upstream` have had their say.
+    fn move_bucket_into_host(&mut self) {
+        let base = self.base.strip_prefix('/');
+        let (segment, after) = first_segment(base.map_or(self.rest, str::as_bytes));
+        let Some(bucket) = self.host.bucket_host(segment) else {
+            return;
+        };
+        self.host = Arc::new(bucket);
+        self.is_from_path = true;
+        match base {
+            Some(base) => self.base = &base[segment.len()..],
+            None => self.rest = after,
+        }
     }
 
-    /// Whether the caller, and not the route, picks the bucket from the path.
-    pub(super) fn lets_caller_pick_bucket(&self) -> bool {
-        self.route.base().is_empty() && self.target_bucket().is_some()
+    /// The service that the call reaches by a way which neither the route nor the request's host
+    /// showed: a bucket in the caller's path, or a less usual host that a `*` happens to match.
+    pub(super) fn reaches_indirectly(&self) -> Option<&str> {
+        let (host, route) = (&self.host, self.route);
+        let Some(shared) = host.shared else {
+            return (self.is_from_path && route.base().is_empty()).then_some(&host.service);
+        };
+        let is_meant = !route.leaves_to_wildcard(&[shared.label])
+            || (shared.is_for_jobs && route.policy.permits_jobs(&host.service));
+        (!is_meant).then(|| shared.api.service.unwrap_or(&host.service))
     }
 
-    /// Whether the path that the call goes to starts with `prefix`.
-    pub(super) fn goes_under(&self, prefix: &str) -> bool {
-        let (base, rest) = self.base_and_rest();
-        strip_path(prefix, &self.path(base, rest)).is_some()
-    }
-
-    /// The service that the call would go to.
-    pub fn service(&self) -> &'a str {
-        let fixed = self
-            .route
-            .upstream
+    /// Whether the call can act on something that `other` is the route for.
+    pub(super) fn reaches(&self, other: &Route) -> bool {
+        let (host, Some(pattern)) = (&self.host, &other.host) else {
+            return false;
+        };
+        let Some(shared) = host.shared else {
+            let is_under_its_path = strip_path(&other.path, &self.path()).is_some();
+            return other.bucket() == host.bucket.as_deref() && is_under_its_path;
+        };
+        let subject = host.bucket.as_ref().unwrap_or(&host.service);
+        let covers_subject = pattern
+            .subject
             .as_ref()
-            .map(|upstream| &upstream.endpoint.host);
-        self.api.service(fixed.unwrap_or(self.host))
+            .is_none_or(|named| named == subject);
+        other.usual_api().is_none_or(|api| api == shared.api)
+            && (shared.is_for_jobs || covers_subject)
     }
 
     /// The server to send the call to.
     pub fn endpoint(&self) -> Arc<Endpoint> {
-        let keeps_header_case = self.api.replies().keeps_header_case();
-        let connect_to = || self.route.connect_to.clone();
-        let endpoint = match (&self.route.upstream, self.target_bucket()) {
-            (Some(upstream), None) if !keeps_header_case => return upstream.endpoint.clone(),
-            (Some(upstream), None) => Endpoint::clone(&upstream.endpoint),
-            (Some(upstream), Some(bucket)) => {
-                Endpoint::new(upstream.endpoint.tls, bucket, connect_to())
+        let keeps_header_case = self.host.api.replies.keeps_header_case;
+        let host = self.host.host.clone();
+        let (tls, host) = match &self.route.upstream {
+            Some(upstream) if !keeps_header_case && !self.is_from_path => {
+                return upstream.endpoint.clone();
             }
-            (None, bucket) => {
-                let host = bucket.unwrap_or_else(|| self.host.clone());
-                Endpoint::new(true, host.with_port(None), connect_to())
-            }
+            Some(upstream) => (upstream.endpoint.tls, host),
+            None => (true, host.with_port(None)),
         };
         Arc::new(Endpoint {
             keeps_header_case,
-            ..endpoint
+            ..Endpoint::new(tls, host, self.route.connect_to.clone())
         })
     }
 
     /// What the call is signed for, at `endpoint`.
     pub fn target(&self, endpoint: &Endpoint) -> Target {
-        let (base, rest) = self.base_and_rest();
-        let confinement = match (self.route.base(), base) {
+        let confinement = match (self.route.base(), self.base) {
             ("", _) => Confinement::None,
             // All of the upstream's path has moved into the host.
             (_, "") => Confinement::Bucket,
             (_, base) => Confinement::Path { length: base.len() },
         };
         Target {
-            host: endpoint.host.clone(),
+            host: self.host.clone(),
             authority: endpoint.authority.clone(),
-            path: self.path(base, rest),
+            path: self.path(),
             confinement,
             defaults: self.route.defaults.clone(),
         }
     }
 
-    /// The route's part of the path and the caller's, less a bucket that has moved into the host.
-    fn base_and_rest(&self) -> (&str, &[u8]) {
-        let base = self.route.base();
-        if self.target_bucket().is_none() {
-            return (base, self.rest);
-        }
-        match base.strip_prefix('/') {
-            Some(path) => (path.trim_start_matches(|c| c != '/'), self.rest),
-            None => (base, first_segment(self.rest).1),
-        }
-    }
-
     /// The path to sign and send. It is never normalised: `//` and `./` are parts of a COS key.
-    fn path(&self, base: &str, rest: &[u8]) -> String {
+    fn path(&self) -> String {
+        let (api, base, rest) = (self.host.api, self.base, self.rest);
         let mut path = String::with_capacity(base.len() + rest.len() + 16);
         path.push_str(base);
-        if rest.is_empty() {
-            path.push_str(self.api.default_path(base));
-        } else {
+        if !rest.is_empty() {
             path.push('/');
             // COS would read a raw `+` as a space.
             form::push_respelled(&mut path, rest, "%2B");
+        } else if base.is_empty() || api.has_folders {
+            path.push_str(api.default_path);
         }
         path
     }

@@ -54,7 +54,7 @@ fn prepare(service: &Service, proxy: SocketAddr) -> Result<Setup, Diagnostic> {
     secrets::withhold(&mut environment, keyring);
     let ca_pem = authority.certificate_pem.clone();
     let mut setup = Setup::new(environment, proxy, ca_pem).map_err(cannot_write)?;
-    setup.routed_hosts = Vec::from_iter(keyring.routes.iter().flat_map(|route| route.host.clone()));
+    setup.routed_hosts = keyring.routes.host_patterns();
     runtimes::prepare(&mut setup).map_err(cannot_write)?;
     Ok(setup)
 }

@@ -24,7 +24,8 @@ use serde_json::{Map, Value};
 use tokio::net::TcpListener;
 
 use crate::api::{
-    Api, BodyScan, Call, Dialect, ErrorCode, ErrorReply, SignatureError, Verified, new_request_id,
+    Api, BodyScan, Call, Dialect, ErrorCode, ErrorReply, ServiceHost, SignatureError, Verified,
+    new_request_id,
 };
 use crate::base::clock::local_now;
 use crate::base::host::Host;
@@ -78,7 +79,7 @@ impl Sandbox {
         let scan = BodyScan::of_signed_call();
         let api = Api::guess(&head, &scan);
         let dialect = Dialect::of(&head, &scan, Some(api));
-        let verified = match receive(api.streams_body(&head), body).await {
+        let verified = match receive((api.streams_body)(&head), body).await {
             Some((body, size)) => {
                 let checking =
                     tokio::task::spawn_blocking(move || self.verify(api, head, body, size));
@@ -105,18 +106,19 @@ impl Sandbox {
         let size = body_size.max(head.uri.query().map_or(0, str::len));
         let call = api.read_call(Arc::new(head), body.clone(), usize::MAX);
         let call = call.map_err(|_| ErrorCode::Unreadable)?;
-        let host = headers::text(&call.head().headers, HOST).and_then(Host::parse);
-        let limit = host.and_then(|host| call.size_limit(api.service(&host)));
+        let host = headers::text(&call.head.headers, HOST).and_then(Host::parse);
+        let limit =
+            host.and_then(|host| call.size_limit(&ServiceHost::parse_as(api, &host).service));
         if limit.is_some_and(|limit| size > limit) {
             // Tencent reports an oversized form as a bad signature.
-            let is_form = call.is_all_parameters() && !body.is_empty();
+            let is_form = call.handling.is_all_parameters && !body.is_empty();
             return Err(if is_form {
                 ErrorCode::BadSignature
             } else {
                 ErrorCode::TooLarge
             });
         }
-        if !call.is_keyless() {
+        if !call.handling.is_keyless {
             self.check_signature(&call)?;
         }
         Ok(describe(&call, &body, body_size).into())
@@ -134,7 +136,9 @@ impl Sandbox {
             Err(SignatureError::OutOfTime) => return Err(ErrorCode::Stale),
             Ok(()) => {}
         }
-        if call.is_all_parameters() && !signature.nonce.is_some_and(|nonce| self.is_fresh(nonce)) {
+        if call.handling.is_all_parameters
+            && !signature.nonce.is_some_and(|nonce| self.is_fresh(nonce))
+        {
             return Err(ErrorCode::Replayed);
         }
         Ok(())
@@ -173,7 +177,7 @@ async fn receive(streams: bool, mut body: Incoming) -> Option<(Bytes, usize)> {
 }
 
 fn describe(call: &Call, body: &[u8], body_size: usize) -> Map<String, Value> {
-    let head = call.head();
+    let head = &call.head;
     let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
     let mut parameters: Map<String, Value> = call
         .parameters()
@@ -187,12 +191,12 @@ fn describe(call: &Call, body: &[u8], body_size: usize) -> Map<String, Value> {
         );
     }
     let mut verified = Map::new();
-    verified.insert("signature".into(), call.scheme().into());
+    verified.insert("signature".into(), call.handling.scheme.into());
     verified.insert("method".into(), head.method.as_str().into());
     verified.insert("host".into(), headers::text(&head.headers, HOST).into());
     verified.insert("path".into(), head.uri.path().into());
     verified.insert("parameters".into(), parameters.into());
-    if body_size > 0 && !call.is_all_parameters() {
+    if body_size > 0 && !call.handling.is_all_parameters {
         verified.insert(
             "body".into(),
             serde_json::from_slice(body).unwrap_or_else(|_| format!("{body_size} bytes").into()),
@@ -205,7 +209,7 @@ fn reply(api: Api, dialect: Dialect, verified: Result<Value, ErrorCode>) -> Resp
     let request_id = &new_request_id("sandbox");
     let (mut reply, verdict) = match verified {
         Ok(call) => (
-            api.write_verified(Verified {
+            (api.write_verified)(Verified {
                 note: NOTE,
                 request_id,
                 call,
@@ -246,14 +250,17 @@ mod tests {
     use crate::api::{Defaults, RoutedCall, Stamp, Target};
     use crate::policy::Policy;
 
-    fn api() -> Api {
-        Api::of_target("a.test")
+    fn host() -> ServiceHost {
+        ServiceHost::parse(&Host::parse("a.test").unwrap())
     }
 
     fn signed(key: &Key, timestamp: i64) -> Head {
         let (head, ()) = Request::get("/?Action=Run").body(()).unwrap().into_parts();
-        let call = api().read_call(Arc::new(head), Bytes::new(), 9).unwrap();
-        let target = Target::new(Host::parse("a.test").unwrap(), "/v2", Defaults::default());
+        let call = host()
+            .api
+            .read_call(Arc::new(head), Bytes::new(), 9)
+            .unwrap();
+        let target = Target::new(host(), "/v2", Defaults::default());
         let call = RoutedCall::new(Arc::new(call), target)
             .authorise(&Policy::default())
             .unwrap();
@@ -276,7 +283,7 @@ mod tests {
             key: key.clone(),
             nonces: Mutex::default(),
         };
-        let verdict = |head| sandbox.verify(api(), head, Bytes::new(), 0).err();
+        let verdict = |head| sandbox.verify(host().api, head, Bytes::new(), 0).err();
 
         assert_eq!(
             verdict(signed(&Key::throwaway("other"), local_now())),

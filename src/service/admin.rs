@@ -17,8 +17,8 @@ use tokio::task::JoinSet;
 use super::metrics;
 use crate::base::limits::KIB;
 use crate::base::socket::Socket;
+use crate::keyring::Snapshot;
 use crate::listen::{Listener, Shared};
-use crate::proxy::Snapshot;
 use crate::route::Route;
 
 const MAX_CONNECTIONS: usize = 256;
@@ -84,7 +84,7 @@ fn answer(admin: &Admin, method: &Method, path: &str) -> Response<Full<Bytes>> {
 /// One credential that is broken, or that a reload has just added, does not take the other routes out of service.
 fn not_ready(admin: &Admin) -> Option<&'static str> {
     let shared = &admin.shared;
-    let Snapshot { keyring, network } = &**shared.proxy.snapshot.load();
+    let Snapshot { keyring, network } = &**shared.proxy.shared.snapshot.load();
     let has_key = |route: &Arc<Route>| {
         let choice = route.credentials.choose(false, &network.clock);
         choice.credential().usable(&network.clock).is_some()

@@ -1,13 +1,13 @@
 //! The `/metrics` page: the counters of calls, and the state of the running service.
 
 use crate::credential::Credential;
+use crate::keyring::Snapshot;
 use crate::listen::Shared;
-use crate::proxy::Snapshot;
 use crate::telemetry::{Audit, Exposition, log};
 
 pub(super) fn page(shared: &Shared) -> String {
-    let snapshot = shared.proxy.snapshot.load();
-    let telemetry = &shared.proxy.telemetry;
+    let snapshot = shared.proxy.shared.snapshot.load();
+    let telemetry = &shared.proxy.shared.telemetry;
     let mut page = Exposition::default();
     telemetry.metrics.expose(&mut page);
     expose_credentials(&snapshot, &mut page);

@@ -19,9 +19,9 @@ use crate::base::diagnostic::Diagnostic;
 use crate::base::env::Env;
 use crate::ca::{Certificates, Storage};
 use crate::credential::Network;
-use crate::keyring::{Keyring, Loader, OtherHosts};
+use crate::keyring::{Keyring, Loader, OtherHosts, Snapshot};
 use crate::listen::{self, Drain, Listener, Shared, Workers};
-use crate::proxy::{Proxy, Snapshot};
+use crate::proxy::Proxy;
 use crate::sandbox;
 use crate::telemetry::{Audit, AuditLog, Telemetry};
 use crate::upstream::Connector;
@@ -121,7 +121,7 @@ impl Service {
 
     /// The keyring in force, and its way to Tencent.
     pub fn snapshot(&self) -> Arc<Snapshot> {
-        self.shared.proxy.snapshot.load_full()
+        self.shared.proxy.shared.snapshot.load_full()
     }
 
     /// Asks for a reload, and for the audit log to be reopened.
@@ -169,7 +169,7 @@ impl Service {
 
 /// Blocks until every line is written.
 pub(crate) fn flush_audit_log(proxy: &Proxy, patience: Duration) -> Result<(), Diagnostic> {
-    if let Some(audit) = &proxy.telemetry.audit
+    if let Some(audit) = &proxy.shared.telemetry.audit
         && !audit.flush(patience)
     {
         return Err(Diagnostic::new(

@@ -11,9 +11,8 @@ use tokio::sync::Notify;
 use super::{checks, tcp_addresses};
 use crate::base::diagnostic::Diagnostic;
 use crate::credential::Network;
-use crate::keyring::{Keyring, Loader, Server, Watched};
+use crate::keyring::{Keyring, Loader, Server, Snapshot, Watched};
 use crate::listen::Shared;
-use crate::proxy::Snapshot;
 use crate::upstream::Connector;
 
 /// Each look wakes an idle proxy, so they are as rare as a reload within two seconds allows.
@@ -39,7 +38,7 @@ impl Reloader {
         loaded: Watched,
         allow_anonymous: bool,
     ) -> Self {
-        let started_with = shared.proxy.snapshot.load().keyring.server.clone();
+        let started_with = shared.proxy.shared.snapshot.load().keyring.server.clone();
         Self {
             shared,
             loader,
@@ -75,7 +74,7 @@ impl Reloader {
 
     /// What SIGHUP asks for beyond a reload.
     fn hang_up(&self) {
-        if let Some(audit) = &self.shared.proxy.telemetry.audit {
+        if let Some(audit) = &self.shared.proxy.shared.telemetry.audit {
             audit.reopen();
         }
         self.loader.rerun_commands();
@@ -88,7 +87,12 @@ impl Reloader {
 
     fn try_reload(&mut self, reloaded: &Notify) {
         let result = self.reload();
-        self.shared.proxy.telemetry.metrics.reloaded(result.is_ok());
+        self.shared
+            .proxy
+            .shared
+            .telemetry
+            .metrics
+            .reloaded(result.is_ok());
         match result {
             Ok(()) => {
                 reloaded.notify_one();
@@ -105,7 +109,7 @@ impl Reloader {
             proxy, addresses, ..
         } = &*self.shared;
         let listening = &tcp_addresses(addresses);
-        let old = proxy.snapshot.load_full();
+        let old = proxy.shared.snapshot.load_full();
         let (keyring, watched) = self.loader.load(Some(&old.keyring));
         self.loaded = watched;
         let mut keyring = keyring?;
@@ -128,7 +132,7 @@ impl Reloader {
         if connector.settings != keyring.upstream {
             connector = Arc::new(Connector::new(keyring.upstream.clone(), listening));
         }
-        proxy.snapshot.store(Arc::new(Snapshot {
+        proxy.shared.snapshot.store(Arc::new(Snapshot {
             keyring,
             network: Network {
                 connector,

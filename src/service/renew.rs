@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use tokio::sync::Notify;
 
+use crate::keyring::Snapshot;
 use crate::listen::Shared;
-use crate::proxy::Snapshot;
 
 /// A timer stops while a laptop sleeps, and a call can change a key's schedule, so we look this often.
 const MAX_SLEEP: Duration = Duration::from_secs(10);
@@ -16,7 +16,7 @@ const WHILE_FETCHING: Duration = Duration::from_millis(500);
 /// Sleeps between renewals, and until the next reload if no key needs any.
 pub(super) async fn run(shared: Arc<Shared>, reloaded: Arc<Notify>) {
     loop {
-        let wait = start_renewals(&shared.proxy.snapshot.load());
+        let wait = start_renewals(&shared.proxy.shared.snapshot.load());
         match wait {
             Some(wait) => _ = tokio::time::timeout(wait.min(MAX_SLEEP), reloaded.notified()).await,
             None => reloaded.notified().await,

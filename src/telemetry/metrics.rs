@@ -89,7 +89,7 @@ impl Metrics {
         key.extend([
             facts.service().unwrap_or_default(),
             " ",
-            facts.action.as_deref().unwrap_or_default(),
+            facts.action().unwrap_or_default(),
             " ",
             outcome,
         ]);
@@ -178,6 +178,7 @@ impl RouteCalls {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::policy::Operation;
 
     #[test]
     fn invented_actions_neither_grow_the_page_nor_hide_real_ones() {
@@ -185,7 +186,7 @@ mod tests {
         let call = |action: String, outcome| {
             metrics.end(
                 &Facts {
-                    action: Some(action.into()),
+                    operation: Some(Arc::new(Operation::named("cvm".into(), action.into()))),
                     outcome,
                     ..Facts::default()
                 },

@@ -9,21 +9,36 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use crate::api::Api;
-use crate::base::error::Kind;
-use crate::policy::Actions;
+use crate::base::error::{Error, Kind};
+use crate::policy::Operation;
 use crate::upstream::{Endpoint, Progress};
 pub(crate) use audit::{Audit, AuditLog};
 pub(crate) use exposition::Exposition;
 pub(crate) use metrics::{Metrics, Retry};
-
-/// A caller can make up thousands in one URL. A real call has two or three.
-const MAX_FURTHER_ACTIONS: usize = 32;
 
 /// Where the records of calls go.
 #[derive(Default)]
 pub(crate) struct Telemetry {
     pub metrics: Metrics,
     pub audit: Option<Audit>,
+}
+
+impl Telemetry {
+    /// Opens a call's record, unless the audit log has no room for it.
+    pub fn begin(self: &Arc<Self>) -> Result<Box<Record>, Error> {
+        if self.audit.as_ref().is_some_and(|audit| !audit.admit()) {
+            return Err(Kind::Unavailable.because(
+                "the audit log cannot be written, and no call goes unrecorded",
+                "free its disk or unblock its reader",
+            ));
+        }
+        self.metrics.begin();
+        Ok(Box::new(Record {
+            telemetry: self.clone(),
+            started: Instant::now(),
+            facts: Facts::default(),
+        }))
+    }
 }
 
 /// One call. It is counted and audited when it is dropped, so no way out of a call can skip that.
@@ -42,10 +57,9 @@ pub(crate) struct Facts {
     pub credential: Option<Arc<str>>,
     pub target: Option<Arc<Endpoint>>,
     pub api: Option<Api>,
-    pub action: Option<Arc<str>>,
-    /// What else policy had to allow.
-    pub further_actions: Vec<String>,
-    pub region: Option<String>,
+    pub operation: Option<Arc<Operation>>,
+    /// Whether it was made into a presigned URL, and not sent.
+    pub is_presigned: bool,
     pub decision: Decision,
     pub outcome: Outcome,
     pub status: Option<u16>,
@@ -82,19 +96,12 @@ pub(crate) enum Outcome {
 }
 
 impl Facts {
-    pub fn set_actions(&mut self, actions: &Actions) {
-        self.action = Some(actions.main.clone());
-        self.further_actions.clear();
-        for action in &actions.further {
-            let is_new = **action != *actions.main && !self.further_actions.contains(action);
-            if is_new && self.further_actions.len() < MAX_FURTHER_ACTIONS {
-                self.further_actions.push(action.clone());
-            }
-        }
+    pub fn action(&self) -> Option<&str> {
+        Some(&self.operation.as_ref()?.action)
     }
 
     fn service(&self) -> Option<&str> {
-        Some(self.api?.service(&self.target.as_ref()?.host))
+        Some(&self.operation.as_ref()?.service)
     }
 }
 
@@ -111,15 +118,6 @@ impl Outcome {
 }
 
 impl Record {
-    pub fn begin(telemetry: &Arc<Telemetry>) -> Box<Self> {
-        telemetry.metrics.begin();
-        Box::new(Self {
-            telemetry: telemetry.clone(),
-            started: Instant::now(),
-            facts: Facts::default(),
-        })
-    }
-
     pub fn is_audited(&self) -> bool {
         self.telemetry.audit.is_some()
     }
@@ -135,7 +133,7 @@ impl Drop for Record {
         }
         tracing::debug!(
             route = facts.route.as_deref(),
-            action = facts.action.as_deref(),
+            action = facts.action(),
             outcome = facts.outcome.name(),
             status = facts.status,
             ?duration,

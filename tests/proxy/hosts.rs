@@ -127,13 +127,15 @@ fn a_wildcard_opens_no_way_round_an_earlier_route() {
     for guard in [&confined, r#"deny = ["cos:GET"]"#] {
         let keyring = upstream.keyring_for(BUCKET, &format!("name = \"guard\"\n{guard}"), "");
         let proxy = Proxy::start(&keyring);
-        for host in [
-            ALIAS,
-            CLUSTER,
-            BATCH,
-            CI,
-            "other-125.ci.ap-beijing.myqcloud.com",
-        ] {
+        for host in [ALIAS, CLUSTER] {
+            let reply = proxy.get(&format!("/{host}/secret"));
+            if guard == confined {
+                assert_eq!(upstream.last().target(), "/team/secret");
+            } else {
+                reply.assert_error(403, "forbidden", "guard");
+            }
+        }
+        for host in [BATCH, CI, "other-125.ci.ap-beijing.myqcloud.com"] {
             proxy
                 .get(&format!("/{host}/secret"))
                 .assert_error(403, "forbidden", "guard");
@@ -156,11 +158,10 @@ fn a_wildcard_opens_no_way_round_an_earlier_route() {
 fn a_flag_shuts_the_same_doors() {
     let home = Home::new(keyring_to(closed_port(), "", ""));
     let explain = |flags| format!("tcsign explain --json {flags} -d x https://{CI}/jobs");
-    assert!(
-        home.failure(&explain("--deny cos:PUT"))
-            .contains("could get round")
-    );
-    let report = home.stdout(&explain("--deny cos:PUT --allow 'ci:*'"));
+    for flags in ["--deny cos:PUT", "--deny cos:PUT --allow 'ci:*'"] {
+        assert!(home.failure(&explain(flags)).contains("could get round"));
+    }
+    let report = home.stdout(&explain("--allow 'ci:*'"));
     assert!(serde_json::from_str::<Value>(&report).unwrap()["signature"].is_string());
 }
 

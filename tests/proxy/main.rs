@@ -47,5 +47,6 @@ mod tc3;
 mod tunnels;
 mod v1;
 mod vectors;
+mod verdicts;
 mod websockets;
 mod whose_key;

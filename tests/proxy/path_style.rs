@@ -170,13 +170,13 @@ fn check_warns_of_routes_that_do_not_hold_a_bucket() {
         (&[region, all_names], "takes the path-style calls"),
         (&[by_path], "write host = \"b-125.cos.REGION.myqcloud.com\""),
         (&[&to_region], "opens every bucket"),
-        (&[bucket, wildcard], "host = \"b-125.*.myqcloud.com\""),
     ] {
         assert!(warnings(routes).contains(says), "{routes:?}");
     }
     for routes in [
         &[&**bucket, region][..],
         &[all_names, wildcard],
+        &[bucket, wildcard],
         &[bucket, &strict("*.myqcloud.com")],
         &[&format!("{by_path}\nupstream = \"https://{REGION}/b-125\"")],
     ] {

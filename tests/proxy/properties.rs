@@ -11,7 +11,7 @@ use tcsign::sign::{SecretKey, v1};
 use crate::support::tencent::encode;
 use crate::support::*;
 
-fn check<S: Strategy>(cases: u32, strategy: S, test: impl Fn(S::Value)) {
+pub fn check<S: Strategy>(cases: u32, strategy: S, test: impl Fn(S::Value)) {
     let config = Config {
         cases,
         rng_seed: RngSeed::Fixed(1),

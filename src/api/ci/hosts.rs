@@ -1,23 +1,28 @@
 //! Cloud Infinite's host names: `[BUCKET-APPID.|APPID.]ci.REGION.myqcloud.com`, or with `pic`.
 
-use crate::api::cos::hosts::{is_bucket, is_number, is_region};
+use crate::api::common::host::{
+    Api, ServiceHost, Shared, is_bucket, is_number, is_region, labels_before,
+};
+use crate::base::host::Host;
 
-pub(super) const DOMAIN: &str = "myqcloud.com";
+pub(super) const SERVICE: &str = "ci";
+pub(super) const DOMAINS: [&str; 1] = ["myqcloud.com"];
+/// Marks the older hosts, which process only images.
+pub(super) const IMAGES: &str = "pic";
+pub(super) const LABELS: [&str; 2] = [SERVICE, IMAGES];
 
-/// What one of its hosts says.
-pub(super) struct CiHost<'a> {
-    /// `ci`, or `pic` at the older host for images.
-    pub label: &'a str,
-    pub region: &'a str,
-}
-
-pub(super) fn parse(host: &str) -> Option<CiHost<'_>> {
-    let mut labels = host.strip_suffix(DOMAIN)?.strip_suffix('.')?.rsplit('.');
-    let region = labels.next().filter(|label| is_region(label))?;
-    let label = labels
-        .next()
-        .filter(|label| matches!(*label, "ci" | "pic"))?;
-    let owner = labels.next();
-    let is_known = owner.is_none_or(|owner| is_bucket(owner) || is_number(owner));
-    (is_known && labels.next().is_none()).then_some(CiHost { label, region })
+pub(super) fn parse(host: &Host) -> Option<ServiceHost> {
+    let labels: Vec<&str> = labels_before(host.name(), &DOMAINS)?.split('.').collect();
+    let (owner, label, region) = match labels[..] {
+        [label, region] => (None, label, region),
+        [owner, label, region] if is_bucket(owner) || is_number(owner) => {
+            (Some(owner), label, region)
+        }
+        _ => return None,
+    };
+    let label = LABELS.into_iter().find(|known| *known == label)?;
+    is_region(region).then(|| ServiceHost {
+        shared: Some(Shared::for_jobs(label)),
+        ..ServiceHost::new(Api::Ci, host, SERVICE).narrowed(region, owner)
+    })
 }

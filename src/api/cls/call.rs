@@ -1,16 +1,17 @@
 //! A call to CLS.
 
+use hyper::Method;
 use hyper::header::HeaderName;
-use hyper::{Method, StatusCode};
 
-use crate::api::call::Format;
-use crate::api::caller_signature::CallerSignature;
+use super::actions::{self, TRACKERS, UPLOAD};
+use crate::api::common::call::{Format, Handling};
+use crate::api::common::caller_signature::CallerSignature;
+use crate::api::common::rest;
+use crate::api::common::target::{Signed, Stamp, Target};
 use crate::api::cos::{CosCall, Style};
-use crate::api::{Signed, Stamp, Target, rest};
 use crate::base::error::Error;
-use crate::base::text::is_among;
 use crate::key::Key;
-use crate::policy::{Actions, Nature};
+use crate::policy::{Nature, Operation};
 use crate::sign::cos::Space;
 use crate::wire::form::Pair;
 use crate::wire::headers;
@@ -21,26 +22,24 @@ const STYLE: Style = Style {
     space: Space::Plus,
 };
 
-/// API 3.0's name for the same call, so that one rule covers both.
-const UPLOAD: &str = "UploadLog";
-/// A GET here writes a log line.
-const TRACKERS: [&str; 2] = ["track", "tracklog"];
-
 /// It is written as a call to COS is, and means something else.
 pub(super) struct ClsCall(pub CosCall);
 
-impl Format for ClsCall {
-    fn scheme(&self) -> &'static str {
-        "cls"
-    }
-
+impl ClsCall {
     /// A topic may take logs from a caller that only names its account.
-    fn is_keyless(&self) -> bool {
+    fn is_weak(&self) -> bool {
         headers::text(&self.0.head.headers, "x-cls-auth-mode") == Some("weak")
     }
+}
 
-    fn is_all_parameters(&self) -> bool {
-        false
+impl Format for ClsCall {
+    fn handling(&self) -> Handling {
+        Handling {
+            scheme: "cls",
+            is_keyless: self.is_weak(),
+            expects_message: |status| status.as_u16() >= 400,
+            ..self.0.handling()
+        }
     }
 
     fn parameters(&self) -> Vec<Pair<'_>> {
@@ -51,48 +50,38 @@ impl Format for ClsCall {
         self.0.read_caller_signature(&STYLE)
     }
 
-    fn actions(&self, target: &Target) -> Actions {
+    fn operation(&self, target: &Target) -> Operation {
         let method = &self.0.head.method;
-        let resource = rest::resource(&target.path);
-        if is_among(&resource, &["structuredlog"]) {
-            return Actions::named(super::SERVICE, UPLOAD.into());
+        let by_path = rest::action(method, &rest::resource(&target.path));
+        let words = rest::words(&target.path).to_ascii_lowercase();
+        let words: Vec<&str> = words.split('/').filter(|word| !word.is_empty()).collect();
+        let first = words.first().copied().unwrap_or_default();
+        if first == "structuredlog" {
+            return target.host.operation(UPLOAD, Nature::default());
         }
-        let is_pull = method == Method::POST && is_among(&resource, &["pull_log"]);
+        let is_pull = method == Method::POST && first == "pull_log";
         let nature = Nature {
             reads: is_pull || matches!(*method, Method::GET | Method::HEAD),
-            has_effect: is_among(&resource, &TRACKERS),
+            has_effect: TRACKERS.contains(&first),
             ..Nature::default()
         };
-        Actions {
-            main: rest::action(method, &resource).into(),
+        let Some(name) = actions::name(method, &words, &self.0.parameters) else {
+            return target.host.operation(&by_path, nature);
+        };
+        Operation {
+            former_name: Some(by_path),
+            // `allow = ["cls:GET.*"]` matches a tracker's former name, and must not admit its write.
             further: Vec::from_iter(nature.has_effect.then(|| UPLOAD.into())),
-            nature,
-            is_repeatable: nature.reads && !nature.has_effect,
+            ..target.host.operation(&name, nature)
         }
-    }
-
-    fn region<'a>(&'a self, target: &'a Target) -> Option<&'a str> {
-        super::region(target.host.name())
     }
 
     fn check_target(&self, target: &Target) -> Result<(), Error> {
         rest::refuse_disguise(&target.path)
     }
 
-    fn footprint(&self) -> usize {
-        self.0.footprint()
-    }
-
-    fn size_limit(&self) -> Option<usize> {
-        None
-    }
-
-    fn expects_message(&self, status: StatusCode) -> bool {
-        status.as_u16() >= 400
-    }
-
     fn sign(&self, target: &Target, key: &Key, stamp: Stamp) -> Result<Signed, Error> {
-        if self.is_keyless() {
+        if self.is_weak() {
             return self.0.unsigned(target);
         }
         self.0.sign_in(&STYLE, target, key, stamp)

@@ -4,8 +4,8 @@ use hyper::Response;
 use hyper::header::{HeaderName, HeaderValue};
 use serde_json::{Value, json};
 
-use crate::api::reply::{self, Reason, TencentError};
-use crate::api::{ErrorCode, ErrorReply};
+use crate::api::common::dialect::{ErrorCode, ErrorReply};
+use crate::api::common::reply::{self, Reason, TencentError};
 use crate::wire::headers::JSON;
 use crate::wire::json;
 

@@ -1,15 +1,17 @@
 //! The names that policy gives to COS calls: `GET`, `PUT.acl` and so on.
 //!
-//! COS ignores a parameter that it does not know, so `DELETE /key?junk` deletes the object. Unless
-//! we know that a parameter selects another operation, the call therefore needs the bare method too.
+//! COS ignores a parameter that it does not know, so `DELETE /key?junk` deletes the object. So a call
+//! is named only by the parameters that are known to select an operation. Policy must allow the rest
+//! as well, in case COS does know one.
 
 use hyper::Method;
 use hyper::header::CONTENT_TYPE;
 
-use super::CosCall;
-use super::call::as_option;
+use super::call::{CosCall, as_option};
+use super::processing;
+use crate::api::common::target::Target;
 use crate::base::text::starts_with_ignore_case;
-use crate::policy::{Actions, Nature, PRESIGN};
+use crate::policy::{Nature, Operation, PRESIGN};
 use crate::wire::form::Pair;
 
 /// Parameters of object calls, listings and multipart uploads, and arguments of subresources.
@@ -65,37 +67,36 @@ fn action_for(method: &Method, name: &[u8]) -> String {
 }
 
 impl CosCall {
-    pub(super) fn actions_at(&self, path: &str) -> Actions {
+    pub(super) fn operation_at(&self, target: &Target) -> Operation {
         let method = &self.head.method;
-        let mut names = Vec::new();
-        let mut is_other_operation = false;
+        let is_bucket = target.path == "/";
+        let (mut selected, mut further, mut unknown) = (Vec::new(), Vec::new(), Vec::new());
         for (name, _) in self.arguments() {
             let lower = name.trim_ascii().to_ascii_lowercase();
-            if !is_plain(&lower) {
-                is_other_operation |= selects_operation(method, name, path == "/");
-                names.push(action_for(method, &lower));
-            }
+            let names = match &lower[..] {
+                lower if is_plain(lower) => continue,
+                _ if selects_operation(method, name, is_bucket) => &mut selected,
+                // COS may or may not read a name in another letter case.
+                lower if selects_operation(method, lower, is_bucket) => &mut further,
+                lower if processing::is_known(lower) => &mut further,
+                _ => &mut unknown,
+            };
+            names.push(action_for(method, &lower));
         }
-        if !is_other_operation {
-            names.insert(0, method.to_string());
-        }
-        if self.may_set_acl() {
-            names.push("PUT.acl".into());
-        }
-        if self.returns_links(path) {
-            names.push(PRESIGN.into());
-        }
+        further.extend(self.may_set_acl().then(|| "PUT.acl".into()));
+        further.extend(self.returns_links(&target.path).then(|| PRESIGN.into()));
+
+        let mut selected = selected.into_iter();
+        let action = selected.next().unwrap_or_else(|| method.to_string());
         let nature = Nature {
             reads: matches!(*method, Method::GET | Method::HEAD),
             has_effect: self.has_effect(),
             ..Nature::default()
         };
-        let mut names = names.into_iter();
-        Actions {
-            main: names.next().unwrap_or_default().into(),
-            further: names.collect(),
-            is_repeatable: nature.reads && !nature.has_effect,
-            nature,
+        Operation {
+            further: selected.chain(further).collect(),
+            unknown,
+            ..target.host.operation(&action, nature)
         }
     }
 

@@ -3,24 +3,23 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use hyper::header::{AUTHORIZATION, HeaderName};
+use hyper::header::AUTHORIZATION;
 use hyper::http::request::Parts as Head;
-use hyper::{HeaderMap, Method, StatusCode};
+use hyper::{HeaderMap, Method};
 
-use super::{Style, hosts, path_style};
-use crate::api::call::Format;
-use crate::api::caller_signature::CallerSignature;
-use crate::api::{Signed, Stamp, Target, target};
+use super::path_style;
+use super::style::{Style, is_signed};
+use crate::api::common::call::{Format, Handling};
+use crate::api::common::caller_signature::CallerSignature;
+use crate::api::common::target::{self, Signed, Stamp, Target};
 use crate::base::error::{Error, bad_request};
 use crate::base::text::starts_with_ignore_case;
 use crate::key::Key;
-use crate::policy::Actions;
+use crate::policy::Operation;
 use crate::sign::cos::{HttpString, KeyTime, StringToSign};
 use crate::wire::form::{self, Pair, Parameters};
 use crate::wire::headers;
 use crate::wire::path::decoded_path;
-
-pub(super) const SECURITY_TOKEN: HeaderName = HeaderName::from_static("x-cos-security-token");
 
 /// A signature starts a little early, for clocks that differ, and outlasts a slow upload's head.
 pub(super) const BACKDATE_SECONDS: i64 = 60;
@@ -30,7 +29,7 @@ const VALID_SECONDS: i64 = 3600;
 pub(in crate::api) struct CosCall {
     pub head: Arc<Head>,
     /// All that the caller sent, its presigned credentials too.
-    pub(super) parameters: Parameters,
+    pub parameters: Parameters,
     /// The query that goes on.
     query: String,
 }
@@ -50,22 +49,6 @@ pub(super) fn as_option((name, value): Pair<'_>) -> Option<(Vec<u8>, &[u8])> {
         .strip_prefix(b"x-cos-")
         .or_else(|| name.strip_prefix(b"x-amz-"))?;
     Some((option.to_vec(), value))
-}
-
-/// The headers that Tencent's SDKs sign.
-pub(in crate::api) fn is_signed(name: &str) -> bool {
-    let content = name.strip_prefix("content-");
-    matches!(
-        content,
-        Some("disposition" | "encoding" | "length" | "md5" | "type")
-    ) || matches!(
-        name,
-        "host" | "cache-control" | "expires" | "range" | "pic-operations"
-    ) || matches!(
-        name,
-        "if-match" | "if-modified-since" | "if-none-match" | "if-unmodified-since"
-    ) || name.starts_with("x-cos-")
-        || name.starts_with("x-ci-")
 }
 
 impl CosCall {
@@ -99,6 +82,15 @@ impl CosCall {
     /// What the call asks for in `x-cos-*` fields, less that prefix.
     pub(super) fn options(&self) -> impl Iterator<Item = (Vec<u8>, &[u8])> {
         self.fields().filter_map(as_option)
+    }
+
+    /// A copy, or the end of an upload in parts, gets its 200 before the work is done.
+    fn may_fail_late(&self) -> bool {
+        match self.head.method {
+            Method::PUT => self.options().any(|(name, _)| name == b"copy-source"),
+            Method::POST => self.parameters.get("uploadId").is_some(),
+            _ => false,
+        }
     }
 
     /// The caller's headers that go on, under any signature.
@@ -165,16 +157,16 @@ impl AsRef<Self> for CosCall {
 }
 
 impl Format for CosCall {
-    fn scheme(&self) -> &'static str {
-        "cos"
-    }
-
-    fn is_keyless(&self) -> bool {
-        false
-    }
-
-    fn is_all_parameters(&self) -> bool {
-        false
+    fn handling(&self) -> Handling {
+        Handling {
+            // An object may hold anything, but it never comes with an error's status.
+            expects_message: match self.may_fail_late() {
+                true => |_| true,
+                false => |status| status.as_u16() >= 400,
+            },
+            // Signing encodes each parameter anew, in strings of its own.
+            ..Handling::new("cos", 4 * self.parameters.memory())
+        }
     }
 
     fn parameters(&self) -> Vec<Pair<'_>> {
@@ -185,37 +177,13 @@ impl Format for CosCall {
         self.read_caller_signature(&Style::COS)
     }
 
-    fn actions(&self, target: &Target) -> Actions {
-        self.actions_at(&target.path)
-    }
-
-    fn region<'a>(&'a self, target: &'a Target) -> Option<&'a str> {
-        hosts::region(&target.authority)
+    fn operation(&self, target: &Target) -> Operation {
+        self.operation_at(target)
     }
 
     fn check_target(&self, target: &Target) -> Result<(), Error> {
         path_style::refuse_hidden_bucket(target)?;
         self.confine(target)
-    }
-
-    /// Signing encodes each parameter anew, in strings of its own.
-    fn footprint(&self) -> usize {
-        4 * self.parameters.memory()
-    }
-
-    fn size_limit(&self) -> Option<usize> {
-        None
-    }
-
-    /// An object may hold anything, but it never comes with an error's status. A copy, or the end of
-    /// an upload in parts, gets its 200 before the work is done, and may yet fail in the body.
-    fn expects_message(&self, status: StatusCode) -> bool {
-        let may_fail_late = match self.head.method {
-            Method::PUT => self.options().any(|(name, _)| name == b"copy-source"),
-            Method::POST => self.parameters.get("uploadId").is_some(),
-            _ => false,
-        };
-        may_fail_late || status.as_u16() >= 400
     }
 
     fn sign(&self, target: &Target, key: &Key, stamp: Stamp) -> Result<Signed, Error> {

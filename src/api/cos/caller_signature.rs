@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use hyper::header::{AUTHORIZATION, HOST, HeaderValue};
 
 use super::{CosCall, Style};
-use crate::api::caller_signature::{self, CallerSignature};
+use crate::api::common::caller_signature::{self, CallerSignature};
 use crate::sign::SecretKey;
 use crate::sign::cos::{HttpString, KeyTime, Space, StringToSign, listed_name};
 use crate::wire::form;

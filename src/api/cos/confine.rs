@@ -4,10 +4,10 @@ use hyper::Method;
 
 use super::processing::Overlay;
 use super::{CosCall, path_style};
-use crate::api::Target;
+use crate::api::common::target::Target;
 use crate::base::host::without_scheme;
 
-use crate::base::error::{Error, Kind};
+use crate::base::error::Error;
 use crate::wire::path::{climbs, decoded_path};
 
 impl CosCall {
@@ -15,11 +15,7 @@ impl CosCall {
         if !target.is_confined() {
             return Ok(());
         }
-        let base = target.base().trim_end_matches('/');
-        let refuse = |what: &str, remedy: &str| {
-            let cause = format!("the route's upstream keeps callers under {base}/, and {what}");
-            Err(Kind::Forbidden.because(cause, remedy))
-        };
+        let refuse = |what: &str, remedy| Err(target.refuse_escape(what, remedy));
         if climbs(&target.path) {
             return refuse("the path contains \"..\"", "name the key without it");
         }

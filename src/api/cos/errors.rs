@@ -3,8 +3,8 @@
 use hyper::Response;
 use memchr::memmem;
 
-use crate::api::reply::{self, Reason, ReplyKind, TencentError};
-use crate::api::{ErrorCode, ErrorReply};
+use crate::api::common::dialect::{ErrorCode, ErrorReply};
+use crate::api::common::reply::{self, Reason, ReplyKind, TencentError};
 use crate::base::text;
 use crate::wire::xml;
 
@@ -18,7 +18,7 @@ pub(super) fn reply_kind(start: &[u8]) -> ReplyKind {
     }
 }
 
-pub(super) fn read(body: &[u8]) -> Option<TencentError> {
+pub(in crate::api) fn read(body: &[u8]) -> Option<TencentError> {
     let element = xml::element(body, "Error")?;
     let message = xml::element(element, "Message").unwrap_or_default();
     explain(xml::element(element, "Code")?, message)

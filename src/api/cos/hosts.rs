@@ -1,8 +1,16 @@
 //! COS's host names. Other names under the same domains are customers' sites.
 
-use crate::api::{Api, SideDoor};
+use crate::api::common::host::{
+    Api, ServiceHost, Shared, is_bucket, is_number, is_region, labels_before,
+};
+use crate::base::host::Host;
 
+pub(super) const SERVICE: &str = "cos";
 pub(super) const DOMAINS: [&str; 2] = ["myqcloud.com", "tencentcos.cn"];
+/// Marks the hosts for batch jobs.
+pub(super) const BATCH: &str = "cos-control";
+/// Marks the hosts of dedicated clusters.
+const CLUSTER: &str = "cos-cdc";
 
 /// The first regions, whose hosts have no `cos` label, and their present names.
 const FIRST_REGIONS: [(&str, &str); 6] = [
@@ -14,86 +22,36 @@ const FIRST_REGIONS: [(&str, &str); 6] = [
     ("sg", "ap-singapore"),
 ];
 
-/// The shape of a host that is in a region.
-enum Form<'a> {
-    /// `[BUCKET-APPID.]cos.REGION`, or with `cos-internal`.
-    Usual,
-    /// Another name for a bucket: `BUCKET-APPID.cn-north`, or `BUCKET-APPID.CLUSTER.cos-cdc.REGION`.
-    Alias { label: &'a str },
-    /// `UIN.cos-control.REGION`, whose jobs work on any of the account's buckets.
-    Batch,
-}
-
-pub(super) fn is_cos(host: &str) -> bool {
-    labels_before_domain(host) == Some("service.cos") || parse(host).is_some()
-}
-
-pub(super) fn region(host: &str) -> Option<&str> {
-    parse(host).map(|(_, region)| region)
-}
-
-pub(super) fn side_door(host: &str) -> Option<SideDoor<'_>> {
-    let (label, keeps_names) = match parse(host)? {
-        (Form::Usual, _) => return None,
-        (Form::Alias { label }, _) => (label, true),
-        (Form::Batch, _) => ("cos-control", false),
-    };
-    Some(SideDoor {
-        keeps_names,
-        ..door_to_buckets(label)
-    })
-}
-
-/// For hosts whose jobs can read and write any bucket of the account.
-pub(in crate::api) fn door_to_buckets(label: &str) -> SideDoor<'_> {
-    SideDoor {
-        label,
-        main_api: Api::Cos,
-        service: super::SERVICE,
-        keeps_names: false,
-    }
-}
-
-fn parse(host: &str) -> Option<(Form<'_>, &str)> {
-    let mut labels = labels_before_domain(host)?.rsplit('.');
-    let region = labels.next()?;
-    let form = match [labels.next()?, labels.next().unwrap_or_default()] {
-        ["cos" | "cos-internal", bucket] if bucket.is_empty() || is_bucket(bucket) => Form::Usual,
-        ["cos-control", account] if is_number(account) => Form::Batch,
-        [label @ "cos-cdc", _cluster] if labels.next().is_some_and(is_bucket) => {
-            Form::Alias { label }
+pub(super) fn parse(host: &Host) -> Option<ServiceHost> {
+    let labels: Vec<&str> = labels_before(host.name(), &DOMAINS)?.split('.').collect();
+    let service = || ServiceHost::new(Api::Cos, host, SERVICE);
+    let (owner, region, shared) = match labels[..] {
+        ["service", "cos"] => {
+            let subject = "service".into();
+            return Some(ServiceHost {
+                subject,
+                ..service()
+            });
         }
-        [bucket, ""] if is_bucket(bucket) => {
-            let (_, present) = FIRST_REGIONS.iter().find(|(old, _)| *old == region)?;
-            return Some((Form::Alias { label: region }, present));
+        ["cos" | "cos-internal", region] => (None, region, None),
+        [bucket, "cos" | "cos-internal", region] if is_bucket(bucket) => {
+            (Some(bucket), region, None)
+        }
+        [account, BATCH, region] if is_number(account) => {
+            (Some(account), region, Some(Shared::for_jobs(BATCH)))
+        }
+        [bucket, _, CLUSTER, region] if is_bucket(bucket) => {
+            (Some(bucket), region, Some(Shared::with(Api::Cos, CLUSTER)))
+        }
+        [bucket, region] if is_bucket(bucket) => {
+            let &(first, present) = FIRST_REGIONS.iter().find(|(first, _)| *first == region)?;
+            (Some(bucket), present, Some(Shared::with(Api::Cos, first)))
         }
         _ => return None,
     };
-    let is_whole = labels.next().is_none();
-    (is_whole && (region == "accelerate" || is_region(region))).then_some((form, region))
-}
-
-fn labels_before_domain(host: &str) -> Option<&str> {
-    DOMAINS
-        .iter()
-        .find_map(|domain| host.strip_suffix(domain)?.strip_suffix('.'))
-}
-
-/// `ap-beijing`, `eu-frankfurt` and the like.
-pub(in crate::api) fn is_region(label: &str) -> bool {
-    label
-        .split_once('-')
-        .is_some_and(|(area, _)| area.len() == 2)
-}
-
-/// `NAME-APPID`
-pub(in crate::api) fn is_bucket(label: &str) -> bool {
-    label
-        .rsplit_once('-')
-        .is_some_and(|(_, app_id)| is_number(app_id))
-}
-
-/// An APPID or an account's number.
-pub(in crate::api) fn is_number(label: &str) -> bool {
-    label.parse::<u64>().is_ok()
+    (region == "accelerate" || is_region(region)).then(|| ServiceHost {
+        is_path_style: owner.is_none(),
+        shared,
+        ..service().narrowed(region, owner)
+    })
 }

@@ -6,30 +6,27 @@
 use percent_encoding::percent_decode;
 
 use super::hosts;
-use crate::api::Target;
+use crate::api::common::host::ServiceHost;
+use crate::api::common::target::Target;
 use crate::base::error::{Error, bad_request};
 use crate::base::host::{Host, is_label};
 use crate::wire::path::climbs;
 
-/// The host of the bucket that `segment`, the first of a path, names at `host`.
-pub(crate) fn bucket_host(host: &Host, segment: &[u8]) -> Option<Host> {
-    if !is_regional(host) {
-        return None;
+impl ServiceHost {
+    /// The host of the bucket that `segment`, the first of a path, names at this host.
+    pub fn bucket_host(&self, segment: &[u8]) -> Option<Self> {
+        if !self.is_path_style {
+            return None;
+        }
+        let bucket = percent_decode(segment).decode_utf8().ok();
+        let bucket = bucket.filter(|bucket| is_label(bucket.as_bytes()))?;
+        hosts::parse(&Host::parse(&format!("{bucket}.{}", self.host))?)
     }
-    let bucket: Vec<u8> = percent_decode(segment).collect();
-    let bucket = String::from_utf8(bucket).ok()?;
-    let named = Host::parse(&format!("{bucket}.{host}"))?;
-    (is_label(bucket.as_bytes()) && hosts::is_cos(named.name())).then_some(named)
-}
-
-/// Whether `host` is a region's, where a path starts with its bucket.
-pub(crate) fn is_regional(host: &Host) -> bool {
-    matches!(host.first_label(), "cos" | "cos-internal") && hosts::is_cos(host.name())
 }
 
 /// Refuses a path such as `//BUCKET/KEY` or `/x/../BUCKET/KEY` at a region's host.
 pub(super) fn refuse_hidden_bucket(target: &Target) -> Result<(), Error> {
-    if !is_regional(&target.host) || target.path == "/" {
+    if !target.host.is_path_style || target.path == "/" {
         return Ok(());
     }
     let first = target.path.split('/').nth(1).unwrap_or_default();
@@ -37,7 +34,7 @@ pub(super) fn refuse_hidden_bucket(target: &Target) -> Result<(), Error> {
         return Ok(());
     }
     Err(bad_request(
-        format!("a path at {} must start with its bucket", target.host),
+        format!("a path at {} must start with its bucket", target.host.host),
         "write /BUCKET-APPID/KEY",
     ))
 }
@@ -46,7 +43,7 @@ pub(super) fn refuse_hidden_bucket(target: &Target) -> Result<(), Error> {
 /// it, perhaps after a slash or the region's host.
 pub(super) fn path_in_bucket<'a>(source: &'a str, target: &Target) -> Option<&'a str> {
     let (bucket, regional) = target.authority.split_once('.')?;
-    bucket_host(&Host::parse(regional)?, bucket.as_bytes())?;
+    hosts::parse(&Host::parse(regional)?)?.bucket_host(bucket.as_bytes())?;
     let path = match source.strip_prefix(regional) {
         Some(path) => path.strip_prefix('/')?,
         None => source.strip_prefix('/').unwrap_or(source),

@@ -26,6 +26,11 @@ const NAMING: [&str; 8] = [
     "pic-operations",
 ];
 
+/// Whether the parameter is one of those above.
+pub(super) fn is_known(name: &[u8]) -> bool {
+    is_among(name, &["ci-process"]) || is_among(name, &WRITING) || is_among(name, &NAMING)
+}
+
 /// An object that a watermark lays over the one in the path.
 pub(super) enum Overlay {
     Key(String),

@@ -4,14 +4,15 @@ use hyper::Response;
 use hyper::header::{ETAG, HeaderValue};
 use serde_json::Value;
 
-use crate::api::{Verified, reply};
+use crate::api::common::protocol::Verified;
+use crate::api::common::reply;
 use crate::base::text;
 use crate::wire::xml;
 
 const TAG: &str = "\"sandbox\"";
 const LAST_PAGE: &str = "<IsTruncated>false</IsTruncated>";
 
-pub(super) fn write(verified: &Verified<'_>) -> Response<String> {
+pub(super) fn write(verified: Verified<'_>) -> Response<String> {
     let note = verified.note;
     let upload = about_upload(&verified.call).unwrap_or_default();
     // Some tools ask for the next page of a listing until they are told that there is none.

@@ -2,7 +2,6 @@
 
 use hyper::header::HeaderName;
 
-use super::call;
 use crate::sign::cos::Space;
 
 /// One service's way of writing the signature.
@@ -16,8 +15,24 @@ pub(in crate::api) struct Style {
 
 impl Style {
     pub const COS: Self = Self {
-        token_header: call::SECURITY_TOKEN,
-        is_signed: call::is_signed,
+        token_header: HeaderName::from_static("x-cos-security-token"),
+        is_signed,
         space: Space::Escaped,
     };
+}
+
+/// The headers that Tencent's SDKs sign.
+pub(in crate::api) fn is_signed(name: &str) -> bool {
+    let content = name.strip_prefix("content-");
+    matches!(
+        content,
+        Some("disposition" | "encoding" | "length" | "md5" | "type")
+    ) || matches!(
+        name,
+        "host" | "cache-control" | "expires" | "range" | "pic-operations"
+    ) || matches!(
+        name,
+        "if-match" | "if-modified-since" | "if-none-match" | "if-unmodified-since"
+    ) || name.starts_with("x-cos-")
+        || name.starts_with("x-ci-")
 }

@@ -1,20 +1,47 @@
-//! Finding the one action that a call names.
+//! Finding the one action that a call names, and refusing a second action or region.
 
 use std::sync::Arc;
 
 use crate::base::error::{Error, bad_request};
 use crate::base::text::{quote, starts_with_ignore_case};
+use crate::wire::form::{Pair, Parameters};
 
-/// Whether some server could take this name for `Action`. PHP, which serves API 2.0, trims names,
-/// ends them at a NUL, and reads `Action[]` as an array called `Action`.
 pub(crate) fn is_action_name(name: &[u8]) -> bool {
+    could_be_taken_for("action", name)
+}
+
+/// Whether some server could take `name` for `common`. PHP, which serves API 2.0, trims names,
+/// ends them at a NUL, and reads `Action[]` as an array called `Action`.
+fn could_be_taken_for(common: &str, name: &[u8]) -> bool {
     let is_padding = |byte: &u8| !byte.is_ascii_graphic();
     let name = &name[name.iter().take_while(|byte| is_padding(byte)).count()..];
-    starts_with_ignore_case(name, "action")
-        && name[6..]
+    starts_with_ignore_case(name, common)
+        && name[common.len()..]
             .split(|byte| matches!(byte, b'[' | 0))
             .next()
             .is_some_and(|rest| rest.iter().all(is_padding))
+}
+
+/// Refuses a parameter that API 3.0 might take for `Region`, unless it agrees with `region`.
+pub(crate) fn refuse_second_region(
+    parameters: &Parameters,
+    region: Option<&str>,
+) -> Result<(), Error> {
+    let region = region.unwrap_or_default().as_bytes();
+    let is_second = |(name, value): &Pair<'_>| {
+        could_be_taken_for("region", name) && *value != region && !value.is_empty()
+    };
+    match parameters.iter().find(is_second) {
+        Some((name, _)) => Err(lookalike(name, "Region")),
+        None => Ok(()),
+    }
+}
+
+fn lookalike(name: &[u8], common: &str) -> Error {
+    bad_request(
+        format!("the parameter {} could be taken for {common}", quote(name)),
+        format!("spell it \"{common}\" and send it once"),
+    )
 }
 
 /// Collects the places in which a call names its action, and insists that they agree.
@@ -45,10 +72,7 @@ impl ActionFinder {
     pub fn inspect(&mut self, name: &[u8], value: &[u8]) -> Result<(), Error> {
         match name {
             b"Action" => self.found(value),
-            _ if is_action_name(name) => Err(bad_request(
-                format!("the parameter {} could be taken for Action", quote(name)),
-                "spell it \"Action\" and send it once",
-            )),
+            _ if is_action_name(name) => Err(lookalike(name, "Action")),
             _ => Ok(()),
         }
     }

@@ -4,7 +4,7 @@
 
 use std::borrow::Cow;
 
-use crate::api::reply::{Reason, ReplyKind, TencentError};
+use crate::api::common::reply::{Reason, ReplyKind, TencentError};
 use crate::wire::json;
 
 const SHUT_DOWN: &str = "Tencent has shut API 2.0 down; move the tool to API 3.0 with a route \

@@ -1,21 +1,22 @@
 //! What API 2.0 and API 3.0 share: one named action in each call, signature v1, and JSON replies.
 
 pub(super) mod action;
-mod allowances;
 mod errors;
 mod request_id;
 mod v1;
 mod v1_parts;
 
-use hyper::http::request::Parts as Head;
-use hyper::{HeaderMap, Method};
+use std::sync::Arc;
 
-use super::Target;
-use super::reply::{Replies, ReplyKind, TencentError};
+use hyper::Method;
+use hyper::http::request::Parts as Head;
+
+use super::common::reply::Replies;
+use super::common::target::Target;
 use crate::base::error::{Error, Kind, bad_request};
 use crate::base::limits::KIB;
+use crate::policy::Operation;
 use crate::wire::{headers, path};
-pub(crate) use allowances::allowance;
 pub(super) use v1::V1Call;
 pub(super) use v1_parts::is_credential as is_v1_credential;
 
@@ -23,27 +24,19 @@ pub(super) use v1_parts::is_credential as is_v1_credential;
 pub(super) const MAX_GET: usize = 32 * KIB;
 
 /// Replies in JSON, whose errors come inside a 200.
-pub(super) struct JsonReplies;
+pub(super) const REPLIES: Replies = Replies {
+    keeps_header_case: false,
+    kind: errors::reply_kind,
+    read_error: errors::read_error,
+    request_id: request_id::request_id,
+    request_id_at_end: request_id::request_id_at_end,
+};
 
-impl Replies for JsonReplies {
-    fn keeps_header_case(&self) -> bool {
-        false
-    }
-
-    fn reply_kind(&self, start: &[u8]) -> ReplyKind {
-        errors::reply_kind(start)
-    }
-
-    fn read_error(&self, body: &[u8]) -> Option<TencentError> {
-        errors::read_error(body)
-    }
-
-    fn request_id(&self, headers: &HeaderMap, start: &[u8]) -> Option<String> {
-        request_id::request_id(headers, start)
-    }
-
-    fn request_id_at_end(&self, end: &[u8]) -> Option<String> {
-        request_id::request_id_at_end(end)
+/// The one action of a call, in the region that the call or else its route gives.
+pub(super) fn operation(target: &Target, action: &Arc<str>, region: Option<&str>) -> Operation {
+    Operation {
+        region: region.or(target.defaults.region.as_deref()).map(Arc::from),
+        ..Operation::named(target.host.service.clone(), action.clone())
     }
 }
 

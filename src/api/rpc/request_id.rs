@@ -3,7 +3,7 @@
 use hyper::HeaderMap;
 use memchr::memmem;
 
-use crate::api::reply::identifier;
+use crate::api::common::reply::identifier;
 use crate::wire::json;
 
 /// At the start of a body, the structure shows whose id it is.

@@ -3,19 +3,20 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
+use hyper::Method;
 use hyper::header::{CONTENT_TYPE, HeaderValue};
 use hyper::http::request::Parts as Head;
-use hyper::{Method, StatusCode};
 
-use super::action::ActionFinder;
+use super::action::{ActionFinder, refuse_second_region};
 use super::v1_parts::{check_file_names, is_credential, lift_headers, read_body};
-use crate::api::call::Format;
-use crate::api::caller_signature::{self, CallerSignature};
-use crate::api::{Api, Signed, Stamp, Target, target};
+use crate::api::common::call::{Format, Handling};
+use crate::api::common::caller_signature::{self, CallerSignature};
+use crate::api::common::host::Api;
+use crate::api::common::target::{self, Signed, Stamp, Target};
 use crate::base::error::{Error, bad_request};
 use crate::base::limits::MIB;
 use crate::key::Key;
-use crate::policy::Actions;
+use crate::policy::Operation;
 use crate::sign::v1::{Algorithm, StringToSign, order};
 use crate::sign::{SecretKey, push_encoded};
 use crate::wire::form::{Pair, Parameters};
@@ -26,8 +27,6 @@ use crate::wire::multipart::{self, Part};
 pub(crate) struct V1Call {
     head: Arc<Head>,
     action: Arc<str>,
-    /// API 2.0 or API 3.0.
-    api: Api,
     /// All that the caller sent, in signing order.
     parameters: Parameters,
     /// The unsigned parts of a multipart body; `None` for a query or form.
@@ -38,12 +37,7 @@ pub(crate) struct V1Call {
 }
 
 impl V1Call {
-    pub fn read(
-        api: Api,
-        head: Arc<Head>,
-        body: &Bytes,
-        max_parameters: usize,
-    ) -> Result<Self, Error> {
+    pub fn read(head: Arc<Head>, body: &Bytes, max_parameters: usize) -> Result<Self, Error> {
         let query = head.uri.query().unwrap_or_default();
         let mut parameters = Parameters::from_form(query.as_bytes(), max_parameters)?;
         let files = if body.is_empty() {
@@ -79,7 +73,6 @@ impl V1Call {
         Ok(Self {
             head,
             action,
-            api,
             algorithm,
             parameters,
             files,
@@ -91,6 +84,11 @@ impl V1Call {
         self.parameters
             .get(name)
             .is_some_and(|value| !value.is_empty())
+    }
+
+    fn region(&self) -> Option<&str> {
+        let given = str::from_utf8(self.parameters.get("Region")?).ok();
+        given.filter(|region| !region.is_empty())
     }
 
     /// The signatures that `key` would have made, in each order that SDKs sort in.
@@ -163,16 +161,18 @@ impl V1Call {
 }
 
 impl Format for V1Call {
-    fn scheme(&self) -> &'static str {
-        "v1"
-    }
-
-    fn is_keyless(&self) -> bool {
-        false
-    }
-
-    fn is_all_parameters(&self) -> bool {
-        true
+    fn handling(&self) -> Handling {
+        let files = self.files.iter().flatten();
+        let file_bytes: usize = files
+            .map(|file| file.content.len() + size_of::<Part>())
+            .sum();
+        let is_get = self.head.method == Method::GET;
+        Handling {
+            is_all_parameters: true,
+            size_limit: Some(if is_get { super::MAX_GET } else { MIB }),
+            // The decoded parameters, and their encoding at its worst.
+            ..Handling::new("v1", 4 * self.parameters.memory() + file_bytes)
+        }
     }
 
     fn parameters(&self) -> Vec<Pair<'_>> {
@@ -200,43 +200,18 @@ impl Format for V1Call {
         })
     }
 
-    fn actions(&self, target: &Target) -> Actions {
-        Actions::named(self.api.service(&target.host), self.action.clone())
-    }
-
-    fn region<'a>(&'a self, target: &'a Target) -> Option<&'a str> {
-        let given = self
-            .parameters
-            .get("Region")
-            .and_then(|region| str::from_utf8(region).ok());
-        given
-            .filter(|region| !region.is_empty())
-            .or(target.defaults.region.as_deref())
+    fn operation(&self, target: &Target) -> Operation {
+        super::operation(target, &self.action, self.region())
     }
 
     fn check_target(&self, target: &Target) -> Result<(), Error> {
-        super::check_target(target, self.api == Api::V3 && !self.has("Version"))
-    }
-
-    fn footprint(&self) -> usize {
-        let files = self.files.iter().flatten();
-        let file_bytes: usize = files
-            .map(|file| file.content.len() + size_of::<Part>())
-            .sum();
-        // The decoded parameters, and their encoding at its worst.
-        4 * self.parameters.memory() + file_bytes
-    }
-
-    fn size_limit(&self) -> Option<usize> {
-        Some(if self.head.method == Method::GET {
-            super::MAX_GET
-        } else {
-            MIB
-        })
-    }
-
-    fn expects_message(&self, _: StatusCode) -> bool {
-        true
+        let is_v3 = target.host.api == Api::V3;
+        // API 2.0's own parameters start in lower case, and `region` is one of them.
+        if is_v3 {
+            let region = self.region().or(target.defaults.region.as_deref());
+            refuse_second_region(&self.parameters, region)?;
+        }
+        super::check_target(target, is_v3 && !self.has("Version"))
     }
 
     fn sign(&self, target: &Target, key: &Key, stamp: Stamp) -> Result<Signed, Error> {

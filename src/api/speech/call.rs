@@ -9,13 +9,13 @@ use hyper::http::request::Parts as Head;
 use hyper::{HeaderMap, Method, StatusCode};
 
 use super::endpoints::{Endpoint, Names};
-use crate::api::call::Format;
-use crate::api::caller_signature::{self, CallerSignature};
-use crate::api::{Signed, Stamp, Target, target};
+use crate::api::common::call::{Format, Handling};
+use crate::api::common::caller_signature::{self, CallerSignature};
+use crate::api::common::target::{self, Signed, Stamp, Target};
 use crate::base::error::{Error, bad_request};
 use crate::base::text::is_among;
 use crate::key::Key;
-use crate::policy::{Actions, Nature};
+use crate::policy::{Nature, Operation};
 use crate::sign::encoded;
 use crate::sign::speech::StringToSign;
 use crate::wire::form::{self, Pair, Parameters};
@@ -57,6 +57,10 @@ impl SpeechCall {
         Ok(Self { head, parameters })
     }
 
+    fn opens_websocket(&self) -> bool {
+        self.head.method == Method::GET && upgrade::asks_for_websocket(&self.head)
+    }
+
     /// When the caller's own signature holds.
     fn period(&self, names: &Names) -> Option<RangeInclusive<i64>> {
         let number = |name: &str| caller_signature::number(self.parameters.get(name)?);
@@ -89,16 +93,12 @@ impl SpeechCall {
 }
 
 impl Format for SpeechCall {
-    fn scheme(&self) -> &'static str {
-        "speech"
-    }
-
-    fn is_keyless(&self) -> bool {
-        false
-    }
-
-    fn is_all_parameters(&self) -> bool {
-        false
+    fn handling(&self) -> Handling {
+        Handling {
+            opens_websocket: self.opens_websocket(),
+            expects_message: |status| status != StatusCode::SWITCHING_PROTOCOLS,
+            ..Handling::new("speech", 4 * self.parameters.memory())
+        }
     }
 
     fn parameters(&self) -> Vec<Pair<'_>> {
@@ -135,25 +135,16 @@ impl Format for SpeechCall {
     }
 
     /// Every call is billed work, so none counts as a read.
-    fn actions(&self, target: &Target) -> Actions {
+    fn operation(&self, target: &Target) -> Operation {
         let name = match Endpoint::ending(&target.path) {
             Some(endpoint) if !endpoint.is_websocket => "Flash",
             _ => "Stream",
         };
-        Actions {
-            main: name.into(),
-            further: Vec::new(),
-            nature: Nature::default(),
-            is_repeatable: false,
-        }
-    }
-
-    fn region<'a>(&'a self, _: &'a Target) -> Option<&'a str> {
-        None
+        target.host.operation(name, Nature::default())
     }
 
     fn check_target(&self, target: &Target) -> Result<(), Error> {
-        let method = Endpoint::at(&target.host, &target.path)?.method();
+        let method = Endpoint::at(&target.host.host, &target.path)?.method();
         if self.head.method != method {
             let cause = format!("{} takes only {method}", target.path);
             return Err(bad_request(cause, "send that"));
@@ -167,24 +158,8 @@ impl Format for SpeechCall {
         Ok(())
     }
 
-    fn footprint(&self) -> usize {
-        4 * self.parameters.memory()
-    }
-
-    fn size_limit(&self) -> Option<usize> {
-        None
-    }
-
-    fn expects_message(&self, status: StatusCode) -> bool {
-        status != StatusCode::SWITCHING_PROTOCOLS
-    }
-
-    fn opens_websocket(&self) -> bool {
-        self.head.method == Method::GET && upgrade::asks_for_websocket(&self.head)
-    }
-
     fn sign(&self, target: &Target, key: &Key, stamp: Stamp) -> Result<Signed, Error> {
-        let endpoint = Endpoint::at(&target.host, &target.path)?;
+        let endpoint = Endpoint::at(&target.host.host, &target.path)?;
         let ours = credentials(endpoint.names, key, stamp);
         let mut pairs = self.parameters();
         let in_bytes = ours

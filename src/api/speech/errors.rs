@@ -3,8 +3,8 @@
 use hyper::Response;
 use serde_json::json;
 
-use crate::api::reply::{self, Reason, TencentError};
-use crate::api::{ErrorCode, ErrorReply};
+use crate::api::common::dialect::{ErrorCode, ErrorReply};
+use crate::api::common::reply::{self, Reason, TencentError};
 use crate::base::error::Kind;
 use crate::wire::headers::JSON;
 use crate::wire::json;

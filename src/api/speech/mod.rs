@@ -6,17 +6,15 @@ mod call;
 mod endpoints;
 mod errors;
 
-use std::sync::Arc;
-
-use bytes::Bytes;
-use hyper::http::request::Parts as Head;
 use hyper::{HeaderMap, Response};
 use serde_json::json;
 
-use super::dialect::Evidence;
-use super::protocol::Example;
-use super::reply::{self, Replies, ReplyKind, TencentError};
-use super::{Api, Call, Dialect, Protocol, SideDoor, Verified, caller_signature, rpc};
+use super::common::caller_signature::values_in_head;
+use super::common::dialect::{Dialect, Evidence};
+use super::common::host::{Api, ServiceHost, Shared, labels_before};
+use super::common::protocol::{Protocol, Verified};
+use super::common::reply::{self, Replies};
+use super::rpc;
 use crate::base::error::{Error, Kind};
 use crate::base::host::Host;
 use crate::policy::Pattern;
@@ -25,148 +23,92 @@ use crate::wire::json;
 use call::SpeechCall;
 use endpoints::{DOMAIN, Endpoint, HOSTS};
 
-/// The protocol of [`Api::Speech`].
-pub(super) struct Speech;
+pub(super) const PROTOCOL: Protocol = Protocol {
+    name: "speech",
+    // Each host is its own, so that the local CA cannot stand in for Tencent's console.
+    domains: &HOSTS,
+    built_in_routes: &endpoints::ROUTES,
+    job_labels: &[],
+    service: None,
+    parse_host,
+    check_host,
+    default_path: "/",
+    has_folders: false,
+    streams_body: |_| true,
+    sends_own_origin: true,
+    read: |head, _, max_parameters| Ok(Box::new(SpeechCall::read(head, max_parameters)?)),
+    // API 2.0 finds the other spelling.
+    secret_ids: |head| values_in_head(head, "secretid"),
+    correct_rule,
+    replies: &Replies {
+        // Some WebSocket libraries want `Sec-WebSocket-Accept` spelled just so.
+        keeps_header_case: true,
+        // Its `code` is as API 2.0's.
+        kind: rpc::REPLIES.kind,
+        read_error: errors::read,
+        request_id,
+        request_id_at_end: |_| None,
+    },
+    recognises,
+    dialect,
+    write_verified,
+    // No call is a plain GET.
+    example: None,
+};
 
-impl Protocol for Speech {
-    fn name(&self) -> &'static str {
-        "speech"
-    }
-
-    /// Each host is its own, so that the local CA cannot stand in for Tencent's console.
-    fn domains(&self) -> &'static [&'static str] {
-        &HOSTS
-    }
-
-    fn built_in_routes(&self) -> &'static [(&'static str, &'static str)] {
-        &endpoints::ROUTES
-    }
-
-    fn serves(&self, host: &str) -> bool {
-        HOSTS.contains(&host)
-    }
-
-    fn check_host(&self, host: &str) -> Result<(), Error> {
-        let labels = host.strip_suffix(DOMAIN);
-        let is_in_domain = labels.is_some_and(|rest| rest.is_empty() || rest.ends_with('.'));
-        if is_in_domain && !self.serves(host) {
-            return Err(Kind::NoRoute.because(
-                format!("{host} is not a host of speech"),
-                format!("use one of {}", HOSTS.join(", ")),
-            ));
-        }
-        Ok(())
-    }
-
-    /// API 3.0 does the same work on whole files.
-    fn side_door<'a>(&self, host: &'a str) -> Option<SideDoor<'a>> {
-        let (service, _) = host.split_once('.')?;
-        Some(SideDoor {
-            label: "tencent",
-            main_api: Api::V3,
-            service,
-            keeps_names: false,
-        })
-    }
-
-    fn sample_labels(&self) -> &'static [&'static str] {
-        &["asr", "asr.cloud"]
-    }
-
-    fn service<'a>(&self, host: &'a Host) -> &'a str {
-        host.first_label()
-    }
-
-    fn default_path(&self, base: &str) -> &'static str {
-        if base.is_empty() { "/" } else { "" }
-    }
-
-    fn streams_body(&self, _: &Head) -> bool {
-        true
-    }
-
-    fn sends_own_origin(&self) -> bool {
-        true
-    }
-
-    fn read_call(&self, head: Arc<Head>, _: Bytes, max_parameters: usize) -> Result<Call, Error> {
-        let call = SpeechCall::read(head.clone(), max_parameters)?;
-        Ok(Call::new(Api::Speech, head, call))
-    }
-
-    /// API 2.0 finds the other spelling.
-    fn secret_ids<'a>(&self, head: &'a Head) -> Vec<&'a [u8]> {
-        caller_signature::values_in_head(head, "secretid")
-    }
-
-    /// Its services are in API 3.0 too, so only a route of its own shows that a rule is dead.
-    fn correct_rule(&self, rule: &Pattern, is_own_route: bool) -> Option<&'static str> {
-        let is_dead = !rule.may_start_with("Stream") && !rule.may_start_with("Flash");
-        (is_own_route && is_dead)
-            .then_some("the actions of speech are asr:Stream, asr:Flash, tts:Stream and soe:Stream")
-    }
-
-    fn replies(&self) -> &'static dyn Replies {
-        &Self
-    }
-
-    fn recognises(&self, request: &Evidence<'_>) -> bool {
-        let shows_key = request.query_has("secretid") || request.query_has("SecretId");
-        let has_our_path = Endpoint::ending(request.head.uri.path()).is_some();
-        (shows_key && has_our_path) || request.names_host_of(self)
-    }
-
-    fn dialect(&self, request: &Evidence<'_>) -> Dialect {
-        let write = match Endpoint::ending(request.head.uri.path()) {
-            Some(endpoint) if endpoint.is_synthesis() => errors::write_for_synthesis,
-            None if request.head.uri.path().ends_with("/stream") => errors::write_for_synthesis,
-            _ => errors::write_for_recognition,
-        };
-        Dialect {
-            write,
-            needs_200: false,
-        }
-    }
-
-    fn write_verified(&self, verified: Verified<'_>) -> Response<String> {
-        let body = json!({
-            "code": 0,
-            "message": verified.note,
-            "request_id": verified.request_id,
-            "final": 1,
-            "sandbox": verified.call,
-        });
-        reply::with_body(JSON, format!("{body:#}\n"))
-    }
-
-    /// No call is a plain GET.
-    fn example(&self, _: &str, _: &str) -> Option<Example> {
-        None
-    }
+fn parse_host(host: &Host) -> Option<ServiceHost> {
+    HOSTS.contains(&host.name()).then(|| ServiceHost {
+        // API 3.0 does the same work on whole files.
+        shared: Some(Shared::with(Api::V3, "tencent")),
+        ..ServiceHost::new(Api::Speech, host, host.first_label())
+    })
 }
 
-impl Replies for Speech {
-    /// Some WebSocket libraries want `Sec-WebSocket-Accept` spelled just so.
-    fn keeps_header_case(&self) -> bool {
-        true
+fn check_host(host: &str) -> Result<(), Error> {
+    let is_in_domain = host == DOMAIN || labels_before(host, &[DOMAIN]).is_some();
+    if is_in_domain && !HOSTS.contains(&host) {
+        return Err(Kind::NoRoute.because(
+            format!("{host} is not a host of speech"),
+            format!("use one of {}", HOSTS.join(", ")),
+        ));
     }
+    Ok(())
+}
 
-    /// Its `code` is as API 2.0's.
-    fn reply_kind(&self, start: &[u8]) -> ReplyKind {
-        rpc::JsonReplies.reply_kind(start)
-    }
+/// Its services are in API 3.0 too, so only a route of its own shows that a rule is dead.
+fn correct_rule(rule: &Pattern, is_own_route: bool) -> Option<&'static str> {
+    let is_dead = !rule.may_start_with("Stream") && !rule.may_start_with("Flash");
+    (is_own_route && is_dead)
+        .then_some("the actions of speech are asr:Stream, asr:Flash, tts:Stream and soe:Stream")
+}
 
-    fn read_error(&self, body: &[u8]) -> Option<TencentError> {
-        errors::read(body)
-    }
+fn recognises(request: &Evidence<'_>) -> bool {
+    let shows_key = request.query_has("secretid") || request.query_has("SecretId");
+    let has_our_path = Endpoint::ending(request.head.uri.path()).is_some();
+    (shows_key && has_our_path) || request.names_host(parse_host)
+}
 
-    /// Recognition knows a stream only by the id that its caller chose.
-    fn request_id(&self, _: &HeaderMap, start: &[u8]) -> Option<String> {
-        let id = json::member(start, "request_id").or_else(|| json::member(start, "voice_id"))?;
-        reply::identifier(&json::text(id))
-    }
+fn dialect(request: &Evidence<'_>) -> Dialect {
+    Dialect::with_status(match Endpoint::ending(request.head.uri.path()) {
+        Some(endpoint) if endpoint.is_synthesis() => errors::write_for_synthesis,
+        None if request.head.uri.path().ends_with("/stream") => errors::write_for_synthesis,
+        _ => errors::write_for_recognition,
+    })
+}
 
-    fn request_id_at_end(&self, _: &[u8]) -> Option<String> {
-        None
-    }
+fn write_verified(verified: Verified<'_>) -> Response<String> {
+    let body = json!({
+        "code": 0,
+        "message": verified.note,
+        "request_id": verified.request_id,
+        "final": 1,
+        "sandbox": verified.call,
+    });
+    reply::with_body(JSON, format!("{body:#}\n"))
+}
+
+/// Recognition knows a stream only by the id that its caller chose.
+fn request_id(_: &HeaderMap, start: &[u8]) -> Option<String> {
+    let id = json::member(start, "request_id").or_else(|| json::member(start, "voice_id"))?;
+    reply::identifier(&json::text(id))
 }

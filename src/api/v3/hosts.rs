@@ -1,6 +1,6 @@
 //! API 3.0's host names.
 
-use crate::api::{Api, SideDoor};
+use crate::api::common::host::{Api, ServiceHost, Shared, labels_before};
 use crate::base::error::{Error, bad_request};
 use crate::base::host::Host;
 
@@ -24,42 +24,27 @@ pub(super) const ROUTES: [(&str, &str); 4] = [
     ("ess-files", ESS_FILES),
 ];
 
-pub(super) fn is_v3(host: &str) -> bool {
-    // SERVICE, then nothing, a region, `intl`, `internal`, `ai` or `ai.internal`.
-    let is_usual = |labels: &str| labels.split('.').count() <= 3;
-    labels_before_domain(host).is_some_and(is_usual) || host == ESS_FILES
-}
-
-/// Whether `host` is in one of API 3.0's own domains, in any form.
-pub(in crate::api) fn owns(host: &str) -> bool {
-    labels_before_domain(host).is_some()
-}
-
-pub(super) fn service(host: &Host) -> &str {
-    match host.name() {
-        ESS_FILES => "ess",
-        _ => host.first_label(),
+pub(super) fn parse(host: &Host) -> Option<ServiceHost> {
+    let name = host.name();
+    if name == ESS_FILES {
+        return Some(ServiceHost {
+            shared: Some(Shared::with(Api::V3, "ess")),
+            ..ServiceHost::new(Api::V3, host, "ess")
+        });
     }
-}
-
-/// The other domains serve all that the main one does.
-pub(super) fn side_door(host: &str) -> Option<SideDoor<'_>> {
-    let (label, service) = match host {
-        ESS_FILES => ("ess", "ess"),
-        _ if host.ends_with(".cn") => ("tencentcloudapi", host.split('.').next()?),
-        _ => return None,
-    };
-    Some(SideDoor {
-        label,
-        main_api: Api::V3,
-        service,
-        keeps_names: true,
+    let labels = labels_before(name, &SERVICE_DOMAINS)?;
+    let is_failover = !name.ends_with(MAIN_DOMAIN);
+    Some(ServiceHost {
+        // SERVICE, then nothing, a region, `intl`, `internal`, `ai` or `ai.internal`.
+        is_standard: labels.bytes().filter(|&byte| byte == b'.').count() < 3,
+        shared: is_failover.then(|| Shared::with(Api::V3, "tencentcloudapi")),
+        ..ServiceHost::new(Api::V3, host, host.first_label())
     })
 }
 
 /// CloudBase shares the domain, and nothing else.
 pub(super) fn refuse_cloudbase(host: &str) -> Result<(), Error> {
-    let labels = labels_before_domain(host).unwrap_or_default();
+    let labels = labels_before(host, &SERVICE_DOMAINS).unwrap_or_default();
     if labels != "tcb-api" && !labels.ends_with(".tcb-api") {
         return Ok(());
     }
@@ -69,10 +54,4 @@ pub(super) fn refuse_cloudbase(host: &str) -> Result<(), Error> {
         ),
         "give that SDK a key of its own, and let it call that host directly",
     ))
-}
-
-fn labels_before_domain(host: &str) -> Option<&str> {
-    SERVICE_DOMAINS
-        .iter()
-        .find_map(|domain| host.strip_suffix(domain)?.strip_suffix('.'))
 }

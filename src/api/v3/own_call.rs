@@ -7,9 +7,12 @@ use hyper::Request;
 use hyper::header::{AUTHORIZATION, CONTENT_TYPE, HeaderValue};
 use serde_json::Value;
 
-use crate::api::reply::Replies;
-use crate::api::reply::TencentError;
-use crate::api::{Api, Defaults, Stamp, Target, rpc};
+use super::tc3::Tc3Call;
+use crate::api::common::call::Format;
+use crate::api::common::host::{Api, ServiceHost};
+use crate::api::common::reply::TencentError;
+use crate::api::common::target::{Defaults, Stamp, Target};
+use crate::api::rpc;
 use crate::base::error::Error;
 use crate::base::host::Host;
 use crate::key::Key;
@@ -41,7 +44,7 @@ impl OwnCall<'_> {
             head.headers
                 .insert(AUTHORIZATION, HeaderValue::from_static("SKIP"));
         }
-        let call = Api::V3.read_call(Arc::new(head), self.parameters.to_string().into(), 0)?;
+        let call = Tc3Call::read(Arc::new(head), self.parameters.to_string().into(), 0)?;
 
         let defaults = Defaults {
             region: Some(self.region.into()),
@@ -49,22 +52,17 @@ impl OwnCall<'_> {
             algorithm: None,
         };
         // The scope names the service, whatever the host of a private endpoint is called.
-        let target = Target {
-            host: Host::parse(self.service).unwrap_or_else(|| host.clone()),
-            ..Target::new(host.clone(), "/", defaults)
-        };
+        let target = Target::new(ServiceHost::new(Api::V3, host, self.service), "/", defaults);
         let stamp = Stamp {
             timestamp,
             nonce: 1,
         };
-        let signed = call
-            .format
-            .sign(&target, key.unwrap_or(&Key::unused()), stamp)?;
+        let signed = call.sign(&target, key.unwrap_or(&Key::unused()), stamp)?;
         Ok(signed.request)
     }
 
     /// The error in the whole body of a reply.
     pub fn error_in(body: &[u8]) -> Option<TencentError> {
-        rpc::JsonReplies.read_error(body)
+        (rpc::REPLIES.read_error)(body)
     }
 }

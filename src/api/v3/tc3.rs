@@ -5,19 +5,20 @@ use std::sync::Arc;
 use bytes::Bytes;
 use hyper::header::{AUTHORIZATION, CONTENT_TYPE, HeaderName, HeaderValue};
 use hyper::http::request::Parts as Head;
-use hyper::{HeaderMap, Method, StatusCode};
+use hyper::{HeaderMap, Method};
 
 use super::authorization::Authorization;
 use super::body::{is_json, read_body};
-use crate::api::call::Format;
-use crate::api::caller_signature::{self, CallerSignature};
-use crate::api::rpc::action::ActionFinder;
-use crate::api::{Signed, Stamp, Target, rpc, target};
+use crate::api::common::call::{Format, Handling};
+use crate::api::common::caller_signature::{self, CallerSignature};
+use crate::api::common::target::{self, Signed, Stamp, Target};
+use crate::api::rpc;
+use crate::api::rpc::action::{ActionFinder, refuse_second_region};
 use crate::base::error::{Error, bad_request};
 use crate::base::limits::MIB;
 use crate::base::text::quote;
 use crate::key::Key;
-use crate::policy::Actions;
+use crate::policy::Operation;
 use crate::sign::SecretKey;
 use crate::sign::tc3::{CanonicalRequest, PayloadHash, StringToSign, UNSIGNED_PAYLOAD};
 use crate::wire::form::{self, Pair, Parameters};
@@ -145,6 +146,10 @@ impl Tc3Call {
         vec![sign(str::to_owned), sign(str::to_ascii_lowercase)]
     }
 
+    fn region(&self) -> Option<&str> {
+        self.region.as_ref()?.to_str().ok()
+    }
+
     fn callers_timestamp(&self) -> Option<i64> {
         caller_signature::number(self.head.headers.get(TC_TIMESTAMP)?.as_bytes())
     }
@@ -189,16 +194,15 @@ impl Tc3Call {
 }
 
 impl Format for Tc3Call {
-    fn scheme(&self) -> &'static str {
-        if self.is_keyless { "none" } else { "tc3" }
-    }
-
-    fn is_keyless(&self) -> bool {
-        self.is_keyless
-    }
-
-    fn is_all_parameters(&self) -> bool {
-        false
+    fn handling(&self) -> Handling {
+        let scheme = if self.is_keyless { "none" } else { "tc3" };
+        let is_get = self.head.method == Method::GET;
+        Handling {
+            is_keyless: self.is_keyless,
+            size_limit: Some(if is_get { rpc::MAX_GET } else { 10 * MIB }),
+            // The body was hashed when it was read, and goes on as it is.
+            ..Handling::new(scheme, self.parameters.memory() + 3 * self.query.len())
+        }
     }
 
     fn parameters(&self) -> Vec<Pair<'_>> {
@@ -220,34 +224,14 @@ impl Format for Tc3Call {
         })
     }
 
-    fn actions(&self, target: &Target) -> Actions {
-        Actions::named(super::service(&target.host), self.action.clone())
-    }
-
-    fn region<'a>(&'a self, target: &'a Target) -> Option<&'a str> {
-        let given = self.region.as_ref().and_then(|region| region.to_str().ok());
-        given.or(target.defaults.region.as_deref())
+    fn operation(&self, target: &Target) -> Operation {
+        rpc::operation(target, &self.action, self.region())
     }
 
     fn check_target(&self, target: &Target) -> Result<(), Error> {
+        let region = self.region().or(target.defaults.region.as_deref());
+        refuse_second_region(&self.parameters, region)?;
         rpc::check_target(target, self.version.is_none())
-    }
-
-    /// The body was hashed when it was read, and goes on as it is.
-    fn footprint(&self) -> usize {
-        self.parameters.memory() + 3 * self.query.len()
-    }
-
-    fn size_limit(&self) -> Option<usize> {
-        Some(if self.head.method == Method::GET {
-            rpc::MAX_GET
-        } else {
-            10 * MIB
-        })
-    }
-
-    fn expects_message(&self, _: StatusCode) -> bool {
-        true
     }
 
     fn sign(&self, target: &Target, key: &Key, stamp: Stamp) -> Result<Signed, Error> {
@@ -269,7 +253,7 @@ impl Format for Tc3Call {
             &signed_headers,
             &self.payload,
         );
-        let text = StringToSign::new(&canonical, stamp.timestamp, super::service(&target.host));
+        let text = StringToSign::new(&canonical, stamp.timestamp, &target.host.service);
         let signature = key.sign_tc3(&text);
         let authorization = text.authorization(&key.id, &signature);
         headers.insert(AUTHORIZATION, headers::value(authorization)?);

@@ -80,7 +80,7 @@ fn row(route: &Route) -> [String; 8] {
 
 fn target(route: &Route) -> String {
     let target = match &route.upstream {
-        Some(Upstream { endpoint, path }) => {
+        Some(Upstream { endpoint, path, .. }) => {
             format!("{}://{}{path}", endpoint.scheme(), endpoint.authority)
         }
         None => "(the host)".into(),
@@ -96,8 +96,7 @@ fn api(route: &Route) -> &'static str {
     if is_wildcard && route.api.is_none() && route.upstream.is_none() {
         return "by host";
     }
-    let domain = route.host.as_ref().map_or("", |host| host.domain());
-    route.api_for(domain).name()
+    route.usual_api().map_or("by host", |api| api.name)
 }
 
 fn policy(route: &Route) -> String {

@@ -4,6 +4,7 @@ use std::process::ExitCode;
 use std::sync::Arc;
 
 use super::table;
+use crate::api::ServiceHost;
 use crate::base::diagnostic::Diagnostic;
 use crate::cli::{Outcome, print};
 use crate::credential::{Credential, Identity, Network};
@@ -64,8 +65,9 @@ fn sts_for(credential: &Credential, keyring: &Keyring) -> Result<Arc<Endpoint>, 
     }
     let (mut sts, _) = Endpoint::from_url(&format!("https://{STS}"))
         .ok_or_else(|| Diagnostic::new("STS's host is not valid", "report this"))?;
+    let host = ServiceHost::parse(&sts.host);
     let mut routes = keyring.routes.iter();
-    let route = routes.find(|route| route.upstream.is_none() && route.takes_name(STS));
+    let route = routes.find(|route| route.upstream.is_none() && route.takes(&host));
     sts.connect_to = route.and_then(|route| route.connect_to.clone());
     Ok(Arc::new(sts))
 }

@@ -13,7 +13,8 @@ use crate::base::diagnostic::Diagnostic;
 use crate::base::error::Error;
 use crate::key::Key;
 use crate::keyring::Loader;
-use crate::proxy::{self, Ingress};
+use crate::proxy;
+use crate::request::Ingress;
 use crate::upstream::Clock;
 use report::Report;
 

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use crate::api::Signed;
 use crate::credential::Credential;
-use crate::proxy::Plan;
+use crate::route::Plan;
 use crate::sign::encoded;
 use crate::wire::{form, headers};
 
@@ -26,6 +26,8 @@ pub(super) struct Report {
     scheme: &'static str,
     service: String,
     action: String,
+    region: Option<String>,
+    bucket: Option<String>,
     policy: String,
     /// In signing order; for v1 only.
     parameters: Vec<(String, String)>,
@@ -51,10 +53,10 @@ impl Report {
                 text.replace(&spelling, MASK)
             })
         };
-        let call = plan.call.call();
+        let (call, operation) = (plan.call.call(), plan.call.operation());
         let request = &signed.request;
         let sent = match request.method() {
-            _ if !call.is_all_parameters() => &[][..],
+            _ if !call.handling.is_all_parameters => &[][..],
             &Method::GET => request.uri().query().unwrap_or_default().as_bytes(),
             _ if headers::is_form(request.headers()) => request.body(),
             _ => &[],
@@ -66,11 +68,13 @@ impl Report {
         });
         Self {
             route: plan.route.name.to_string(),
-            credential: (!call.is_keyless()).then(|| credential.name.to_string()),
-            api: call.api().name(),
-            scheme: call.scheme(),
-            service: plan.call.service().to_owned(),
-            action: plan.call.actions().main.to_string(),
+            credential: (!operation.is_keyless).then(|| credential.name.to_string()),
+            api: call.api.name,
+            scheme: call.handling.scheme,
+            service: operation.service.to_string(),
+            action: operation.action.to_string(),
+            region: operation.region.as_deref().map(str::to_owned),
+            bucket: operation.bucket.as_deref().map(str::to_owned),
             policy: plan.route.policy.to_string(),
             parameters: parameters
                 .iter()
@@ -93,7 +97,7 @@ impl Report {
                 .map(|(name, value)| (name.to_string(), show(value.as_bytes())))
                 .collect(),
             body,
-            note: (key.is_none() && !call.is_keyless()).then_some(STAND_IN),
+            note: (key.is_none() && !operation.is_keyless).then_some(STAND_IN),
         }
     }
 }

@@ -5,7 +5,7 @@
 
 use std::sync::LazyLock;
 
-use super::Nature;
+use super::operation::Nature;
 use crate::base::text::starts_with_ignore_case;
 
 /// One line of `actions.txt`.

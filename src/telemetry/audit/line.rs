@@ -5,7 +5,13 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde::{Serialize, Serializer};
 
+use crate::policy::PRESIGN;
 use crate::telemetry::{Decision, Facts};
+
+/// A caller can make up thousands in one URL. A real call has two or three.
+const MAX_ACTIONS: usize = 32;
+/// The caller chooses the region too.
+const MAX_REGION: usize = 64;
 
 /// One call.
 #[derive(Serialize)]
@@ -19,7 +25,9 @@ pub(super) struct Line<'a> {
     service: Option<&'a str>,
     action: Option<&'a str>,
     #[serde(skip_serializing_if = "<[_]>::is_empty")]
-    further_actions: &'a [String],
+    further_actions: Vec<&'a str>,
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    unknown_actions: Vec<&'a str>,
     region: Option<&'a str>,
     decision: Decision,
     outcome: &'a str,
@@ -35,6 +43,11 @@ pub(super) struct Line<'a> {
 impl<'a> Line<'a> {
     pub fn new(facts: &'a Facts, duration: Duration) -> Self {
         let streamed = facts.upload.as_ref().map(|upload| upload.bytes());
+        let operation = facts.operation.as_deref();
+        let further = operation.map_or(&[][..], |operation| &operation.further);
+        let further = further.iter().map(String::as_str);
+        let unknown = operation.map_or(&[][..], |operation| &operation.unknown);
+        let region = operation.and_then(|operation| operation.region.as_deref());
         Self {
             time: Timestamp::now(),
             client: facts.client.as_deref(),
@@ -42,9 +55,13 @@ impl<'a> Line<'a> {
             credential: facts.credential.as_deref(),
             target: facts.target.as_ref().map(|target| &*target.authority),
             service: facts.service(),
-            action: facts.action.as_deref(),
-            further_actions: &facts.further_actions,
-            region: facts.region.as_deref(),
+            action: facts.action(),
+            further_actions: other_actions(
+                facts,
+                further.chain(facts.is_presigned.then_some(PRESIGN)),
+            ),
+            unknown_actions: other_actions(facts, unknown.iter().map(String::as_str)),
+            region: region.map(|region| &region[..region.floor_char_boundary(MAX_REGION)]),
             decision: facts.decision,
             outcome: facts.outcome.name(),
             status: facts.status,
@@ -56,6 +73,17 @@ impl<'a> Line<'a> {
             duration_ms: duration.as_micros() as f64 / 1000.0,
         }
     }
+}
+
+/// Each of `actions` once, less the call's main one.
+fn other_actions<'a>(facts: &Facts, actions: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
+    let mut listed = Vec::new();
+    for action in actions.filter(|&action| Some(action) != facts.action()) {
+        if listed.len() < MAX_ACTIONS && !listed.contains(&action) {
+            listed.push(action);
+        }
+    }
+    listed
 }
 
 /// The calls that were refused while the log was behind, and so have no lines of their own.

@@ -6,7 +6,7 @@
 use hyper::http::request::Parts as Head;
 use hyper::{HeaderMap, Method};
 
-use crate::api::cos::call::is_signed;
+use crate::api::cos::style::is_signed;
 use crate::base::error::{Error, bad_request};
 use crate::wire::headers::{self, FORM};
 

@@ -4,69 +4,62 @@
 //! method, host, key and query, and the headers that the caller chose.
 
 mod headers;
-mod lifetime;
 
 use std::sync::Arc;
 
-use hyper::StatusCode;
 use hyper::http::request::Parts as Head;
 
 use super::call::{BACKDATE_SECONDS, CosCall};
-use crate::api::call::Format;
-use crate::api::caller_signature::CallerSignature;
-use crate::api::{Signed, Stamp, Target, target};
+use crate::api::common::call::{Format, Handling};
+use crate::api::common::caller_signature::CallerSignature;
+use crate::api::common::lifetime::Lifetime;
+use crate::api::common::target::{self, Signed, Stamp, Target};
 use crate::base::error::{Error, Kind};
 use crate::key::Key;
-use crate::policy::{Actions, PRESIGN};
+use crate::policy::{Operation, PRESIGN};
 use crate::sign::cos::{HttpString, KeyTime, StringToSign};
 use crate::sign::{encoded, s3};
 use crate::wire::form::Pair;
 use crate::wire::path::decoded_path;
-pub(crate) use lifetime::Lifetime;
 
 /// An extension by which `tcsign presign` asks for a link. No request from a socket can have one.
 #[derive(Clone, Copy)]
 pub(crate) struct OwnersLink(pub Lifetime);
 
-/// What a request asks of a link.
-#[derive(Clone, Copy)]
-pub(super) struct Terms {
+/// A request for a presigned URL that makes `call`, in whichever format the caller wrote that.
+struct PresignCall<F> {
+    call: F,
     lifetime: Lifetime,
-    /// Whoever can read the key needs no leave to sign with it.
-    needs_presign: bool,
-}
-
-impl Terms {
-    /// `None` if `head` asks for no link.
-    pub fn of(head: &Head) -> Result<Option<Self>, Error> {
-        let for_owner = head.extensions.get().map(|&OwnersLink(lifetime)| lifetime);
-        let lifetime = for_owner.or(Lifetime::in_header(head)?);
-        Ok(lifetime.map(|lifetime| Self {
-            lifetime,
-            needs_presign: for_owner.is_none(),
-        }))
-    }
-}
-
-/// A request for a link that makes `call`, in whichever format the caller wrote that.
-pub(super) struct LinkCall<F> {
-    pub call: F,
-    pub terms: Terms,
+    /// The user of `tcsign presign` can read the key anyway, and so needs no `cos:Presign`.
+    is_for_owner: bool,
     /// The request as it came, before any mending.
-    pub asked: Arc<Head>,
+    asked: Arc<Head>,
 }
 
-impl<F: Format + AsRef<CosCall>> Format for LinkCall<F> {
-    fn scheme(&self) -> &'static str {
-        self.call.as_ref().scheme()
-    }
+/// `call` itself, unless `asked` is the request for a presigned URL that makes it.
+pub(super) fn if_asked(
+    call: impl Format + AsRef<CosCall> + 'static,
+    asked: Arc<Head>,
+) -> Result<Box<dyn Format>, Error> {
+    let for_owner = asked.extensions.get().map(|&OwnersLink(lifetime)| lifetime);
+    let Some(lifetime) = for_owner.or(Lifetime::in_header(&asked)?) else {
+        return Ok(Box::new(call));
+    };
+    Ok(Box::new(PresignCall {
+        call,
+        lifetime,
+        is_for_owner: for_owner.is_some(),
+        asked,
+    }))
+}
 
-    fn is_keyless(&self) -> bool {
-        false
-    }
-
-    fn is_all_parameters(&self) -> bool {
-        false
+impl<F: Format + AsRef<CosCall>> Format for PresignCall<F> {
+    fn handling(&self) -> Handling {
+        Handling {
+            scheme: self.call.as_ref().handling().scheme,
+            presign: Some(self.lifetime),
+            ..self.call.handling()
+        }
     }
 
     fn parameters(&self) -> Vec<Pair<'_>> {
@@ -77,24 +70,16 @@ impl<F: Format + AsRef<CosCall>> Format for LinkCall<F> {
         self.call.caller_signature()
     }
 
-    fn how_to_sign(&self) -> &'static str {
-        self.call.how_to_sign()
-    }
-
-    fn actions(&self, target: &Target) -> Actions {
-        let mut actions = self.call.actions(target);
-        if self.terms.needs_presign && !actions.all().any(|action| action == PRESIGN) {
-            actions.further.push(PRESIGN.into());
+    fn operation(&self, target: &Target) -> Operation {
+        let mut operation = self.call.operation(target);
+        if !self.is_for_owner && !operation.returns_presigned_url() {
+            operation.further.push(PRESIGN.into());
         }
-        actions
-    }
-
-    fn region<'a>(&'a self, target: &'a Target) -> Option<&'a str> {
-        self.call.region(target)
+        operation
     }
 
     fn check_target(&self, target: &Target) -> Result<(), Error> {
-        if self.terms.needs_presign
+        if !self.is_for_owner
             && self
                 .caller_signature()
                 .is_some_and(|signature| signature.is_link)
@@ -108,22 +93,6 @@ impl<F: Format + AsRef<CosCall>> Format for LinkCall<F> {
         self.call.check_target(target)
     }
 
-    fn footprint(&self) -> usize {
-        self.call.footprint()
-    }
-
-    fn size_limit(&self) -> Option<usize> {
-        None
-    }
-
-    fn expects_message(&self, _: StatusCode) -> bool {
-        false
-    }
-
-    fn link_lifetime(&self) -> Option<Lifetime> {
-        Some(self.terms.lifetime)
-    }
-
     /// The request that following the link makes.
     fn sign(&self, target: &Target, key: &Key, stamp: Stamp) -> Result<Signed, Error> {
         let call = self.call.as_ref();
@@ -133,7 +102,7 @@ impl<F: Format + AsRef<CosCall>> Format for LinkCall<F> {
         let canonical = HttpString::new(method.as_str(), &path, call.arguments(), &headers);
         let key_time = KeyTime {
             start: stamp.timestamp.saturating_sub(BACKDATE_SECONDS),
-            end: self.terms.lifetime.end(key, stamp.timestamp),
+            end: self.lifetime.end(key, stamp.timestamp),
         };
         let text = StringToSign::new(&canonical, key_time);
         let signature = text.sign(&key.secret);

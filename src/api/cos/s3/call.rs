@@ -5,20 +5,21 @@ use std::sync::Arc;
 use bytes::Bytes;
 use hyper::header::{AUTHORIZATION, HeaderName};
 use hyper::http::request::Parts as Head;
-use hyper::{HeaderMap, StatusCode, Uri};
+use hyper::{HeaderMap, Uri};
 
 use super::SECURITY_TOKEN;
 use super::caller_signature::SentRequest;
 use super::payload::{CONTENT_SHA256, Payload};
-use crate::api::call::Format;
-use crate::api::caller_signature::CallerSignature;
-use crate::api::cos::call::{self, CosCall};
-use crate::api::cos::{hosts, is_regional};
-use crate::api::{BodyFilter, Signed, Stamp, Target, target};
-use crate::base::error::{Error, Kind, bad_request};
+use crate::api::common::body_filter::BodyFilter;
+use crate::api::common::call::{Format, Handling};
+use crate::api::common::caller_signature::CallerSignature;
+use crate::api::common::target::{self, Signed, Stamp, Target};
+use crate::api::cos::call::CosCall;
+use crate::api::cos::style;
+use crate::base::error::{Error, bad_request};
 use crate::base::text::is_among;
 use crate::key::Key;
-use crate::policy::Actions;
+use crate::policy::Operation;
 use crate::sign::s3::{self, CanonicalRequest, StringToSign};
 use crate::wire::form::{self, Pair};
 use crate::wire::headers;
@@ -79,7 +80,8 @@ impl S3Call {
 
     /// The host's own region, since tools often leave theirs at AWS's default.
     fn signing_region<'a>(&'a self, target: &'a Target) -> &'a str {
-        hosts::region(target.host.name())
+        let at_host = target.host.region.as_deref();
+        at_host
             .or(target.defaults.region.as_deref())
             .or_else(|| self.sent_request.region())
             .unwrap_or(DEFAULT_REGION)
@@ -93,16 +95,15 @@ impl AsRef<CosCall> for S3Call {
 }
 
 impl Format for S3Call {
-    fn scheme(&self) -> &'static str {
-        "s3"
-    }
-
-    fn is_keyless(&self) -> bool {
-        false
-    }
-
-    fn is_all_parameters(&self) -> bool {
-        false
+    fn handling(&self) -> Handling {
+        let cos = self.cos.handling();
+        Handling {
+            scheme: "s3",
+            how_to_sign: "sign with V4, not V2: in boto3, pass Config(signature_version='s3v4')",
+            // The parameters are kept twice: as the caller signed them, and as they go on.
+            footprint: 2 * cos.footprint + self.payload.held().len(),
+            ..cos
+        }
     }
 
     fn parameters(&self) -> Vec<Pair<'_>> {
@@ -113,35 +114,14 @@ impl Format for S3Call {
         self.sent_request.caller_signature()
     }
 
-    fn how_to_sign(&self) -> &'static str {
-        "sign with V4, not V2: in boto3, pass Config(signature_version='s3v4')"
-    }
-
-    fn actions(&self, target: &Target) -> Actions {
-        self.cos.actions(target)
-    }
-
-    fn region<'a>(&'a self, target: &'a Target) -> Option<&'a str> {
-        self.cos.region(target)
+    fn operation(&self, target: &Target) -> Operation {
+        self.cos.operation(target)
     }
 
     fn check_target(&self, target: &Target) -> Result<(), Error> {
         self.cos.check_target(target)?;
         refuse_bucket_without_app_id(target)?;
         refuse_bucket_call_under_path(target)
-    }
-
-    fn footprint(&self) -> usize {
-        // The parameters are kept twice: as the caller signed them, and as they go on.
-        2 * self.cos.footprint() + self.payload.held().len()
-    }
-
-    fn size_limit(&self) -> Option<usize> {
-        self.cos.size_limit()
-    }
-
-    fn expects_message(&self, status: StatusCode) -> bool {
-        self.cos.expects_message(status)
     }
 
     fn body_filter(&self) -> Option<Box<dyn BodyFilter>> {
@@ -182,7 +162,7 @@ impl Format for S3Call {
 
 /// Routing has moved every bucket that has its APPID into the host.
 fn refuse_bucket_without_app_id(target: &Target) -> Result<(), Error> {
-    if !is_regional(&target.host) || target.path == "/" {
+    if !target.host.is_path_style || target.path == "/" {
         return Ok(());
     }
     Err(bad_request(
@@ -198,17 +178,14 @@ fn refuse_bucket_call_under_path(target: &Target) -> Result<(), Error> {
     if base.is_empty() || target.path.strip_prefix(base) != Some("/") {
         return Ok(());
     }
-    Err(Kind::Forbidden.because(
-        format!(
-            "the route's upstream keeps callers under {base}/, \
-             where an S3 tool cannot list or make any other call about the bucket"
-        ),
+    Err(target.refuse_escape(
+        "there an S3 tool cannot list or make any other call about the bucket",
         "name one object in each call, or use a route whose upstream has no path",
     ))
 }
 
 fn is_signed(name: &str) -> bool {
-    name.starts_with("x-amz-") || call::is_signed(name)
+    name.starts_with("x-amz-") || style::is_signed(name)
 }
 
 fn without_dropped(uri: &Uri) -> Result<Uri, Error> {

@@ -10,7 +10,7 @@ use jiff::tz::Offset;
 
 use super::SECURITY_TOKEN;
 use super::payload::CONTENT_SHA256;
-use crate::api::caller_signature::{self, CallerSignature};
+use crate::api::common::caller_signature::{self, CallerSignature};
 use crate::base::error::Error;
 use crate::base::host::is_label;
 use crate::sign::SecretKey;

@@ -11,7 +11,7 @@
 use bytes::{Buf, Bytes};
 
 use super::checksum::Checksum;
-use crate::api::BodyFilter;
+use crate::api::common::body_filter::BodyFilter;
 use crate::base::error::{Error, bad_request};
 use crate::base::limits::KIB;
 use crate::base::text::quote;

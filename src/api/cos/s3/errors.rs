@@ -3,7 +3,8 @@
 use hyper::header::HeaderValue;
 use hyper::{Response, StatusCode};
 
-use crate::api::{ErrorCode, ErrorReply, reply};
+use crate::api::common::dialect::{ErrorCode, ErrorReply};
+use crate::api::common::reply;
 use crate::base::error::Kind;
 use crate::base::text;
 use crate::wire::xml;

@@ -1,0 +1,115 @@
+//! What one call asks for, in the names that policy uses.
+
+use std::sync::Arc;
+
+use super::catalogue;
+
+/// The action of getting a presigned URL, which works without the proxy.
+pub(crate) const PRESIGN: &str = "Presign";
+
+/// The one description of a call. Policy, the rate, metrics, the audit log and `explain` read this,
+/// and never the request's text.
+#[derive(Debug)]
+pub(crate) struct Operation {
+    pub service: Arc<str>,
+    /// What the service acts on. Logs, metrics and `rate` go by this name.
+    pub action: Arc<str>,
+    /// The name that earlier releases gave to `action`. A rule may use either.
+    pub former_name: Option<String>,
+    /// What it does besides, as an upload that also sets an ACL does.
+    pub further: Vec<String>,
+    /// What it might do besides, by parameters that the service probably ignores.
+    pub unknown: Vec<String>,
+    pub region: Option<Arc<str>>,
+    pub bucket: Option<Arc<str>>,
+    pub nature: Nature,
+    /// Whether running it twice is the same as running it once.
+    pub is_repeatable: bool,
+    /// Whether it goes on with no key of ours.
+    pub is_keyless: bool,
+    /// Whether it goes to a host for jobs, which can read and write objects in any bucket.
+    pub is_job: bool,
+}
+
+/// What a call does, whatever it is called. The default is a plain write.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Nature {
+    /// Its verb or method says that it reads.
+    pub reads: bool,
+    /// All the same, it changes something, starts a job or does billed work.
+    pub has_effect: bool,
+    /// It grants an identity, a role or a key in the account.
+    pub hands_out_authority: bool,
+    /// Its reply holds a temporary Tencent key.
+    pub returns_key: bool,
+    /// Its reply may hold another secret, or a way in.
+    pub returns_secret: bool,
+}
+
+impl Operation {
+    pub fn new(service: Arc<str>, action: Arc<str>, nature: Nature) -> Self {
+        Self {
+            service,
+            action,
+            former_name: None,
+            further: Vec::new(),
+            unknown: Vec::new(),
+            region: None,
+            bucket: None,
+            nature,
+            is_repeatable: nature.reads && !nature.has_effect,
+            is_keyless: false,
+            is_job: false,
+        }
+    }
+
+    /// An action of API 2.0 or 3.0, whose name tells its nature.
+    pub fn named(service: Arc<str>, action: Arc<str>) -> Self {
+        let nature = catalogue::nature(&service, &action);
+        Self {
+            // A wrong guess here runs a write twice, so only the surest verb counts.
+            is_repeatable: action.starts_with("Describe") && !nature.has_effect,
+            ..Self::new(service, action, nature)
+        }
+    }
+
+    /// Every action that policy must allow, the main one first.
+    pub fn actions(&self) -> impl Iterator<Item = Action<'_>> {
+        let action = |name, former_name| Action {
+            service: &self.service,
+            name,
+            former_name,
+        };
+        let others = self.further.iter().chain(&self.unknown);
+        std::iter::once(action(&self.action, self.former_name.as_deref()))
+            .chain(others.map(move |name| action(name, None)))
+    }
+
+    pub fn returns_presigned_url(&self) -> bool {
+        self.further.iter().any(|action| action == PRESIGN)
+    }
+}
+
+/// One of a call's actions, as a rule's pattern sees it.
+#[derive(Clone, Copy)]
+pub(crate) struct Action<'a> {
+    pub service: &'a str,
+    pub name: &'a str,
+    pub former_name: Option<&'a str>,
+}
+
+impl Action<'_> {
+    /// For a message: `service:Action`, and its former name if it has one.
+    pub(super) fn with_former_name(self) -> String {
+        match self.former_name {
+            Some(former) => format!("{self} (also called {}:{former})", self.service),
+            None => self.to_string(),
+        }
+    }
+}
+
+impl std::fmt::Display for Action<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}:{}", self.service, self.name)
+    }
+}

@@ -1,0 +1,256 @@
+//! The caller's request, and holding its body within bounds.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use http_body_util::BodyExt;
+use hyper::body::Body;
+use hyper::http::request::Parts as Head;
+use hyper::{Request, StatusCode};
+use tokio::time::timeout;
+
+use crate::api::{self, Api, BodyScan, Call, Dialect, ServiceHost};
+use crate::base::error::{Error, Kind, bad_request};
+use crate::base::host::Host;
+use crate::base::limits::{KIB, Limits};
+use crate::base::request_body::RequestBody;
+use crate::memory::budget::{self, SMALL, Share};
+use crate::memory::buffer::Buffer;
+use crate::memory::offload;
+use crate::route::Match;
+use crate::upstream::{Upload, broken_body};
+use crate::wire::headers;
+
+/// An ordinary call takes less than this to sign, which is less than its connection takes.
+const UNCOUNTED_FOOTPRINT: usize = 16 * KIB;
+/// A refused body is searched for a signature until it pauses, and for `MAX_SKIM` at most.
+const SKIM_PAUSE: Duration = Duration::from_millis(100);
+const MAX_SKIM: Duration = Duration::from_millis(500);
+
+/// A request, and as much of its body as has been read.
+pub(crate) struct Inbound {
+    pub head: Arc<Head>,
+    held: Bytes,
+    /// The piece that a limit refused, after `held`.
+    refused: Bytes,
+    /// The rest of the body, until it is held or sent on.
+    stream: Option<RequestBody>,
+    /// Why the body cannot be held, once that is known.
+    failure: Option<Box<Error>>,
+    /// Whether a part of the body was lost, so that it cannot stream either.
+    is_broken: bool,
+    /// The API that it is taken to be for, and the call that it has been read as.
+    api: Option<Api>,
+    call: Option<Arc<Call>>,
+    share: Share,
+}
+
+impl Inbound {
+    pub fn new(request: Request<RequestBody>, share: Share) -> Self {
+        let (head, body) = request.into_parts();
+        let stream = Some(body).filter(|body| !body.is_end_stream());
+        Self::of_parts(head, Bytes::new(), stream, share)
+    }
+
+    /// A request that did not come over a connection.
+    pub fn whole(head: Head, body: Bytes, limits: &Limits) -> Self {
+        let share = Share::new(&Arc::default(), limits.buffered);
+        Self::of_parts(head, body, None, share)
+    }
+
+    fn of_parts(head: Head, held: Bytes, stream: Option<RequestBody>, share: Share) -> Self {
+        Self {
+            head: Arc::new(head),
+            held,
+            refused: Bytes::new(),
+            stream,
+            failure: None,
+            is_broken: false,
+            api: None,
+            call: None,
+            share,
+        }
+    }
+
+    /// The whole body, once it has been read as a call whose body does not stream.
+    pub fn held(&self) -> Bytes {
+        self.held.clone()
+    }
+
+    pub fn size(&self) -> usize {
+        self.held.len()
+    }
+
+    /// Readies the head to be read, most likely as a call to `api`.
+    pub fn tidy_head(&mut self, api: Api) {
+        self.api = Some(api);
+        let headers = &mut Arc::make_mut(&mut self.head).headers;
+        headers::remove_connection_options(headers);
+        headers::merge_identical_repeats(headers);
+    }
+
+    /// Reads it as a call by the route `found`. Asking again for the same API costs nothing.
+    pub async fn read(&mut self, found: &Match<'_>, limits: &Limits) -> Result<Arc<Call>, Error> {
+        let api = found.host.api;
+        self.api = Some(api);
+        if let Some(call) = self.call.as_ref().filter(|call| call.api == api) {
+            return Ok(call.clone());
+        }
+        let streams_body = (api.streams_body)(&self.head);
+        if let Some(failure) = &self.failure
+            && (self.is_broken || !streams_body)
+        {
+            return Err(Error::clone(failure));
+        }
+        let mut body = Bytes::new();
+        if !streams_body {
+            let limits = limits.raised_to(api::allowance(&found.host.service));
+            if let Err(failure) = self.hold(&limits).await {
+                self.failure = Some(Box::new(failure.clone()));
+                return Err(failure);
+            }
+            body = self.held.clone();
+        }
+        let size = body.len();
+        let head = self.head.clone();
+        let max_parameters = limits.parameters;
+        let reading = move || api.read_call(head, body, max_parameters).map(Arc::new);
+        let call = offload::by_size(size, reading).await?;
+        if call.handling.footprint > UNCOUNTED_FOOTPRINT {
+            self.share.grow_to_finish(call.handling.footprint)?;
+        }
+        self.call = Some(call.clone());
+        Ok(call)
+    }
+
+    /// The body that goes on as it arrives, if `call` has one. A caller's own signature covers the
+    /// body as it was sent, so only a call that we sign is mended.
+    pub fn take_stream(&mut self, call: &Call, is_ours_to_sign: bool) -> Option<Upload> {
+        if !call.streams_body() {
+            return None;
+        }
+        let body = self.take_body();
+        let Some(filter) = call.body_filter().filter(|_| is_ours_to_sign) else {
+            return body;
+        };
+        // A body that is missing is one for the filter to refuse.
+        let body = body.unwrap_or_else(|| Upload::stream(Bytes::new(), None));
+        Some(body.through(filter))
+    }
+
+    /// The body as the caller sends it, if there is one. Another API's route may have read its start.
+    pub fn take_body(&mut self) -> Option<Upload> {
+        let mut start = std::mem::take(&mut self.held);
+        if !self.refused.is_empty() {
+            start = [start, std::mem::take(&mut self.refused)].concat().into();
+        }
+        let rest = self.stream.take();
+        (rest.is_some() || !start.is_empty()).then(|| Upload::stream(start, rest))
+    }
+
+    /// Memory is charged as bytes arrive, so a length that is only declared costs nothing.
+    async fn hold(&mut self, limits: &Limits) -> Result<(), Error> {
+        let Some(stream) = &mut self.stream else {
+            return check_size(self.held.len(), limits);
+        };
+        let declared = stream.size_hint().exact();
+        let declared = declared.map(|size| usize::try_from(size).unwrap_or(usize::MAX));
+        check_size(declared.unwrap_or(0), limits)?;
+        let mut body = Buffer::new();
+        while let Some(data) = next_data(stream, limits.idle_timeout)
+            .await
+            .inspect_err(|_| self.is_broken = true)?
+        {
+            let size = body.len() + data.len();
+            // This is the connection's own buffer, so even a spent budget lets it through.
+            if declared == Some(data.len()) && size <= SMALL {
+                self.held = data;
+                self.stream = None;
+                return Ok(());
+            }
+            if size > body.capacity() {
+                let most = declared.unwrap_or(max_size(limits));
+                let capacity = (2 * body.capacity()).min(most).max(size);
+                let room = check_size(size, limits)
+                    .and_then(|()| self.share.grow(capacity - body.capacity()))
+                    .and_then(|()| body.grow_to(capacity).map_err(|_| budget::spent()));
+                if let Err(error) = room {
+                    self.held = body.into();
+                    self.refused = data;
+                    return Err(error);
+                }
+            }
+            body.push(&data);
+        }
+        self.held = body.into();
+        self.stream = None;
+        Ok(())
+    }
+
+    /// How to write an error to this caller. Only a form's body shows whether an SDK signed it, so
+    /// what arrives of one promptly is searched, and none of it is kept.
+    pub async fn dialect(mut self) -> Dialect {
+        let headers = &self.head.headers;
+        let host = self
+            .head
+            .uri
+            .host()
+            .or_else(|| headers::text(headers, "host"));
+        let at_host = || {
+            let host = ServiceHost::parse(&Host::parse(host?)?);
+            host.is_standard.then_some(host.api)
+        };
+        let api = self.api.or_else(at_host);
+        let mut scan = BodyScan::default();
+        scan.search(&self.held);
+        scan.search(&self.refused);
+        drop((self.held, self.call, self.share));
+        if let Some(stream) = &mut self.stream
+            && !api.is_some_and(|api| (api.streams_body)(&self.head))
+            && BodyScan::is_worthwhile(&self.head)
+        {
+            let skim = async {
+                while let Ok(Some(data)) = next_data(stream, SKIM_PAUSE).await {
+                    scan.search(&data);
+                }
+            };
+            let _ = timeout(MAX_SKIM, skim).await;
+        }
+        Dialect::of(&self.head, &scan, api)
+    }
+}
+
+fn max_size(limits: &Limits) -> usize {
+    limits.body.min(limits.buffered)
+}
+
+fn check_size(size: usize, limits: &Limits) -> Result<(), Error> {
+    let limit = max_size(limits);
+    if size > limit {
+        let setting = if limit == limits.body {
+            "body"
+        } else {
+            "buffered"
+        };
+        return Err(Kind::TooLarge.because(
+            format!("the body is over {limit} bytes"),
+            format!("send less, or raise limits.{setting}"),
+        ));
+    }
+    Ok(())
+}
+
+async fn next_data(stream: &mut RequestBody, patience: Duration) -> Result<Option<Bytes>, Error> {
+    match timeout(patience, stream.frame()).await {
+        // What is not data is the trailers, which end the body.
+        Ok(Some(Ok(frame))) => Ok(frame.into_data().ok()),
+        Ok(None) => Ok(None),
+        Ok(Some(Err(_))) => Err(broken_body()),
+        Err(_) => Err(bad_request(
+            format!("the body stood still for {patience:?}"),
+            "send it sooner, or raise limits.idle_timeout",
+        )
+        .with_status(StatusCode::REQUEST_TIMEOUT)),
+    }
+}
