@@ -8,7 +8,7 @@ import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from . import certificates, markdown
+from . import certificates, full_home, markdown
 from .command import REPOSITORY
 from .markdown import number, table
 from .process import free_port
@@ -37,6 +37,7 @@ def main(folder: Path) -> None:
         parser.error("quartiles need two rounds or more")
 
     binary, variables = _default_build(), _prepare_home(folder)
+    os.chdir(full_home.fill(folder))
     count = WARM_UP_ROUNDS + given.rounds
     rounds = [_round(binary, variables, turn) for turn in range(count)]
     report = _report(rounds[WARM_UP_ROUNDS:])
@@ -95,7 +96,8 @@ def _report(rounds: Sequence[Round]) -> str:
     return (
         f"{table(['measure', 'tcsign', 'target', 'aim', 'result'], rows)}\n\n"
         f"{markdown.provenance()}\n"
-        f"Medians of {len(rounds)} rounds, with the quartiles in brackets."
+        f"Medians of {len(rounds)} rounds, with the quartiles in brackets. "
+        f"The home folder has {full_home.FILES:,} files."
     )
 
 
