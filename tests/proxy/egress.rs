@@ -125,6 +125,16 @@ fn a_socks_proxy_carries_both_schemes() {
 }
 
 #[test]
+fn a_socks_user_without_a_password_is_sent_with_an_empty_one() {
+    let upstream = Upstream::tencent();
+    let (socks, tunnels) = socks5(upstream.address);
+    let script = format!("HTTPS_PROXY=socks5://user@{socks} {}", Proxy::SERVE);
+    let proxy = Proxy::launch(Home::new(keyring("")), &script);
+    proxy.get("/a.corp.test/?Action=Run").assert_ok();
+    assert_eq!(tunnels.recv().unwrap(), "user:@a.corp.test:443");
+}
+
+#[test]
 fn no_proxy_takes_wildcards_and_ports() {
     let upstream = Upstream::tencent();
     let egress = Upstream::new(|_| reply(403, "", ""));

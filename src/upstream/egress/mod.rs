@@ -101,7 +101,6 @@ impl Egress {
     }
 
     /// Where the proxies listen.
-    #[cfg(target_os = "linux")]
     pub fn addresses(&self) -> impl Iterator<Item = Host> {
         let hops = self.https.iter().chain(&self.http);
         hops.map(|hop| hop.endpoint.address())

@@ -3,9 +3,10 @@
 use std::error::Error;
 use std::net::SocketAddr;
 
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use async_socks5::{AddrKind, Auth};
+use tokio::io::{AsyncReadExt, AsyncWriteExt, BufWriter};
 use tokio_socks::TargetAddr;
-use tokio_socks::tcp::{Socks4Stream, Socks5Stream};
+use tokio_socks::tcp::Socks4Stream;
 use zeroize::Zeroizing;
 
 use super::ALREADY_SIGNED;
@@ -38,8 +39,8 @@ impl Hop {
     async fn handshake(&self, socket: &mut Socket, address: &Host) -> Handshake {
         match self.protocol {
             Protocol::Http | Protocol::OuterRun => self.http(socket, address).await,
-            Protocol::Socks4 => socks4(socket, resolved(address).await?).await,
-            Protocol::Socks4a => socks4(socket, as_named(address)).await,
+            Protocol::Socks4 => self.socks4(socket, resolved(address).await?).await,
+            Protocol::Socks4a => self.socks4(socket, as_named(address)).await,
             // A machine that needs a proxy often has no DNS for the outside, so the proxy resolves.
             Protocol::Socks5 => self.socks5(socket, as_named(address)).await,
         }
@@ -65,21 +66,32 @@ impl Hop {
         }
     }
 
+    /// tokio-socks refuses the empty password of a URL that has only a user, which curl sends.
     async fn socks5(&self, socket: &mut Socket, target: TargetAddr<'_>) -> Handshake {
-        match &self.login {
-            Some(Login { user, password }) => {
-                Socks5Stream::connect_with_password_and_socket(socket, target, user, password)
-                    .await?
+        let target = match target {
+            TargetAddr::Ip(address) => AddrKind::Ip(address),
+            TargetAddr::Domain(name, port) => AddrKind::Domain(name.into(), port),
+        };
+        let login = self.socks_login();
+        let login = login.map(|Login { user, password }| Auth::new(user, password.as_str()));
+        // It writes byte by byte, and some servers expect each message in one piece.
+        async_socks5::connect(&mut BufWriter::new(socket), target, login).await?;
+        Ok(())
+    }
+
+    async fn socks4(&self, socket: &mut Socket, target: TargetAddr<'_>) -> Handshake {
+        match self.socks_login() {
+            Some(Login { user, .. }) => {
+                Socks4Stream::connect_with_userid_and_socket(socket, target, user).await?
             }
-            None => Socks5Stream::connect_with_socket(socket, target).await?,
+            None => Socks4Stream::connect_with_socket(socket, target).await?,
         };
         Ok(())
     }
-}
 
-async fn socks4(socket: &mut Socket, target: TargetAddr<'_>) -> Handshake {
-    Socks4Stream::connect_with_socket(socket, target).await?;
-    Ok(())
+    fn socks_login(&self) -> Option<&Login> {
+        self.login.as_ref().filter(|login| !login.user.is_empty())
+    }
 }
 
 /// Reads the head of an HTTP reply, and leaves what follows it in `socket`.
