@@ -5,21 +5,25 @@ use std::path::{Path, PathBuf};
 
 use super::environment::Environment;
 
-/// The path that the last line for `name` gives. Letter case, `-` and `_` in names do not count.
-pub(super) fn path_in(text: &[u8], name: &str, environment: &Environment) -> Option<PathBuf> {
+/// The value that `line` gives to `name`. Letter case, `-` and `_` in names do not count.
+pub(super) fn value_on<'a>(line: &'a [u8], name: &str) -> Option<&'a [u8]> {
+    // Most of a php.ini is comments.
+    if line.starts_with(b";") {
+        return None;
+    }
     let letters = |name: &[u8]| {
         let name = name.trim_ascii().to_ascii_lowercase();
         name.into_iter().filter(|byte| !b"-_".contains(byte))
     };
-    let value = text.rsplit(|&byte| byte == b'\n').find_map(|line| {
-        // Most of a php.ini is comments.
-        if line.starts_with(b";") {
-            return None;
-        }
-        let (found, value) = str::from_utf8(line).ok()?.split_once('=')?;
-        let is_wanted = letters(found.as_bytes()).eq(letters(name.as_bytes()));
-        is_wanted.then_some(value)
-    })?;
+    let equals = memchr::memchr(b'=', line)?;
+    let is_wanted = letters(&line[..equals]).eq(letters(name.as_bytes()));
+    is_wanted.then(|| &line[equals + 1..])
+}
+
+/// The path that the last line for `name` gives.
+pub(super) fn path_in(text: &[u8], name: &str, environment: &Environment) -> Option<PathBuf> {
+    let mut latest_first = text.rsplit(|&byte| byte == b'\n');
+    let value = latest_first.find_map(|line| str::from_utf8(value_on(line, name)?).ok())?;
     let value = value.split(';').next()?.trim().trim_matches(['"', '\'']);
     match Path::new(value).strip_prefix("~") {
         Ok(rest) => Some(environment.home()?.join(rest)),

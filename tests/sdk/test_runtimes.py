@@ -137,6 +137,15 @@ def test_the_users_wgetrc_still_applies(keyring, upstream, home):
     assert upstream.only_call().request.headers["User-Agent"] == "mine"
 
 
+@pytest.mark.parametrize("file", ["own", "system"])
+@pytest.mark.parametrize("password", ["proxy_password", "Proxy-Passwd"])
+def test_a_wgetrcs_proxy_login_is_left_out(keyring, home, monkeypatch, file, password):
+    (home / file).write_text(f"proxy_user = me\n{password} = mine\nquiet = on\n")
+    monkeypatch.setenv({"own": "WGETRC", "system": "SYSTEM_WGETRC"}[file], file)
+    result = run(keyring(), "wget", "--output-document=-", URL)
+    assert (reply(result)["requestId"], result.stderr) == (REQUEST_ID, "")
+
+
 @pytest.mark.parametrize("runtime", sorted(COMMANDS.keys() - {"certifi", "aiohttp"}))
 def test_the_documented_settings_for_serve(proxy, upstream, runtime):
     ca, command = proxy.ca_file(), COMMANDS[runtime]

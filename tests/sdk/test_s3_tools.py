@@ -165,7 +165,10 @@ def test_a_named_client_signs_with_its_token_and_reads_our_errors(serve, store, 
     assert store.received == []
 
 
-def test_boto3_needs_only_its_endpoint_under_run(keyring, store):
+@pytest.mark.parametrize("profiles", ["", "[work]\naws_access_key_id = AKIAwork\n"])
+def test_boto3_needs_only_its_endpoint_under_run(keyring, store, home, profiles):
+    (home / ".aws").mkdir()
+    (home / ".aws/credentials").write_text(profiles)
     program = (
         f"import boto3; boto3.client('s3', endpoint_url='https://{REGIONAL_HOST}')"
         f".put_object(Bucket='{BUCKET}', Key='k', Body=b'hello')"

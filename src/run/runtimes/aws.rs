@@ -3,7 +3,7 @@
 
 use std::ffi::OsString;
 use std::io;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use crate::base::text::unquoted;
 use crate::credential::{IdForm, PLACEHOLDER, PLACEHOLDER_ID};
@@ -16,17 +16,15 @@ const ID: &str = "AWS_ACCESS_KEY_ID";
 const SECRET: &str = "AWS_SECRET_ACCESS_KEY";
 
 /// Each leads an SDK to a key, which the placeholders would hide.
-const KEY_SOURCES: [&str; 8] = [
+const KEY_SOURCES: [&str; 6] = [
     ID,
     SECRET,
     "AWS_ACCESS_KEY",
-    "AWS_PROFILE",
-    "AWS_DEFAULT_PROFILE",
     "AWS_WEB_IDENTITY_TOKEN_FILE",
     "AWS_CONTAINER_CREDENTIALS_FULL_URI",
     "AWS_CONTAINER_CREDENTIALS_RELATIVE_URI",
 ];
-/// So does a setting in AWS's files whose name starts with one of these.
+/// So does a setting of the active profile whose name starts with one of these.
 const KEY_SETTINGS: [&str; 6] = [
     "aws_access_key_id",
     "credential_",
@@ -63,16 +61,31 @@ fn has_key(environment: &Environment) -> bool {
     let credentials = file(environment, "AWS_SHARED_CREDENTIALS_FILE", "credentials");
     let mut files = credentials.into_iter().chain(config_file(environment));
     let is_set = |name| environment.get(name).is_some();
-    KEY_SOURCES.into_iter().any(is_set) || files.any(names_key)
+    let profiles = active_profiles(environment);
+    KEY_SOURCES.into_iter().any(is_set) || files.any(|file| names_key(&file, &profiles))
 }
 
-fn names_key(file: PathBuf) -> bool {
-    let text = std::fs::read(file).unwrap_or_default().to_ascii_lowercase();
-    let mut lines = text.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii);
-    lines.any(|line| {
-        KEY_SETTINGS
-            .iter()
-            .any(|name| line.starts_with(name.as_bytes()))
+/// The SDKs differ on which of the two variables wins.
+fn active_profiles(environment: &Environment) -> Vec<String> {
+    let named = ["AWS_PROFILE", "AWS_DEFAULT_PROFILE"].map(|name| environment.get(name));
+    let named = Vec::from_iter(named.iter().flatten().map(|it| it.to_string_lossy().into()));
+    if named.is_empty() {
+        return vec!["default".into()];
+    }
+    named
+}
+
+fn names_key(file: &Path, profiles: &[String]) -> bool {
+    let text = std::fs::read(file).unwrap_or_default();
+    let mut is_active = false;
+    String::from_utf8_lossy(&text).lines().any(|line| {
+        let line = line.trim_start_matches(['\u{feff}', ' ', '\t']);
+        if let Some((header, _)) = line.strip_prefix('[').and_then(|rest| rest.split_once(']')) {
+            let name = header.trim().strip_prefix("profile ").unwrap_or(header);
+            is_active = profiles.iter().any(|it| it == unquoted(name.trim()));
+        }
+        let line = line.to_ascii_lowercase();
+        is_active && KEY_SETTINGS.iter().any(|name| line.starts_with(name))
     })
 }
 
