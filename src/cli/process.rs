@@ -43,6 +43,15 @@ mod platform {
         }
     }
 
+    /// SIGHUP, held for [`Signals`] while a server starts. The others still end a start that hangs.
+    pub struct Hangups(signal_hook::iterator::Signals);
+
+    impl Hangups {
+        pub fn hold() -> io::Result<Self> {
+            signal_hook::iterator::Signals::new([SIGHUP]).map(Self)
+        }
+    }
+
     /// The signals that tell a server to stop or to reload.
     pub struct Signals(mpsc::Receiver<Signal>);
 
@@ -50,8 +59,9 @@ mod platform {
     pub struct Signal(i32);
 
     impl Signals {
-        pub fn for_server() -> io::Result<Self> {
-            let mut caught = signal_hook::iterator::Signals::new([SIGTERM, SIGINT, SIGHUP])?;
+        pub fn for_server(Hangups(mut caught): Hangups) -> io::Result<Self> {
+            caught.add_signal(SIGTERM)?;
+            caught.add_signal(SIGINT)?;
             let (sender, receiver) = mpsc::channel(8);
             let relay = move || {
                 let mut signals = caught.forever().map(Signal);
@@ -85,6 +95,14 @@ mod platform {
 
     pub fn set_server_limits() {}
 
+    pub struct Hangups;
+
+    impl Hangups {
+        pub fn hold() -> io::Result<Self> {
+            Ok(Self)
+        }
+    }
+
     /// A supervisor can send only Ctrl-Break to one program, and a container gets a shutdown.
     pub struct Signals {
         ctrl_c: windows::CtrlC,
@@ -96,7 +114,7 @@ mod platform {
     pub struct Signal;
 
     impl Signals {
-        pub fn for_server() -> io::Result<Self> {
+        pub fn for_server(_: Hangups) -> io::Result<Self> {
             Ok(Self {
                 ctrl_c: windows::ctrl_c()?,
                 ctrl_break: windows::ctrl_break()?,

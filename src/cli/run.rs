@@ -11,7 +11,7 @@ use super::{Outcome, for_sandbox, require_client};
 use crate::base::address::Address;
 use crate::keyring::Loader;
 use crate::run;
-use crate::service::{Options, Service};
+use crate::service::{Options, Service, cannot_start};
 use crate::telemetry::log;
 
 /// The flags of `tcsign run`.
@@ -43,6 +43,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args, loader: Loader) -> Outcome {
+    run::heed_signals_from_the_start().map_err(cannot_start)?;
     let acting_as = args.client.as_deref().map(Into::into);
     let options = Options {
         // An isolated command's ports are in its own network.

@@ -2,7 +2,7 @@
 
 use std::process::ExitCode;
 
-use super::process::{self, Signals};
+use super::process::{self, Hangups, Signals};
 use super::{Outcome, example, for_sandbox};
 use crate::base::address::Address;
 use crate::keyring::Loader;
@@ -36,6 +36,7 @@ pub(super) fn run(args: Args, loader: Loader) -> Outcome {
         sandbox,
         allow_anonymous,
     } = args;
+    let hangups = Hangups::hold().map_err(cannot_start)?;
     process::set_server_limits();
     let options = Options {
         listen,
@@ -45,7 +46,7 @@ pub(super) fn run(args: Args, loader: Loader) -> Outcome {
     };
     let service = Service::start(for_sandbox(loader, sandbox), options)?;
     let is_hurried = service.block_on(async {
-        let mut signals = Signals::for_server().map_err(cannot_start)?;
+        let mut signals = Signals::for_server(hangups).map_err(cannot_start)?;
         greet(&service, sandbox);
         until_told_to_stop(&service, &mut signals).await;
         tracing::info!("finishing the calls in flight; a second signal stops at once");

@@ -14,18 +14,20 @@ mod supervise;
 mod trust;
 
 use std::ffi::OsString;
-use std::io;
+use std::io::{self, IsTerminal};
 use std::net::SocketAddr;
 use std::process::ExitStatus;
 use std::time::Duration;
 
 use crate::base::address::Address;
 use crate::base::diagnostic::Diagnostic;
+use crate::keyring::Snapshot;
 use crate::service::{Service, cannot_start};
+use crate::telemetry::log;
 use environment::Environment;
 use setup::Setup;
-pub(crate) use supervise::end_as;
 use supervise::{Job, Process, Supervisor};
+pub(crate) use supervise::{end_as, heed_signals_from_the_start};
 
 /// The command has gone, so only its stray children can still be calling.
 const DRAIN_TIMEOUT: Duration = Duration::from_secs(1);
@@ -37,50 +39,104 @@ pub(crate) type Ending = io::Result<ExitStatus>;
 pub(crate) fn command(service: &Service, words: &[OsString]) -> Result<Ending, Diagnostic> {
     let proxy = service.shared.addresses.iter().find_map(Address::tcp);
     let proxy = proxy.ok_or_else(|| cannot_start(io::ErrorKind::NotConnected.into()))?;
-    let setup = prepare(service, proxy)?;
-    let supervisor = supervisor(service, &setup)?;
-    match Process::spawn(words, |command| setup.environment.apply_to(command)) {
-        Ok(process) => serve(service, supervisor, process).map(Ok),
-        Err(error) => Ok(Err(error)),
+    let (setup, supervisor) = prepare(service, proxy, words, false)?;
+    let spawn = || {
+        Process::spawn(&setup.command, |command| {
+            setup.environment.apply_to(command)
+        })
+    };
+    let ending = serve(service, supervisor, || Ok(spawn()))?;
+    if let Ok(status) = ending {
+        suggest_isolation(service, status);
     }
+    Ok(ending)
 }
 
-/// Works out the command's variables, and writes the files that they name.
-fn prepare(service: &Service, proxy: SocketAddr) -> Result<Setup, Diagnostic> {
+/// Works out the command's variables, and writes the files that they name. From here on a signal
+/// waits for the command, so that none leaves those files behind.
+fn prepare(
+    service: &Service,
+    proxy: SocketAddr,
+    words: &[OsString],
+    is_isolated: bool,
+) -> Result<(Setup, Supervisor), Diagnostic> {
     let shared = &service.shared;
     let authority = shared.certificates.authority(&shared.ca_names())?;
     let mut environment = Environment::default();
     let keyring = &service.snapshot().keyring;
     secrets::withhold(&mut environment, keyring);
+
+    // On Windows it is the runtime that catches Ctrl-C.
+    let supervisor = service.block_on(async { Supervisor::start() });
+    let mut supervisor = supervisor.map_err(cannot_start)?;
     let ca_pem = authority.certificate_pem.clone();
     let mut setup = Setup::new(environment, proxy, ca_pem).map_err(cannot_write)?;
+    supervisor.guard(setup.folder());
+    setup.command = words.to_vec();
     setup.routed_hosts = keyring.routes.host_patterns();
+    setup.governs_other_hosts = is_isolated || governs_other_hosts(service);
     runtimes::prepare(&mut setup).map_err(cannot_write)?;
-    Ok(setup)
+    Ok((setup, supervisor))
 }
 
-fn supervisor(service: &Service, setup: &Setup) -> Result<Supervisor, Diagnostic> {
-    // On Windows it is the runtime that catches Ctrl-C.
-    let started = service.block_on(async { Supervisor::start(setup.folder()) });
-    started.map_err(cannot_start)
+/// Whether a tunnel differs from a direct connection: it may be refused, audited or sent elsewhere.
+fn governs_other_hosts(service: &Service) -> bool {
+    let Snapshot { keyring, network } = &*service.snapshot();
+    network.connector.is_sandbox()
+        || keyring.server.other_hosts.is_some()
+        || keyring.server.audit_log.is_some()
+        || keyring.upstream.egress.addresses().next().is_some()
 }
 
-fn serve(
+/// Has `start` start the command, unless a signal has come first, and serves it until it ends.
+fn serve<J: Job>(
     service: &Service,
-    supervisor: Supervisor,
-    job: impl Job,
-) -> Result<ExitStatus, Diagnostic> {
+    mut supervisor: Supervisor,
+    start: impl FnOnce() -> Result<io::Result<J>, Diagnostic>,
+) -> Result<Ending, Diagnostic> {
+    if let Some(status) = supervisor.early_end() {
+        return Ok(Ok(status));
+    }
+    let job = match start()? {
+        Ok(job) => job,
+        Err(error) => return Ok(Err(error)),
+    };
+    supervisor.adopt(&job);
     let ended = service.block_on(async {
         let ended = tokio::task::spawn_blocking(|| supervisor.watch(job)).await?;
         service.drain(DRAIN_TIMEOUT).await;
         ended
     });
-    ended.map_err(|error| {
+    ended.map(Ok).map_err(|error| {
         Diagnostic::new(
             format!("lost track of the command: {error}"),
             "check whether it finished its work",
         )
     })
+}
+
+/// A program that ignores our settings fails with a bare DNS or TLS error, or Tencent's complaint
+/// about the placeholder. Only a person is told, since a script may parse its stderr.
+fn suggest_isolation(service: &Service, status: ExitStatus) {
+    let has_failed = status.code().is_some_and(|code| code != 0);
+    let has_called = service
+        .shared
+        .proxy
+        .shared
+        .telemetry
+        .metrics
+        .has_had_a_call();
+    if has_failed && !has_called && io::stderr().is_terminal() {
+        let system = if cfg!(target_os = "linux") {
+            ""
+        } else {
+            " on Linux"
+        };
+        log::announce(&format!(
+            "the command failed, and no call came through tcsign; if it calls Tencent, it may have \
+             gone past the proxy, which `tcsign run --isolate` prevents{system}"
+        ));
+    }
 }
 
 fn cannot_write(error: io::Error) -> Diagnostic {

@@ -1,5 +1,6 @@
 //! What is prepared for a command before it starts.
 
+use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::net::SocketAddr;
@@ -16,6 +17,8 @@ pub(super) const NOT_PROXIED: &str = "localhost,127.0.0.1,::1,0.0.0.0";
 
 /// The command's variables, and the files that they name. Dropping it removes the files.
 pub(super) struct Setup {
+    /// The program and its arguments.
+    pub command: Vec<OsString>,
     pub environment: Environment,
     /// Where the command finds the proxy.
     pub proxy: SocketAddr,
@@ -24,6 +27,8 @@ pub(super) struct Setup {
     pub roots: Roots,
     /// The hosts in whose place the proxy answers.
     pub routed_hosts: Vec<HostPattern>,
+    /// Whether it matters that other hosts are reached through the proxy too.
+    pub governs_other_hosts: bool,
     folder: TempDir,
     /// Each bundle that is written, with the sources that it has beyond `roots`.
     bundles: Vec<(Vec<PathBuf>, PathBuf)>,
@@ -36,10 +41,12 @@ impl Setup {
         builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
         Ok(Self {
             roots: Roots::find(&environment),
+            command: Vec::new(),
             environment,
             proxy,
             ca_pem,
             routed_hosts: Vec::new(),
+            governs_other_hosts: false,
             folder: builder.prefix("tcsign-").tempdir()?,
             bundles: Vec::new(),
         })

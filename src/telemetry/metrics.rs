@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use super::{Exposition, Facts, Outcome};
+use super::{Decision, Exposition, Facts, Outcome};
 
 /// Past these counts of series, new ones are labelled `other`.
 /// Failed calls stop earlier, so that invented names cannot crowd out real ones.
@@ -54,6 +54,8 @@ struct Calls {
     series: usize,
     /// Kept so that a lookup allocates nothing.
     key: String,
+    /// Whether any was more than a tunnel to another host.
+    has_had_a_call: bool,
 }
 
 /// One route's counts, and its histogram of durations.
@@ -76,7 +78,9 @@ impl Metrics {
             routes,
             series,
             key,
+            has_had_a_call,
         } = &mut *self.calls.lock();
+        *has_had_a_call |= facts.decision != Decision::Tunnelled;
         let route = routes
             .entry(facts.route.clone().unwrap_or_default())
             .or_default();
@@ -108,6 +112,10 @@ impl Metrics {
                 .entry(format!("other other {outcome}"))
                 .or_default() += 1;
         }
+    }
+
+    pub fn has_had_a_call(&self) -> bool {
+        self.in_flight.load(Relaxed) > 0 || self.calls.lock().has_had_a_call
     }
 
     pub fn retried(&self, cause: Retry) {

@@ -40,6 +40,7 @@ mod run;
 mod s3;
 mod secrets;
 mod shutdown;
+mod signals;
 mod sources;
 mod speech;
 mod support;

@@ -1,10 +1,5 @@
 //! `tcsign run`
 
-use std::io::{BufRead, BufReader};
-use std::process::Stdio;
-
-use rustix::process::{Pid, Signal, kill_process};
-
 use crate::support::*;
 
 const CURL: &str = "curl -s 'https://cvm.api.qcloud.com/v2/index.php?Action=Run'";
@@ -160,33 +155,6 @@ fn streams_and_the_exit_status_pass_through() {
 }
 
 #[test]
-fn signals_reach_the_command() {
-    for (signal, name) in [
-        (Signal::TERM, "TERM"),
-        (Signal::HUP, "HUP"),
-        (Signal::USR1, "USR1"),
-    ] {
-        let home = Home::empty();
-        let script = format!(
-            "exec tcsign run --sandbox -- sh -c 'trap \"kill \\$!; exit 9\" {name}; sleep 30 & echo ready; wait'"
-        );
-        let mut child = home.shell(&script).stdout(Stdio::piped()).spawn().unwrap();
-        BufReader::new(child.stdout.take().unwrap())
-            .read_line(&mut String::new())
-            .unwrap();
-        kill_process(Pid::from_child(&child), signal).unwrap();
-        assert_eq!(child.wait().unwrap().code(), Some(9));
-    }
-}
-
-#[test]
-#[cfg(target_os = "linux")]
-fn a_signal_that_was_ignored_stays_ignored() {
-    let script = "trap '' HUP; tcsign run --sandbox -- sh -c 'kill -HUP $PPID $$; echo alive'";
-    assert_eq!(Home::empty().stdout(script), "alive\n");
-}
-
-#[test]
 fn the_sandbox_too_keeps_the_keyrings_own_key_from_the_command() {
     let home = Home::new(keyring_to(closed_port(), "", ""));
     let script = format!("COS_SECRET_KEY={KEY} tcsign run --sandbox -- printenv COS_SECRET_KEY");
@@ -206,4 +174,21 @@ fn a_secret_is_replaced_whether_or_not_it_is_percent_encoded() {
         home.stdout(&format!("{variables} tcsign run -- printenv A B")),
         "?t=placeholder&é%\nplaceholder\n"
     );
+}
+
+#[test]
+fn only_a_key_in_the_active_aws_profile_stands_in_for_the_placeholders() {
+    let home = Home::empty();
+    home.write(".aws/credentials", "[work]\naws_access_key_id = AKIAwork\n");
+    let config = "[default]\nregion = a\n[profile bare]\n[profile \"my role\"]\nrole_arn = b\n";
+    home.write(".aws/config", config);
+    for (variables, id) in [
+        ("", "AKIDplaceholder\n"),
+        ("AWS_PROFILE=bare", "AKIDplaceholder\n"),
+        ("AWS_PROFILE=work", "\n"),
+        ("AWS_DEFAULT_PROFILE='my role'", "\n"),
+    ] {
+        let script = format!("{variables} tcsign run --sandbox -- sh -c 'echo $AWS_ACCESS_KEY_ID'");
+        assert_eq!(home.stdout(&script), id, "{variables}");
+    }
 }

@@ -18,11 +18,20 @@ from harness.upstream import TIMEOUT
 
 LISTENER = (sys.executable, str(PROGRAMS / "signals.py"))
 PROMPT = "outer> "
+MOMENTS = 30
 
 
 @pytest.fixture(params=[(), ("--isolate",)], ids=["plain", "isolated"])
 def run(request):
     return (TCSIGN, "run", "--sandbox", *request.param, "--")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def heeded_signals():
+    """A child inherits an ignored signal, as under `nohup`, but not a caught one."""
+    for number in signal.SIGHUP, signal.SIGINT, signal.SIGQUIT:
+        if signal.getsignal(number) == signal.SIG_IGN:
+            signal.signal(number, lambda *_: None)
 
 
 @pytest.fixture
@@ -191,3 +200,54 @@ def test_sigabrt_is_passed_on(run):
 def test_the_status_is_kept_where_sigchld_was_ignored(run):
     ignoring = ("env", "--ignore-signal=CHLD")
     assert execute(*ignoring, *run, "sh", "-c", "exit 7").returncode == 7
+
+
+@pytest.mark.parametrize("send", [os.kill, os.killpg])
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+def test_a_signal_at_any_moment_of_the_start_ends_it(run, home, send, number):
+    began = time.monotonic()
+    execute(*run, "true")
+    start_up = time.monotonic() - began
+    # The output ends when the last process has, so no stray one is left either.
+    options = {"start_new_session": True, "stdout": subprocess.PIPE}
+    for step in range(MOMENTS):
+        command = (*run, "sleep", "600")
+        with subprocess.Popen(command, stderr=subprocess.STDOUT, **options) as process:
+            try:
+                time.sleep(start_up * step / MOMENTS)
+                send(process.pid, number)
+                said, _ = process.communicate(timeout=TIMEOUT)
+            finally:
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
+        assert (process.returncode, said) == (-number, b"")
+    assert list(home.glob("tcsign-*")) == []
+
+
+def test_as_a_containers_first_process_it_ends_while_it_reads_its_keyring(home):
+    script = "touch started; sleep 600"
+    (home / "keyring.toml").touch(mode=0o600)
+    (home / "keyring.toml").write_text(
+        f'[credentials.a]\nsecret_id = "AKIDa"\nsecret_key.command = ["sh", "-c", "{script}"]'
+    )
+    container = ("unshare", "--map-root-user", "--pid", "--kill-child")
+    command = (*container, TCSIGN, "run", "-c", "keyring.toml", "--", "true")
+    with subprocess.Popen(command) as unshare:
+        try:
+            wait_until((home / "started").exists)
+            children = Path(f"/proc/{unshare.pid}/task/{unshare.pid}/children")
+            os.kill(int(children.read_text()), signal.SIGTERM)
+            assert unshare.wait(TIMEOUT) == 128 + signal.SIGTERM
+        finally:
+            unshare.kill()
+
+
+@pytest.mark.parametrize(
+    ("script", "is_told"),
+    [("exit 3", True), ("true", False), (f"curl -s '{URL}'; exit 3", False)],
+)
+def test_a_failure_without_a_call_names_isolate_on_a_terminal(run, script, is_told):
+    said = pexpect.run(shlex.join((*run, "sh", "-c", script)), timeout=TIMEOUT).decode()
+    hints = [line for line in said.splitlines() if "--isolate" in line]
+    assert len(hints) == (is_told and "--isolate" not in run)
+    assert execute(*run, "sh", "-c", script).stderr == ""

@@ -11,6 +11,7 @@ from websockets.sync.server import serve
 from harness import keys, process, verify
 from harness.message import Rejected
 from harness.process import PROGRAMS, TCSIGN, execute, output, run
+from harness.runtimes import THIRD_PARTY
 from harness.upstream import new_tls
 
 ROUTE = {"host": "*.cloud.tencent.com"}
@@ -74,6 +75,18 @@ def test_serve_needs_two_variables(keyring, library):
         variables = {"https_proxy": proxy.url, "SSL_CERT_FILE": proxy.ca_file()}
         result = execute(*command(library, RECOGNITION), **variables)
     assert json.loads(output(result))["received"] == A_MINUTE
+
+
+def test_nodes_ws_which_ignores_proxy_settings(keyring, upstream, monkeypatch):
+    monkeypatch.setenv("NODE_PATH", str(THIRD_PARTY / "node/node_modules"))
+    program = """
+    const socket = new (require("ws"))(process.argv[1]);
+    socket.once("open", () => socket.send("end"));
+    socket.on("message", (message) => console.log(String(message)));
+    """
+    lines = output(run(keyring(ROUTE), "node", "-e", program, RECOGNITION)).splitlines()
+    assert json.loads(lines[-1]) == {"code": 0, "final": 1}
+    assert upstream.keys == [keys.REAL]
 
 
 def test_a_wrong_key_is_reported_in_a_frame_and_explained(keyring):

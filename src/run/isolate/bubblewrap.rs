@@ -1,7 +1,7 @@
 //! Starting bubblewrap, and following the command inside through the helper.
 //!
-//! bubblewrap's own process shares our process group, so Ctrl-C ends it. Nothing depends on it
-//! once the helper runs, and it is never given the command's pipes.
+//! bubblewrap's own process is never given the command's pipes, and nothing depends on it once the
+//! helper runs.
 
 use std::ffi::OsString;
 use std::fs::File;
@@ -13,14 +13,14 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::Arc;
 
 use rustix::io::{FdFlags, fcntl_setfd};
-use rustix::process::{self, Pid, Resource, Rlimit, Signal};
+use rustix::process::{self, Pid, Signal};
 use rustix::stdio::{stderr, stdin, stdout};
 use rustix::thread::{CapabilitySet, capabilities};
 
 use super::channel::{Channel, Message, out_of_turn};
 use super::mounts::Mounts;
 use super::network::Network;
-use super::{remedy, seccomp};
+use super::{remedy, seccomp, signal_mask};
 use crate::base::diagnostic::Diagnostic;
 use crate::run::setup::Setup;
 use crate::run::supervise::Job;
@@ -75,12 +75,6 @@ impl Isolated {
             return Err(Diagnostic::new(cause, remedy::for_complaint(&said)));
         };
         let bwrap = Pid::from_child(&child);
-        // Ctrl-\ would make it dump core.
-        let no_core = Rlimit {
-            current: Some(0),
-            maximum: Some(0),
-        };
-        let _ = process::prlimit(Some(bwrap), Resource::Core, no_core);
         let channel = Arc::new(channel);
         Ok(Self { bwrap, channel })
     }
@@ -186,7 +180,7 @@ fn spawn(
         .stdout(terminal()?)
         .stderr(Stdio::piped());
     fcntl_setfd(&filter, FdFlags::empty())?;
-    Ok((command.spawn()?, near))
+    Ok((signal_mask::blocked(|| command.spawn())?, near))
 }
 
 /// bubblewrap puts it in `PWD`, so it keeps the links by which the user came there, if they show.

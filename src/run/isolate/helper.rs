@@ -17,7 +17,7 @@ use rustix::stdio::{dup2_stderr, dup2_stdin, dup2_stdout};
 
 use super::channel::{Channel, Message, SocketKind, out_of_turn};
 use super::mounts::{Mount, Mounts};
-use super::ssh;
+use super::{signal_mask, ssh};
 use crate::run::setup::Setup;
 use crate::run::supervise::{Job, Process};
 
@@ -60,6 +60,7 @@ fn help(arguments: &[OsString]) -> io::Result<()> {
     if !process::getpid().is_init() {
         return Err(io::Error::other("only `tcsign run --isolate` starts this"));
     }
+    signal_mask::unblock()?;
     close(&withheld.to_string_lossy());
     let channel = Arc::new(Channel(io::stdin().as_fd().try_clone_to_owned()?));
     // So that the command cannot take over the channel.

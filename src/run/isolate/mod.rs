@@ -19,6 +19,7 @@ mod options;
 mod path_folders;
 mod remedy;
 mod seccomp;
+mod signal_mask;
 mod sockets;
 mod ssh;
 mod stand_ins;
@@ -28,7 +29,7 @@ mod warnings;
 use std::ffi::OsString;
 use std::net::{Ipv4Addr, SocketAddr};
 
-use super::{Ending, cannot_write, prepare, serve, supervisor};
+use super::{Ending, cannot_write, prepare, serve};
 use crate::base::diagnostic::Diagnostic;
 use crate::service::{Service, cannot_start};
 use bubblewrap::Isolated;
@@ -48,7 +49,8 @@ pub(crate) fn command(
 ) -> Result<Ending, Diagnostic> {
     let bwrap = bubblewrap::find()?;
     let joined_ports = JoinedPorts::check(options, &service.snapshot().keyring)?;
-    let mut setup = prepare(service, SocketAddr::from((Ipv4Addr::LOCALHOST, PROXY_PORT)))?;
+    let proxy = SocketAddr::from((Ipv4Addr::LOCALHOST, PROXY_PORT));
+    let (mut setup, supervisor) = prepare(service, proxy, words, true)?;
     let masks = Masks::plan(&setup, &service.snapshot().keyring, &options.hidden)?;
     if masks.leaves_keyring_open {
         service.stop_reloading();
@@ -61,12 +63,11 @@ pub(crate) fn command(
         setup.environment.remove(name);
     }
 
-    let supervisor = supervisor(service, &setup)?;
-    let inside = helper::command_line(&helper, &masks.withheld, words);
+    let inside = helper::command_line(&helper, &masks.withheld, &setup.command);
     let job = Isolated::start(&bwrap, &setup, mounts, &inside)?;
     job.network().serve(service, joined_ports)?;
-    match job.start_command(&masks.withheld).map_err(cannot_start)? {
-        Ok(()) => serve(service, supervisor, job).map(Ok),
-        Err(error) => Ok(Err(error)),
-    }
+    serve(service, supervisor, || {
+        let started = job.start_command(&masks.withheld).map_err(cannot_start)?;
+        Ok(started.map(|()| job))
+    })
 }

@@ -12,6 +12,7 @@ pub(super) mod java;
 mod node;
 mod php;
 mod python;
+mod redirect;
 mod wget;
 
 use std::io;

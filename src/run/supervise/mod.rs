@@ -10,6 +10,8 @@ mod other;
 #[cfg(unix)]
 mod shell;
 #[cfg(unix)]
+mod signals;
+#[cfg(unix)]
 mod terminal;
 #[cfg(unix)]
 mod unix;
@@ -19,6 +21,10 @@ mod witness;
 #[cfg(unix)]
 pub(super) use job::{Job, Process};
 #[cfg(not(unix))]
-pub(crate) use other::{Job, Process, Supervisor, end_as};
+pub(crate) use other::{Job, Process, Supervisor, end_as, heed_signals_from_the_start};
+#[cfg(target_os = "linux")]
+pub(super) use signals::PASSED_ON;
+#[cfg(unix)]
+pub(crate) use signals::heed_signals_from_the_start;
 #[cfg(unix)]
 pub(crate) use unix::{Supervisor, end_as};

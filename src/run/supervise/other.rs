@@ -31,6 +31,11 @@ impl Job for Process {
     }
 }
 
+/// Both end a process that has no handler.
+pub(crate) fn heed_signals_from_the_start() -> io::Result<()> {
+    Ok(())
+}
+
 /// Keeps those two from ending us before the command.
 pub(crate) struct Supervisor {
     _ctrl_c: tokio::signal::windows::CtrlC,
@@ -38,12 +43,20 @@ pub(crate) struct Supervisor {
 }
 
 impl Supervisor {
-    pub fn start(_folder: &Path) -> io::Result<Self> {
+    pub fn start() -> io::Result<Self> {
         Ok(Self {
             _ctrl_c: tokio::signal::windows::ctrl_c()?,
             _ctrl_break: tokio::signal::windows::ctrl_break()?,
         })
     }
+
+    pub fn guard(&mut self, _folder: &Path) {}
+
+    pub fn early_end(&self) -> Option<ExitStatus> {
+        None
+    }
+
+    pub fn adopt(&mut self, _job: &impl Job) {}
 
     /// Blocks until the command has ended.
     pub fn watch(self, job: impl Job) -> io::Result<ExitStatus> {

@@ -12,79 +12,83 @@ use std::time::{Duration, Instant};
 
 use rustix::process::{self, Resource, Rlimit};
 use signal_hook::consts::signal::*;
-use signal_hook::iterator::SignalsInfo;
-use signal_hook::iterator::exfiltrator::WithOrigin;
 use signal_hook::low_level;
 
 use super::job::{Change, Job};
 use super::shell::Bystander;
+use super::signals::{Catcher, Caught, PASSED_ON};
 use super::terminal::Terminal;
 use super::witness::Witness;
 
-const PASSED_ON: [i32; 10] = [
-    SIGHUP, SIGINT, SIGQUIT, SIGABRT, SIGTERM, SIGUSR1, SIGUSR2, SIGALRM, SIGTSTP, SIGWINCH,
-];
-/// A terminal sends these to its whole foreground group.
-const FROM_TERMINAL: [i32; 4] = [SIGINT, SIGQUIT, SIGTSTP, SIGWINCH];
 /// `timeout` and systemd signal us first and the others just after. This makes one event of that.
 const SETTLE: Duration = Duration::from_millis(20);
 
 enum Event {
-    Caught { signal: i32, from_terminal: bool },
+    Caught(Caught),
     Changed(io::Result<Change>),
 }
 
 /// All that happened at about one time.
 #[derive(Default)]
 struct Burst {
-    /// Each signal once, and whether it came from the terminal.
-    signals: Vec<(i32, bool)>,
+    /// Each signal once.
+    signals: Vec<Caught>,
     /// Only the latest counts.
     change: Option<Change>,
 }
 
 /// Catches signals from before the command starts, so that none is lost.
 pub(crate) struct Supervisor {
+    catcher: Catcher,
     sender: SyncSender<Event>,
     events: Receiver<Event>,
     /// Without a shell on this system there is none, and a signal to the group may come twice.
     witness: Option<Witness>,
+    /// The first signals may be older than the command, which then missed even the terminal's.
+    is_past_the_start: bool,
     guard: Option<Bystander>,
 }
 
 impl Supervisor {
-    /// `folder` is removed even if we are killed.
-    pub fn start(folder: &Path) -> io::Result<Self> {
+    pub fn start() -> io::Result<Self> {
         let (sender, events) = sync_channel(32);
-        let mut signals = SignalsInfo::<WithOrigin>::new(heeded_signals().chain([SIGCONT]))?;
-        // While this is ignored, as our parent may have left it, the command's status is discarded.
-        signal_hook::flag::register(SIGCHLD, Arc::default())?;
         let to_us = sender.clone();
-        thread::Builder::new()
-            .name("signals".into())
-            .spawn(move || {
-                signals.forever().try_for_each(|origin| {
-                    let signal = origin.signal;
-                    let from_terminal = origin.process.is_none() && FROM_TERMINAL.contains(&signal);
-                    to_us.send(Event::Caught {
-                        signal,
-                        from_terminal,
-                    })
-                })
-            })?;
         Ok(Self {
+            catcher: Catcher::start(move |caught| to_us.send(Event::Caught(caught)).is_ok())?,
             sender,
             events,
-            witness: Witness::start(&PASSED_ON).ok(),
-            guard: Bystander::guard(folder).ok(),
+            witness: None,
+            is_past_the_start: false,
+            guard: None,
         })
+    }
+
+    /// Sees to it that `folder` is removed even if we are killed.
+    pub fn guard(&mut self, folder: &Path) {
+        self.guard = Bystander::guard(folder).ok();
+    }
+
+    /// The status of a command that a signal has ended before its start.
+    pub fn early_end(&self) -> Option<ExitStatus> {
+        self.catcher.fatal().map(ExitStatus::from_raw)
+    }
+
+    /// Takes charge of a command that has just started.
+    pub fn adopt(&mut self, job: &impl Job) {
+        for event in self.events.try_iter() {
+            if let Event::Caught(caught) = event {
+                job.deliver(caught.signal, false);
+            }
+        }
+        // It must be younger than the command, or it would vouch for signals that the command missed.
+        self.witness = Witness::start(&PASSED_ON).ok();
+        if let Some(guard) = &mut self.guard {
+            guard.entrust(job.child());
+        }
     }
 
     /// Blocks until the command has ended.
     pub fn watch(mut self, job: impl Job) -> io::Result<ExitStatus> {
-        if let Some(guard) = &mut self.guard {
-            guard.entrust(job.child());
-        }
         let job = Arc::new(job);
         self.report_changes(job.clone())?;
         release_streams();
@@ -141,11 +145,8 @@ impl Supervisor {
                     // One that came before this change is spent.
                     burst.take(SIGCONT);
                 }
-                Event::Caught { signal, .. } if burst.has(signal) => {}
-                Event::Caught {
-                    signal,
-                    from_terminal,
-                } => burst.signals.push((signal, from_terminal)),
+                Event::Caught(caught) if burst.has(caught.signal) => {}
+                Event::Caught(caught) => burst.signals.push(caught),
             }
             if let Some(Change::Ended(_)) = burst.change {
                 break;
@@ -156,7 +157,7 @@ impl Supervisor {
         Ok(burst)
     }
 
-    fn pass_on(&mut self, signals: &[(i32, bool)], job: &impl Job) {
+    fn pass_on(&mut self, signals: &[Caught], job: &impl Job) {
         if signals.is_empty() {
             return;
         }
@@ -164,21 +165,24 @@ impl Supervisor {
         let next = Witness::start(&PASSED_ON).ok();
         let last = std::mem::replace(&mut self.witness, next);
         let witnessed = last.map(Witness::dismiss).unwrap_or_default();
-        for &(signal, from_terminal) in signals {
-            job.deliver(signal, from_terminal || witnessed.contains(&signal));
+        for caught in signals {
+            let is_from_terminal = caught.is_from_terminal && self.is_past_the_start;
+            let reached_group = is_from_terminal || witnessed.contains(&caught.signal);
+            job.deliver(caught.signal, reached_group);
         }
+        self.is_past_the_start = true;
     }
 }
 
 impl Burst {
     fn has(&self, signal: i32) -> bool {
-        self.signals.iter().any(|&(caught, _)| caught == signal)
+        self.signals.iter().any(|caught| caught.signal == signal)
     }
 
     /// Removes `signal`, and says whether it was there.
     fn take(&mut self, signal: i32) -> bool {
         let was_there = self.has(signal);
-        self.signals.retain(|&(caught, _)| caught != signal);
+        self.signals.retain(|caught| caught.signal != signal);
         was_there
     }
 }
@@ -207,15 +211,6 @@ fn stop_with(job: &impl Job, is_whole_job: bool) -> io::Result<()> {
 fn resume(job: &impl Job) {
     job.deliver(SIGCONT, true);
     job.deliver(SIGCONT, false);
-}
-
-/// Catching one that is ignored, as under `nohup`, would end that for the command too.
-fn heeded_signals() -> impl Iterator<Item = i32> {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
-    let ignored = mask.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok());
-    let is_heeded = move |signal: &i32| ignored.unwrap_or(0) & (1 << (signal - 1)) == 0;
-    PASSED_ON.into_iter().filter(is_heeded)
 }
 
 /// While we hold a pipe too, its other end cannot see the command close it.

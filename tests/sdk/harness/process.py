@@ -74,6 +74,12 @@ def isolate(keyring: Path, *command: str | Path, **variables: str) -> Result:
     return execute(TCSIGN, "run", *flags, "--", *command, **variables)
 
 
+def offline(*command: str | Path) -> tuple[str | Path, ...]:
+    """`command` in a network with only loopback, for a client with a resolver of its own."""
+    script = 'ip link set lo up && exec "$@"'
+    return ("unshare", "--map-root-user", "--net", "sh", "-c", script, "sh", *command)
+
+
 @contextmanager
 def serve(keyring: Path) -> Iterator[Proxy]:
     """Runs `tcsign serve` until the block ends."""

@@ -9,6 +9,9 @@ URL = "https://cvm.api.qcloud.com/v2/index.php?Action=DescribeInstances"
 FOLDER = PROGRAMS / "runtimes"
 TOOLS = Path(__file__).parents[3] / "target" / "tools"
 
+THIRD_PARTY = TOOLS / "third-party"
+THIRD_PARTY_PYTHON = THIRD_PARTY / "venv/bin/python"
+
 FETCH = "fetch(process.argv[1]).then(reply => reply.text()).then(console.log)"
 NODE_20 = (TOOLS / "node20/bin/node", "-e", FETCH)
 PYTHON_LIBRARIES = ("urllib", "certifi", "requests", "httpx", "aiohttp")
