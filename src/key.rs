@@ -101,7 +101,8 @@ impl Key {
                 if known.len() == MAX_SCOPES {
                     known.clear();
                 }
-                // All at once, since growing would leave copies behind.
+                // Reserve all the room at once, since reallocating would leave copies of keys in
+                // freed memory.
                 let room = MAX_SCOPES - known.len();
                 known.reserve_exact(room);
                 known

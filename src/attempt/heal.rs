@@ -73,7 +73,7 @@ impl Attempts<'_> {
 
     /// Renews the rejected key if it can be, or else moves on to another credential.
     async fn change_key(&mut self, reason: Reason, sent: &Sent) -> Option<Retry> {
-        // An oversized call is reported as a bad signature, through no fault of the key.
+        // Tencent reports an oversized call as a bad signature, so the key is not to blame.
         if sent.oversize.is_some() {
             return None;
         }

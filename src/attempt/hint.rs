@@ -39,7 +39,7 @@ pub(crate) fn note_message(facts: &mut Facts, message: &[u8]) {
     if facts.error_code.is_none()
         && let Reading::Error(error) = Reading::of(api.replies, message, true)
     {
-        // The head has gone, so only the log can explain it.
+        // The reply's head has been sent, so the hint can go only to the log.
         if let Some(advice) = error.advice.filter(|_| facts.credential.is_some()) {
             log(&in_words(&error.code, advice, facts), facts);
         }

@@ -9,7 +9,7 @@ use zeroize::Zeroizing;
 #[derive(Default)]
 pub(crate) struct Env {
     variables: HashMap<String, Zeroizing<String>>,
-    /// There, names have no letter case, and programs have other folders.
+    /// On Windows, variables' names have no letter case, and programs have other folders.
     is_windows: bool,
 }
 
@@ -44,7 +44,8 @@ pub(crate) fn home(is_windows: bool, path: impl Fn(&str) -> Option<PathBuf>) -> 
 
 impl Env {
     pub fn of_process() -> Self {
-        // A value that is not Unicode is kept, spoilt. As unset, it could select another key.
+        // A value that is not Unicode is decoded lossily. Treating it as unset could select another
+        // key.
         let variables = std::env::vars_os().filter_map(|(name, value)| {
             Some((
                 name.into_string().ok()?,
@@ -80,7 +81,7 @@ impl Env {
         (!value.is_empty()).then_some(value)
     }
 
-    /// A spoilt path would lead somewhere else, so it counts as unset.
+    /// A path that was decoded lossily would lead somewhere else, so it counts as unset.
     fn path(&self, name: &str) -> Option<PathBuf> {
         let is_whole = |text: &&str| !text.contains(char::REPLACEMENT_CHARACTER);
         self.get(name).filter(is_whole).map(PathBuf::from)

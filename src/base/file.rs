@@ -20,7 +20,7 @@ pub(crate) fn read(path: &Path) -> io::Result<Zeroizing<Vec<u8>>> {
 }
 
 pub(crate) fn read_open(file: &File) -> io::Result<Zeroizing<Vec<u8>>> {
-    // Sized at once, since growing would leave copies of a key behind.
+    // The buffer is allocated once, since reallocating would leave copies of a key in freed memory.
     let size = usize::try_from(file.metadata()?.len())
         .unwrap_or(MAX_FILE)
         .min(MAX_FILE);
@@ -70,8 +70,8 @@ pub(crate) fn others_can_read(path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|file| file.is_file() && mode(&file) & 0o004 != 0)
 }
 
-/// Whether a user other than this one and root can change the file. One who swaps it for another,
-/// through its folder, shows as the owner.
+/// Whether a user other than this one and root can change the file. A user who replaces it, through
+/// its folder, becomes its owner.
 #[cfg(unix)]
 pub(crate) fn others_can_write(file: &File) -> bool {
     let trusted = [0, rustix::process::geteuid().as_raw()];

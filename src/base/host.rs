@@ -55,7 +55,8 @@ impl Host {
         &self.name
     }
 
-    /// The same as `to_string`, but quick for the usual host, since each call asks.
+    /// The same as `to_string`, but with no allocation for the usual host, since every call needs
+    /// it.
     pub fn authority(&self) -> Arc<str> {
         if self.port.is_none() && !self.name.contains(':') {
             self.name.clone()
@@ -70,7 +71,7 @@ impl Host {
     }
 
     pub fn ip(&self) -> Option<IpAddr> {
-        // Each call asks, and failing to parse a name is slow.
+        // This runs for every call, and parsing a DNS name as an address fails slowly.
         let may_be_one =
             self.name.starts_with(|c: char| c.is_ascii_digit()) || self.name.contains(':');
         may_be_one

@@ -55,7 +55,8 @@ impl Default for Limits {
             parameters: 100_000,
             connections: 10_000,
             header_timeout: Duration::from_secs(30),
-            // As nginx's. Some SDKs do not notice that a connection has been closed.
+            // nginx's default. It is long because some SDKs do not notice that an idle connection
+            // has been closed.
             keep_alive_timeout: Duration::from_secs(75),
             connect_timeout: Duration::from_secs(5),
             // A CMQ receive polls for up to 30 s.

@@ -115,7 +115,8 @@ impl Authority {
         params.use_authority_key_identifier_extension = true;
         let key = KeyPair::generate()?;
         let leaf = params.signed_by(&key, &self.issuer)?.der().clone();
-        // Checking it as a caller would spares us a parser for the constraints.
+        // Verifying the certificate as a client would applies the CA's name constraints, so we need
+        // not parse them.
         let name = ServerName::try_from(name)?;
         let verified = self
             .verifier

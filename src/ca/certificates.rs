@@ -110,7 +110,8 @@ impl Certificates {
         Ok(config)
     }
 
-    /// A certificate whose CA was renewed while it was being issued would be refused for a day.
+    /// If the CA was renewed meanwhile, callers would reject this certificate for as long as it
+    /// stayed cached.
     fn keep(&self, name: &str, config: &Arc<ServerConfig>, issuer: &Arc<Authority>) {
         let current = self.authority.lock();
         if current

@@ -42,7 +42,8 @@ pub(super) fn run(args: Args, loader: &Loader) -> Outcome {
     print("ready\n")
 }
 
-/// A keyring that is broken now may have left a healthy proxy behind, so the variable still counts.
+/// A proxy keeps running when its keyring breaks, so the variable counts even if the keyring cannot
+/// be read.
 fn configured(loader: &Loader) -> Result<Address, Diagnostic> {
     let in_keyring = loader.server().map(|server| server.admin).transpose();
     match (in_keyring, Address::admin_in(&loader.env)) {

@@ -6,7 +6,8 @@ use crate::base::env::Env;
 use crate::credential::{Credential, IdForm, PLACEHOLDER, Source};
 use crate::sign::SecretKey;
 
-/// Sends our calls past the outer proxy's signer, or to it if all our keys are its placeholders.
+/// Has the outer proxy tunnel our calls untouched, or sign them if all our keys are its
+/// placeholders.
 pub(super) fn fit_to_outer_run(keyring: &mut Keyring, env: &Env) {
     let Some(outer) = env.get("TCSIGN_URL") else {
         return;

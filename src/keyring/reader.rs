@@ -81,7 +81,8 @@ impl<'a> Reader<'a> {
         bytes
     }
 
-    /// The keyring's own bytes. Who can write it is asked of the very file that is read.
+    /// The keyring's own bytes. Its permissions are checked on the open file, so that it cannot be
+    /// swapped in between.
     pub fn keyring_bytes(&mut self, path: &Path) -> io::Result<Zeroizing<Vec<u8>>> {
         let bytes = File::open(path).and_then(|opened| {
             #[cfg(unix)]

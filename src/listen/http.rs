@@ -146,7 +146,8 @@ async fn connect(
         Ok(opened) => opened,
         Err(refusal) => return refusal,
     };
-    // TLS is sure to follow on this port, and only now can a failure still be put in words.
+    // TLS is sure to follow on this port, and after the 200 a failure could no longer be explained
+    // in HTTP.
     if let Opened::Intercepted(tunnel) = &opened
         && tunnel.host.port == Some(443)
         && let Err(error) = shared.certificate(&tunnel.host, ingress).await

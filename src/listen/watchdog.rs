@@ -24,7 +24,7 @@ use crate::base::socket::Socket;
 use crate::reply::ReplyBody;
 use crate::wire::headers::has_connection_option;
 
-/// What one connection is doing. Only its own task touches this, so the order of stores is free.
+/// What one connection is doing. Only its own task touches this, so relaxed atomics will do.
 #[derive(Default)]
 pub(super) struct Activity {
     /// Goes up with each call and each write.
@@ -53,7 +53,7 @@ pub(super) enum Wait {
 }
 
 impl Activity {
-    /// `None` while the call is the proxy's to move on, under its own timers.
+    /// `None` while the proxy is working on the call, which has timers of its own.
     pub fn wait(&self) -> Option<Wait> {
         let steps = self.steps.load(Relaxed);
         if self.is_write_blocked.load(Relaxed) {
@@ -115,7 +115,7 @@ fn may_open_tunnel<B>(request: &Request<B>) -> bool {
     request.method() == Method::CONNECT || request.headers().contains_key(UPGRADE)
 }
 
-/// Lives from a request's head to its reply's end.
+/// A guard that lives from a request's head to its reply's end.
 pub(super) struct Answering(Arc<Activity>);
 
 impl Drop for Answering {

@@ -45,7 +45,8 @@ impl Share {
         } else {
             bytes
         };
-        // A body that is alone has passed `limits.body`, and waiting would not help it.
+        // The only body in memory may have the whole budget: it is within `limits.body`, and a
+        // retry would find no more room.
         if !self.take(bytes, |used| used == self.bytes) {
             return Err(spent());
         }

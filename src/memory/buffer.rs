@@ -11,7 +11,7 @@ use memmap2::MmapMut;
 
 use crate::base::limits::MIB;
 
-/// Up to here the allocator's memory is worth having, since using it again costs no page faults.
+/// A body up to this size comes from the allocator, whose reused memory costs no page faults.
 const MAX_ON_HEAP: usize = MIB;
 
 /// Bytes, and room for more that is made only by [`Buffer::grow_to`].

@@ -8,7 +8,7 @@ use tokio::sync::Semaphore;
 use crate::base::error::Error;
 use crate::base::limits::KIB;
 
-/// Up to here, reading or signing a body takes well under a millisecond.
+/// Reading or signing a body up to this size takes well under a millisecond.
 const MAX_INLINE: usize = 64 * KIB;
 
 /// More at once would be no faster, and each holds a few copies of its body.

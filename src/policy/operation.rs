@@ -67,7 +67,7 @@ impl Operation {
     pub fn named(service: Arc<str>, action: Arc<str>) -> Self {
         let nature = catalogue::nature(&service, &action);
         Self {
-            // A wrong guess here runs a write twice, so only the surest verb counts.
+            // A wrong guess would run a write twice, so only `Describe` counts as safe to repeat.
             is_repeatable: action.starts_with("Describe") && !nature.has_effect,
             ..Self::new(service, action, nature)
         }

@@ -29,7 +29,8 @@ pub(super) async fn decide(
         return Ok(None);
     };
     facts.route = Some(first.route.name.clone());
-    // This comes first, or `Connection: origin` could hide a web page.
+    // Read before `tidy_head`, which drops the headers that `Connection` names, `Origin` among
+    // them.
     let marks = web_page::Marks::of(&inbound.head);
     inbound.tidy_head(first.host.api);
 

@@ -40,7 +40,8 @@ impl PresignedUrl {
                 "have the SDK presign it with that key",
             ));
         }
-        // We never hear how a link fares, so it is not risked on a key that was rejected.
+        // We never learn whether a presigned URL worked, so it is not signed with a key that was
+        // rejected.
         let mut choice = plan.route.credentials.choose(false, &network.clock);
         let key = choice.key(network).await;
         facts.credential = Some(choice.credential().name.clone());

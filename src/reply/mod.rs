@@ -30,7 +30,7 @@ pub(crate) enum Opened {
     Intercepted(Tunnel),
     /// The bytes pass untouched.
     Relayed(Socket, Box<Record>),
-    /// So do these, which are the frames of a WebSocket that we signed.
+    /// The frames of a WebSocket whose handshake we signed pass untouched.
     WebSocket(Socket, Box<Record>),
 }
 

@@ -18,7 +18,8 @@ use crate::upstream::{Download, SendError};
 
 /// An error arrives all at once, so bytes that could be anything are passed on after this long.
 const MAX_HOLD: Duration = Duration::from_millis(500);
-/// Holding a head with no body yet, or the start of an error, delays nothing of use.
+/// How long to wait for a body that has not begun, or for the rest of an error. The caller could
+/// use neither yet.
 const MAX_WAIT_FOR_ERROR: Duration = Duration::from_secs(5);
 
 /// Tencent's reply, with the start of its body read ahead and unchanged.

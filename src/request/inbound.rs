@@ -22,7 +22,8 @@ use crate::route::Match;
 use crate::upstream::{Upload, broken_body};
 use crate::wire::headers;
 
-/// An ordinary call takes less than this to sign, which is less than its connection takes.
+/// Signing an ordinary call takes less memory than this, which is too little to charge to the
+/// budget.
 const UNCOUNTED_FOOTPRINT: usize = 16 * KIB;
 /// A refused body is searched for a signature until it pauses, and for `MAX_SKIM` at most.
 const SKIM_PAUSE: Duration = Duration::from_millis(100);

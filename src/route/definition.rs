@@ -103,7 +103,8 @@ impl Route {
         self.takes_only_tencent_hosts() && !self.host.as_ref().is_some_and(has_label)
     }
 
-    /// A wildcard lets the caller pick where a signature goes, so it must not pick a stranger.
+    /// A wildcard lets the caller pick where a signature goes, so it matches only Tencent's own
+    /// hosts.
     pub fn takes_only_tencent_hosts(&self) -> bool {
         self.upstream.is_none()
             && self.api.is_none()

@@ -126,7 +126,7 @@ fn is_within(name: &str, domain: &str) -> bool {
     labels.is_some_and(|labels| labels.is_empty() || labels.ends_with('.'))
 }
 
-/// The commonest ones: this catches a slip, and is no substitute for the whole list.
+/// Knows only the commonest public suffixes, which is enough to catch a slip.
 fn is_public_suffix(domain: &str) -> bool {
     matches!(domain, "com" | "net" | "org" | "cloud" | "com.cn") || domain.len() == 2
 }

@@ -81,7 +81,7 @@ impl<'a> Match<'a> {
         Some(found)
     }
 
-    /// The bucket need not be the one asked for: the route's `path` and `upstream` have had their say.
+    /// The bucket is read after the route's `path` is removed and its `upstream` put in front.
     fn move_bucket_into_host(&mut self) {
         let base = self.base.strip_prefix('/');
         let (segment, after) = first_segment(base.map_or(self.rest, str::as_bytes));

@@ -41,7 +41,7 @@ pub(super) async fn serve(listener: Listener, shared: Arc<Shared>) {
     loop {
         let socket = Socket::from(listener.accept().await);
         while connections.try_join_next().is_some() {}
-        // Starting afresh lets a probe in even when idle connections have taken every place.
+        // Closing the open connections lets a probe in even when idle ones have reached the limit.
         if connections.len() >= MAX_CONNECTIONS {
             connections.shutdown().await;
         }

@@ -7,7 +7,8 @@ use crate::base::diagnostic::Diagnostic;
 use crate::keyring::Keyring;
 use crate::upstream::Endpoint;
 
-/// Refuses to lend the key to strangers, unless the operator has asked for that.
+/// Refuses a route without `clients` on a port that other machines can reach, unless the operator
+/// has asked for that.
 pub(crate) fn exposure(
     keyring: &Keyring,
     listen: &[Address],

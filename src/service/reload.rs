@@ -15,7 +15,8 @@ use crate::keyring::{Keyring, Loader, Server, Snapshot, Watched};
 use crate::listen::Shared;
 use crate::upstream::Connector;
 
-/// Each look wakes an idle proxy, so they are as rare as a reload within two seconds allows.
+/// Each poll of the files wakes an idle proxy, so this is the longest that still reloads within two
+/// seconds.
 const LOOK_EVERY: Duration = Duration::from_millis(1200);
 /// A change must show unaltered this much later, so a file that is still being written is left alone.
 const LOOK_AGAIN: Duration = Duration::from_millis(400);

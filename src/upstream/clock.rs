@@ -23,7 +23,7 @@ const MAX_SERVERS: usize = 256;
 pub(crate) struct Clock {
     /// The servers that disagree with us, the oldest first, each with the seconds that it is ahead.
     offsets: RwLock<Vec<(Arc<Endpoint>, i64)>>,
-    /// Spares every call the lock, for as long as all servers agree with us.
+    /// Lets calls skip the lock for as long as every server's clock agrees with ours.
     has_offsets: AtomicBool,
     latest_offset: AtomicI64,
 }
@@ -44,7 +44,8 @@ impl Clock {
         self.latest_offset.load(Relaxed)
     }
 
-    /// The seconds until `expires`, by the clock that leaves it the fewest and yet leaves it some.
+    /// The seconds until `expires`: the least by any known clock, ignoring clocks by which it has
+    /// passed.
     ///
     /// So a key is renewed in time for every server, and has expired only if all clocks say so: if
     /// one clock could hold a key back, no call would go out to correct that clock.

@@ -28,7 +28,7 @@ const QUERIES: [&str; 1] = ["datasetquery"];
 /// The key that encrypts a bucket's videos.
 const SECRETS: [&str; 1] = ["playKey"];
 
-/// It is written as a call to COS is, and means something else.
+/// It has the syntax and signature of a COS call, and its own action names.
 pub(super) struct CiCall(pub CosCall);
 
 impl Format for CiCall {

@@ -22,7 +22,7 @@ const STYLE: Style = Style {
     space: Space::Plus,
 };
 
-/// It is written as a call to COS is, and means something else.
+/// It has the syntax and signature of a COS call, and its own action names.
 pub(super) struct ClsCall(pub CosCall);
 
 impl ClsCall {

@@ -55,7 +55,7 @@ pub(super) const PROTOCOL: Protocol = Protocol {
     }),
 };
 
-/// An upload there has never been named by its path.
+/// A rule that names `/structuredlog` by its path matches nothing.
 fn correct_rule(rule: &Pattern, is_own_route: bool) -> Option<&'static str> {
     let is_about_cls = rule.is_meant_for(hosts::SERVICE, is_own_route);
     let is_dead = is_about_cls && rule.example().eq_ignore_ascii_case("POST.structuredlog");

@@ -32,8 +32,8 @@ impl CosCall {
         })
     }
 
-    /// COS lets any header go unsigned. But a link's signature is as good in `Authorization`, so
-    /// whoever holds one could otherwise trade it for a link of ours.
+    /// COS lets any header go unsigned, but `X-Tcsign-Presign` must be signed. Otherwise the holder
+    /// of a presigned URL could move its signature into `Authorization`, and ask us for a new URL.
     fn unsigned_header(&self) -> Option<&str> {
         let asks_for_link = self.head.headers.contains_key(PRESIGN_NAME);
         let is_signed = || {

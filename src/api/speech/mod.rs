@@ -25,7 +25,7 @@ use endpoints::{DOMAIN, Endpoint, HOSTS};
 
 pub(super) const PROTOCOL: Protocol = Protocol {
     name: "speech",
-    // Each host is its own, so that the local CA cannot stand in for Tencent's console.
+    // The hosts are listed one by one, so that the local CA cannot impersonate Tencent's console.
     domains: &HOSTS,
     built_in_routes: &endpoints::ROUTES,
     job_labels: &[],
@@ -37,7 +37,7 @@ pub(super) const PROTOCOL: Protocol = Protocol {
     streams_body: |_| true,
     sends_own_origin: true,
     read: |head, _, max_parameters| Ok(Box::new(SpeechCall::read(head, max_parameters)?)),
-    // API 2.0 finds the other spelling.
+    // API 2.0's `secret_ids` finds the spelling `SecretId`.
     secret_ids: |head| values_in_head(head, "secretid"),
     correct_rule,
     replies: &Replies {

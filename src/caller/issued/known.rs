@@ -16,7 +16,7 @@ type Fingerprint = [u8; 32];
 #[derive(Default)]
 pub(super) struct KnownIds {
     generations: Mutex<[HashSet<Fingerprint>; 2]>,
-    /// Spares every call the lock until the first key is issued.
+    /// Lets calls skip the lock until the first key is issued.
     has_any: AtomicBool,
 }
 

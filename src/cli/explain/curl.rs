@@ -107,7 +107,7 @@ impl Request {
                 HeaderValue::try_from(value.trim()).ok()?,
             ))
         };
-        // A map holds only so many, and the proxy itself takes 100.
+        // `HeaderMap` has a maximum size, and the proxy itself takes 100 headers.
         let headers = self
             .headers
             .iter()
