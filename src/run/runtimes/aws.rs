@@ -3,7 +3,7 @@
 
 use std::ffi::OsString;
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use crate::base::text::unquoted;
 use crate::credential::{IdForm, PLACEHOLDER, PLACEHOLDER_ID};
@@ -59,34 +59,39 @@ fn give_placeholders(environment: &mut Environment) {
 
 fn has_key(environment: &Environment) -> bool {
     let credentials = file(environment, "AWS_SHARED_CREDENTIALS_FILE", "credentials");
-    let mut files = credentials.into_iter().chain(config_file(environment));
-    let is_set = |name| environment.get(name).is_some();
-    let profiles = active_profiles(environment);
-    KEY_SOURCES.into_iter().any(is_set) || files.any(|file| names_key(&file, &profiles))
-}
+    let files = credentials.into_iter().chain(config_file(environment));
+    let texts = Vec::from_iter(files.flat_map(std::fs::read));
+    let text = String::from_utf8_lossy(&texts.join(&b'\n')).into_owned();
 
-/// The SDKs differ on which of the two variables wins.
-fn active_profiles(environment: &Environment) -> Vec<String> {
+    // The SDKs differ on which of the two wins.
     let named = ["AWS_PROFILE", "AWS_DEFAULT_PROFILE"].map(|name| environment.get(name));
-    let named = Vec::from_iter(named.iter().flatten().map(|it| it.to_string_lossy().into()));
-    if named.is_empty() {
-        return vec!["default".into()];
-    }
-    named
+    let in_profile = match named {
+        [None, None] => profile_has_key(&text, "default").unwrap_or(false),
+        // Placeholders would hide the mistake of naming one that does not exist.
+        named => (named.iter().flatten())
+            .any(|name| profile_has_key(&text, &name.to_string_lossy()).unwrap_or(true)),
+    };
+    in_profile
+        || KEY_SOURCES
+            .iter()
+            .any(|name| environment.get(name).is_some())
 }
 
-fn names_key(file: &Path, profiles: &[String]) -> bool {
-    let text = std::fs::read(file).unwrap_or_default();
-    let mut is_active = false;
-    String::from_utf8_lossy(&text).lines().any(|line| {
+/// `None` if the text of AWS's files has no such profile.
+fn profile_has_key(text: &str, profile: &str) -> Option<bool> {
+    let (mut found, mut is_inside) = (None, false);
+    for line in text.lines() {
         let line = line.trim_start_matches(['\u{feff}', ' ', '\t']);
         if let Some((header, _)) = line.strip_prefix('[').and_then(|rest| rest.split_once(']')) {
             let name = header.trim().strip_prefix("profile ").unwrap_or(header);
-            is_active = profiles.iter().any(|it| it == unquoted(name.trim()));
+            is_inside = unquoted(name.trim()) == profile;
         }
-        let line = line.to_ascii_lowercase();
-        is_active && KEY_SETTINGS.iter().any(|name| line.starts_with(name))
-    })
+        if is_inside {
+            let line = line.to_ascii_lowercase();
+            *found.get_or_insert(false) |= KEY_SETTINGS.iter().any(|name| line.starts_with(name));
+        }
+    }
+    found
 }
 
 fn config_file(environment: &Environment) -> Option<PathBuf> {
