@@ -61,7 +61,8 @@ impl Share {
             self.bytes += bytes;
             return Ok(());
         }
-        self.is_overdrawn = !self.budget.is_overdrawn.swap(true, Relaxed);
+        // A call that is read again, for another API's route, keeps the overdraft that it has.
+        self.is_overdrawn = self.is_overdrawn || !self.budget.is_overdrawn.swap(true, Relaxed);
         self.is_overdrawn.then_some(()).ok_or_else(spent)
     }
 

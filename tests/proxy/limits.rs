@@ -75,6 +75,24 @@ fn stalled_bodies_fill_the_budget_for_large_calls_only_and_give_it_back() {
 }
 
 #[test]
+fn a_call_that_is_read_for_two_apis_pays_its_overdraft_back() {
+    let upstream = Upstream::tencent();
+    let route = |more: &str| route_to(upstream.address, &format!("host = \"a.corp.test\"\n{more}"));
+    let keyring = [
+        route("api = \"v2\"\nclients = [\"app\"]"),
+        route("api = \"v3\""),
+        credential("main", ID, KEY),
+        client("app", TOKEN),
+        "[upstream]\nca_file = \"upstream.pem\"\n[limits]\nbuffered = \"4MiB\"".into(),
+    ];
+    let proxy = Proxy::start(&keyring.join("\n"));
+    let form = format!("Action=Run&Version=1&Data={}", "a".repeat(900_000));
+    for _ in 0..2 {
+        proxy.call("POST /a.corp.test/", &form).assert_ok();
+    }
+}
+
+#[test]
 fn past_the_connection_limit_the_refusal_says_so() {
     let (_upstream, proxy) = pair("", "[limits]\nconnections = 2");
     let mut held = [proxy.connect(), proxy.connect()];
