@@ -155,6 +155,23 @@ fn a_batch_delete_gets_its_content_md5_within_the_body_limit() {
 }
 
 #[test]
+fn a_setting_gets_its_content_md5_and_an_objects_content_still_streams() {
+    let (upstream, proxy) = pair("", "");
+    for (start, is_added) in [
+        ("PUT /@/?lifecycle", true),
+        ("PUT /@/?cors=", true),
+        ("PUT /@/k?versionId=1&tagging", true),
+        ("PUT /@/k?partNumber=1&uploadId=cors", false),
+        ("POST /@/k?append&position=0", false),
+    ] {
+        let head = format!("{start}\n{S3}").replace('@', BUCKET);
+        proxy.call(&head, "hello").assert_ok();
+        let md5 = is_added.then_some("XUFAKrxLKna5cZ2REBfFkg==");
+        assert_eq!(upstream.last().header("content-md5"), md5, "{start}");
+    }
+}
+
+#[test]
 fn policy_sees_the_same_cos_call() {
     let (upstream, proxy) = pair("allow = [\"cos:GET\", \"cos:PUT\"]", "");
     let call = |start: &str| proxy.call(&format!("{start}\n{S3}").replace('@', BUCKET), "");
@@ -411,7 +428,8 @@ fn a_call_about_the_bucket_is_refused_under_a_path() {
 fn a_bucket_without_its_app_id_is_told_so() {
     let (_upstream, proxy) = pair("", "");
     let reply = proxy.get(&format!("/cos.ap-beijing.myqcloud.com/b/k\n{S3}"));
-    reply.assert_error(400, "bad-request", "write BUCKET-APPID");
+    reply.assert_error(404, "no-route", "write BUCKET-APPID");
+    assert!(reply.text().contains("<Code>NoSuchBucket</Code>"));
 }
 
 /// The head of a PUT by the client `app`, whose signature covers the headers in `signed`.

@@ -54,6 +54,17 @@ fn the_callers_credentials_are_replaced_in_any_letter_case() {
 }
 
 #[test]
+fn a_virtual_numbers_stream_is_signed_as_recognition_is() {
+    let (upstream, proxy) = start("", "");
+    let target = format!("/{ASR}/asr/virtual_number/v1/125?voice_format=1&voice_id=a");
+    assert_eq!(shake_hands(&proxy, &target, "").status(), 101);
+    assert_eq!(
+        tencent::parameter(&upstream.last(), "secretid").unwrap(),
+        ID
+    );
+}
+
+#[test]
 fn flash_recognition_streams_its_audio_and_explains_a_rejection() {
     let (_upstream, proxy) = start("", "[limits]\nbody = \"1KiB\"");
     let reply = proxy.call(FLASH, vec![7; 100_000]);

@@ -209,6 +209,23 @@ fn a_v1_call_takes_version_and_region_from_headers_too() {
 }
 
 #[test]
+fn a_signed_form_that_is_labelled_json_is_judged_and_sent_as_a_form() {
+    let (upstream, proxy) = pair("deny = [\"Stop\"]", "");
+    let post = |query: &str, action: &str| {
+        let head = format!("POST {V3}{query}\nContent-Type: application/json");
+        proxy.call(
+            &head,
+            format!("Action={action}&Version=1&SecretId=a&Signature=b"),
+        )
+    };
+    post("", "Run").assert_ok();
+    let form = "application/x-www-form-urlencoded";
+    assert_eq!(upstream.last().header("content-type"), Some(form));
+    post("", "Stop").assert_error(200, "forbidden", "Stop");
+    post("?Action=Run", "Stop").assert_error(200, "bad-request", "Action");
+}
+
+#[test]
 fn json_is_signed_as_json_however_a_client_labels_it() {
     let (upstream, proxy) = pair("", "");
     let post = |headers: &str| {

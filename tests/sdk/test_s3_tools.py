@@ -1,11 +1,13 @@
 """S3 tools in their default settings, against a real S3 server."""
 
+import base64
 import filecmp
+import hashlib
 import io
 import json
 import random
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import boto3
@@ -140,6 +142,24 @@ def test_boto3_keeps_its_encoding_and_metadata(serve, store, algorithm, body):
     assert request.headers["Content-Encoding"] == "br"
     assert request.headers["x-amz-meta-my_key"] == "a  b"
     assert (store.folder / "k").read_bytes() == body
+
+
+def test_boto3s_settings_for_a_bucket_get_their_content_md5(serve, store):
+    boto = client(serve())
+    expiry = {"Status": "Enabled", "Prefix": "", "Expiration": {"Days": 1}}
+    origins = {"AllowedMethods": ["GET"], "AllowedOrigins": ["*"]}
+    for name, setting in {
+        "lifecycle_configuration": {"LifecycleConfiguration": {"Rules": [expiry]}},
+        "cors": {"CORSConfiguration": {"CORSRules": [origins]}},
+        "tagging": {"Tagging": {"TagSet": [{"Key": "a", "Value": "b"}]}},
+    }.items():
+        # This server has no such settings.
+        with suppress(ClientError):
+            getattr(boto, f"put_bucket_{name}")(Bucket=BUCKET, **setting)
+    assert len(store.received) == 3
+    for request in store.received:
+        md5 = base64.b64encode(hashlib.md5(request.body).digest()).decode()
+        assert request.body.startswith(b"<") and request.headers["Content-MD5"] == md5
 
 
 def test_the_server_refuses_a_wrong_key(serve):

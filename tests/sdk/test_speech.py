@@ -20,6 +20,7 @@ RECOGNITION = (
     "wss://asr.cloud.tencent.com/asr/v2/1250000000?engine_model_type=16k_zh"
     "&hotword_list=%E4%BA%91%7C10%2Ca%2Bb&secretid=placeholder&signature=placeholder"
 )
+VIRTUAL_NUMBER = "wss://asr.cloud.tencent.com/asr/virtual_number/v1/125?voice_format=1"
 CONVERSION = "wss://tts.cloud.tencent.com/vc_stream/1250000000?Codec=pcm"
 SYNTHESIS = "wss://tts.cloud.tencent.com/stream_wsv2?Text=a%20b%26c"
 
@@ -58,10 +59,11 @@ def command(library, url):
     ("url", "credential", "key"),
     [
         (RECOGNITION, "real", keys.REAL),
+        (VIRTUAL_NUMBER, "real", keys.REAL),
         (CONVERSION, "temporary", keys.TEMPORARY),
         (SYNTHESIS, "real", keys.REAL),
     ],
-    ids=["recognition", "conversion", "synthesis"],
+    ids=["recognition", "virtual-number", "conversion", "synthesis"],
 )
 def test_a_minute_of_audio_both_ways(keyring, upstream, library, url, credential, key):
     result = run(keyring(ROUTE, credential=credential), *command(library, url))

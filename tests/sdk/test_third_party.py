@@ -120,7 +120,7 @@ print(account.get_queue("jobs").send_message(Message("hello")).msgId)
     assert upstream.only_call().key == keys.REAL
 
 
-@pytest.mark.parametrize("options", ["{ isV3: true }"])
+@pytest.mark.parametrize("options", ["{}", "{ isV3: true }"])
 def test_capi(keyring, upstream, options):
     program = f"""
 const {{ Capi }} = require("@tencent-sdk/capi");
@@ -151,6 +151,14 @@ def test_picgo(keyring, upstream, home):
     (home / "cat.png").write_text("hello")
     output(run(keyring(), MODULES / ".bin/picgo", "upload", "cat.png"))
     assert upstream.bucket.objects == {"cat.png": b"hello"}
+
+
+def test_mc_makes_an_alias_and_uploads(store_keyring, store):
+    mc = TOOLS / "s3-more/bin/mc"
+    key = ("placeholder", "placeholder")
+    output(run(store_keyring, mc, "alias", "set", "cos", f"https://{HOST}", *key))
+    output(run(store_keyring, mc, "cp", "k", f"cos/{s3.BUCKET}/"))
+    assert (store.folder / "k").read_text() == "hello"
 
 
 @pytest.mark.parametrize("name", UNDER_ISOLATE)

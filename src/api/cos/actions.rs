@@ -45,6 +45,14 @@ fn selects_operation(method: &Method, name: &[u8], is_bucket: bool) -> bool {
     }
 }
 
+/// Whether this parameter makes the body a small XML or JSON document, and not an object's content.
+pub(super) fn takes_a_document(method: &Method, name: &[u8]) -> bool {
+    let selects = |is_bucket| selects_operation(method, name, is_bucket);
+    matches!(*method, Method::PUT | Method::POST)
+        && name != b"append"
+        && (selects(true) || selects(false))
+}
+
 /// Whether a parameter, in lower case, leaves the operation as it is.
 fn is_plain(name: &[u8]) -> bool {
     let sets_a_reply_header = name.starts_with(b"response-") && name != b"response-control";

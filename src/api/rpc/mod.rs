@@ -18,7 +18,7 @@ use crate::base::limits::KIB;
 use crate::policy::Operation;
 use crate::wire::{headers, path};
 pub(super) use v1::V1Call;
-pub(super) use v1_parts::is_credential as is_v1_credential;
+pub(super) use v1_parts::{is_credential as is_v1_credential, is_mislabelled_form};
 
 /// The longest query that Tencent takes.
 pub(super) const MAX_GET: usize = 32 * KIB;

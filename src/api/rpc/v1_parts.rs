@@ -3,13 +3,14 @@
 use bytes::Bytes;
 use hyper::header::CONTENT_ENCODING;
 use hyper::http::request::Parts as Head;
+use memchr::memmem;
 
 use super::action::is_action_name;
 use crate::base::error::{Error, bad_request};
 use crate::sign::v1::order;
 use crate::wire::form::{self, Parameters};
-use crate::wire::headers;
 use crate::wire::multipart::{self, Part};
+use crate::wire::{headers, json};
 
 /// Whether we replace this parameter with our own.
 pub(crate) fn is_credential(name: &[u8]) -> bool {
@@ -17,6 +18,13 @@ pub(crate) fn is_credential(name: &[u8]) -> bool {
         name,
         b"SecretId" | b"Timestamp" | b"Nonce" | b"Token" | b"Signature"
     )
+}
+
+/// `@tencent-sdk/capi` calls its signed form JSON. It goes on as a form, so Tencent reads what we did.
+pub(crate) fn is_mislabelled_form(head: &Head, body: &[u8]) -> bool {
+    headers::has_type(&head.headers, headers::JSON)
+        && json::opened(body).is_none()
+        && memmem::find(body, b"&Signature=").is_some()
 }
 
 /// Adds the body's text to `parameters`, and returns its files if it is multipart.
@@ -36,7 +44,7 @@ pub(super) fn read_body(
             "send it without Content-Encoding",
         ));
     }
-    if headers::is_form(&head.headers) {
+    if headers::is_form(&head.headers) || is_mislabelled_form(head, body) {
         return parameters.push_form(body).map(|()| None);
     }
     if !headers::has_type(&head.headers, multipart::MEDIA_TYPE) {

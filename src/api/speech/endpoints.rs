@@ -57,9 +57,10 @@ const FLASH: Names = Names {
     ..LOWER
 };
 
-static ENDPOINTS: [Endpoint; 8] = [
+static ENDPOINTS: [Endpoint; 9] = [
     websocket(ASR, "/asr/v2/", "", &LOWER),
     websocket(ASR, "/asr/speech_translate/", "", &LOWER),
+    websocket(ASR, "/asr/virtual_number/v1/", "", &LOWER),
     websocket(SOE, "/soe/api/", "", &LOWER),
     websocket(TTS, "/stream_ws", "GET", &UPPER),
     websocket(TTS, "/stream_wsv2", "GET", &UPPER),

@@ -47,7 +47,9 @@ pub(super) struct Tc3Call {
 pub(super) fn is_tc3(head: &Head, body: &[u8]) -> bool {
     head.headers.contains_key(TC_ACTION)
         || is_keyless(&head.headers)
-        || (!body.is_empty() && is_json(&head.headers, body))
+        || (!body.is_empty()
+            && is_json(&head.headers, body)
+            && !rpc::is_mislabelled_form(head, body))
 }
 
 pub(super) fn is_keyless(headers: &HeaderMap) -> bool {

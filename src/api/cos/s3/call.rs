@@ -16,7 +16,7 @@ use crate::api::common::caller_signature::CallerSignature;
 use crate::api::common::target::{self, Signed, Stamp, Target};
 use crate::api::cos::call::CosCall;
 use crate::api::cos::style;
-use crate::base::error::{Error, bad_request};
+use crate::base::error::{Error, Kind, bad_request};
 use crate::base::text::is_among;
 use crate::key::Key;
 use crate::policy::Operation;
@@ -160,12 +160,13 @@ impl Format for S3Call {
     }
 }
 
-/// Routing has moved every bucket that has its APPID into the host.
+/// Routing has moved every bucket that has its APPID into the host. S3 tools are told that there is
+/// no such bucket, which is what mc wants to hear of the name that it makes up to test a key.
 fn refuse_bucket_without_app_id(target: &Target) -> Result<(), Error> {
     if !target.host.is_path_style || target.path == "/" {
         return Ok(());
     }
-    Err(bad_request(
+    Err(Kind::NoRoute.because(
         "the bucket's name lacks its APPID",
         "write BUCKET-APPID, as in example-1250000000",
     ))

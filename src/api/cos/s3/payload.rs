@@ -1,16 +1,17 @@
 //! An S3 call's body, and the headers that describe it, as COS takes them.
 
 use bytes::Bytes;
+use hyper::HeaderMap;
 use hyper::header::{CONTENT_ENCODING, CONTENT_LENGTH, HeaderName, HeaderValue, TRANSFER_ENCODING};
 use hyper::http::request::Parts as Head;
-use hyper::{HeaderMap, Method};
 
 use super::checksum::{Checksum, content_md5};
 use super::chunked::Decoder;
+use crate::api::cos::actions::takes_a_document;
 use crate::base::error::{Error, bad_request};
 use crate::base::text::quote;
 use crate::sign::s3::UNSIGNED_PAYLOAD;
-use crate::wire::{form, headers};
+use crate::wire::headers;
 
 pub(super) const CONTENT_SHA256: HeaderName = HeaderName::from_static("x-amz-content-sha256");
 const CONTENT_MD5: HeaderName = HeaderName::from_static("content-md5");
@@ -28,17 +29,19 @@ pub(super) enum Payload {
     Held(Bytes),
 }
 
-/// Whether the head that goes on has to wait for the whole body. A batch delete's carries the
+/// Whether the head that goes on has to wait for the whole body. It may need the
 /// body's MD5, and the head of an empty upload is by itself a complete object.
 pub(in crate::api::cos) fn is_held(head: &Head) -> bool {
     let is_empty_upload = is_chunked(&head.headers) && decoded_length(&head.headers) == Some(0);
     is_empty_upload || lacks_content_md5(head)
 }
 
+/// COS demands it of a batch delete and of a bucket's settings, and AWS's SDKs no longer send it.
 fn lacks_content_md5(head: &Head) -> bool {
-    let query = head.uri.query().unwrap_or_default().as_bytes();
-    let is_batch_delete = head.method == Method::POST && form::raw_value(query, "delete").is_some();
-    is_batch_delete && !head.headers.contains_key(CONTENT_MD5)
+    let pairs = head.uri.query().unwrap_or_default().split('&');
+    let mut names = pairs.filter_map(|pair| pair.split('=').next());
+    names.any(|name| takes_a_document(&head.method, name.as_bytes()))
+        && !head.headers.contains_key(CONTENT_MD5)
 }
 
 impl Payload {
