@@ -26,7 +26,7 @@ fn never_matches(route: &Route, earlier: &[Arc<Route>]) -> Option<Diagnostic> {
     };
     // An exact name takes the place of an earlier route that has it only as an alias.
     let mut before_alias = earlier.iter().take_while(|first| {
-        let is_alias = is_for_same_subject(first, route) && !shadows(first, route);
+        let is_alias = first.has_subject_of(route) && !shadows(first, route);
         !is_alias
     });
     if let Some(first) = before_alias.find(|first| shadows(first, route)) {
@@ -69,14 +69,6 @@ fn shadows(first: &Route, later: &Route) -> bool {
         .strip_prefix(&first.path)
         .is_some_and(|rest| rest.is_empty() || rest.starts_with('/'));
     covers_host && covers_path && covers_clients(first, later)
-}
-
-fn is_for_same_subject(first: &Route, later: &Route) -> bool {
-    let subject = |route: &Route| {
-        let pattern = route.host.as_ref()?;
-        pattern.api.zip(pattern.subject.clone())
-    };
-    subject(first).is_some() && subject(first) == subject(later)
 }
 
 fn covers_clients(first: &Route, later: &Route) -> bool {
@@ -143,26 +135,26 @@ fn opens_every_bucket(route: &Route) -> Option<Diagnostic> {
 }
 
 /// A route for a regional or `intl` host takes its service's usual host too, which matters if a
-/// later wildcard would have signed those calls with another key.
+/// later wildcard has another key for those calls, or rules.
 fn loses_usual_host(route: &Route, earlier: &[Arc<Route>]) -> Option<Diagnostic> {
     let wildcard = route
         .host
         .as_ref()
         .filter(|pattern| pattern.subject.is_none())?;
-    let mut others = earlier.iter().filter(|first| !first.has_key_of(route));
-    others.find_map(|first| {
+    earlier.iter().find_map(|first| {
         let service = first.host.as_ref()?.subject.as_ref()?;
         let usual = Host::parse(&format!("{service}.{}", wildcard.domain()))?;
         let host = ServiceHost::parse(&usual);
         let is_spelled = earlier.iter().any(|other| other.spells(usual.name()));
         let is_lost = comes_first(first, route) && first.takes(&host) && route.takes(&host);
-        (is_lost && !is_spelled).then(|| {
+        let matters = !first.has_key_of(route) || route.policy.route.restrict(service);
+        (is_lost && matters && !is_spelled).then(|| {
             Diagnostic::new(
                 format!(
-                    "route {:?} takes every host of {service}, so {usual} gets its key, and not that of route {:?}",
+                    "route {:?} takes every host of {service}, so {usual} gets its key and rules, and not those of route {:?}",
                     first.name, route.name
                 ),
-                format!("to choose the key, put a route with host = \"{usual}\" first"),
+                format!("to choose for yourself, put a route with host = \"{usual}\" first"),
             )
         })
     })

@@ -97,6 +97,29 @@ impl Route {
         pattern.is_some_and(|pattern| !pattern.is_wildcard() && pattern.matches(name))
     }
 
+    /// Whether both name the same service or bucket.
+    pub fn has_subject_of(&self, other: &Self) -> bool {
+        let patterns = self.host.as_ref().zip(other.host.as_ref());
+        patterns.is_some_and(|(own, other)| {
+            own.subject.is_some() && (own.api, &own.subject) == (other.api, &other.subject)
+        })
+    }
+
+    /// Whether its `host` matches every name that the `host` of `other` does.
+    pub fn covers(&self, other: &Self) -> bool {
+        let patterns = self.host.as_ref().zip(other.host.as_ref());
+        patterns.is_some_and(|(own, other)| own.covers(other))
+    }
+
+    /// Whether it is a wildcard that matches aliases only in passing: it matches their `usual` name
+    /// too, or is as wide as `*.com`.
+    pub(super) fn is_wider_than_aliases_of(&self, usual: &str) -> bool {
+        let is_wide = |pattern: &HostPattern| {
+            pattern.subject.is_none() && (pattern.api.is_none() || pattern.matches(usual))
+        };
+        self.upstream.is_none() && self.host.as_ref().is_some_and(is_wide)
+    }
+
     /// Whether only a `*` can make it take a host that is set apart by one of `labels`.
     pub fn leaves_to_wildcard(&self, labels: &[&str]) -> bool {
         let has_label = |pattern: &HostPattern| labels.iter().any(|label| pattern.has_label(label));
@@ -117,9 +140,9 @@ impl Route {
             .is_none_or(|names| client.is_some_and(|client| names.contains(&client.name)))
     }
 
-    /// Whether a call to `service` might fare worse here than on `other`, or get another key.
-    pub(super) fn is_stricter(&self, other: &Self, service: &str) -> bool {
-        !self.has_key_of(other) || !self.base().is_empty() || self.policy.route.restrict(service)
+    /// Whether a call to COS might fare worse here than on `other`, or get another key.
+    pub(super) fn is_stricter_for_cos(&self, other: &Self) -> bool {
+        !self.has_key_of(other) || !self.base().is_empty() || self.policy.route.restrict("cos")
     }
 
     pub fn has_key_of(&self, other: &Self) -> bool {

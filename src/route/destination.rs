@@ -77,6 +77,12 @@ impl Destination {
         &self.asked.host.host
     }
 
+    /// The host of the service or bucket that the caller means.
+    pub(super) fn meant(&self) -> &NamedHost {
+        let others = self.bucket.as_ref().or(self.named.as_ref());
+        others.unwrap_or(&self.asked)
+    }
+
     pub(super) fn hosts(&self) -> impl Iterator<Item = &ServiceHost> {
         let others = self.named.iter().chain(&self.bucket);
         others.chain([&self.asked]).map(|named| &*named.host)

@@ -13,8 +13,8 @@ pub(crate) struct Match<'a> {
     pub route: &'a Arc<Route>,
     /// The host that the call would go to.
     pub host: Arc<ServiceHost>,
-    /// The host asked for, if the route's `host` is only another name for that.
-    pub(super) alias: Option<&'a ServiceHost>,
+    /// Whether the route's `host` is only another name for the one asked for.
+    pub(super) is_alias: bool,
     /// Whether `host` is that of a bucket which has moved there from the path.
     is_from_path: bool,
     /// The route's part of the path, less such a bucket.
@@ -40,22 +40,18 @@ impl<'a> Match<'a> {
         }
     }
 
-    fn at(
-        route: &'a Arc<Route>,
-        named: &'a NamedHost,
-        destination: &'a Destination,
-    ) -> Option<Self> {
+    fn at(route: &'a Arc<Route>, named: &NamedHost, destination: &'a Destination) -> Option<Self> {
         let is_alias = !route.takes_by_name(&named.host);
         if (is_alias && !route.takes_as_alias(&named.host)) || !route.takes_port(named.port) {
             return None;
         }
         Some(Self {
-            alias: is_alias.then_some(&named.host),
+            is_alias,
             ..Self::under(route, named, destination)?
         })
     }
 
-    fn under(
+    pub(super) fn under(
         route: &'a Arc<Route>,
         named: &NamedHost,
         destination: &'a Destination,
@@ -67,7 +63,7 @@ impl<'a> Match<'a> {
             host: upstream
                 .map_or(&named.host, |upstream| &upstream.host)
                 .clone(),
-            alias: None,
+            is_alias: false,
             is_from_path: false,
             base: route.base(),
             rest,
@@ -96,34 +92,23 @@ impl<'a> Match<'a> {
         }
     }
 
-    /// The service that the call reaches by a way which neither the route nor the request's host
-    /// showed: a bucket in the caller's path, or a less usual host that a `*` happens to match.
-    pub(super) fn reaches_indirectly(&self) -> Option<&str> {
-        let (host, route) = (&self.host, self.route);
-        let Some(shared) = host.shared else {
-            return (self.is_from_path && route.base().is_empty()).then_some(&host.service);
-        };
-        let is_meant = !route.leaves_to_wildcard(&[shared.label])
-            || (shared.is_for_jobs && route.policy.permits_jobs(&host.service));
-        (!is_meant).then(|| shared.api.service.unwrap_or(&host.service))
+    /// Whether the caller can pick a bucket that routing did not see: in the path behind the route's
+    /// own, or in a job that the keyring does not permit on purpose.
+    pub(super) fn lets_caller_pick_bucket(&self) -> bool {
+        if self.host.is_for_jobs {
+            return !self.route.policy.permits_jobs(&self.host.service);
+        }
+        self.is_from_path && self.route.base().is_empty()
     }
 
-    /// Whether the call can act on something that `other` is the route for.
-    pub(super) fn reaches(&self, other: &Route) -> bool {
-        let (host, Some(pattern)) = (&self.host, &other.host) else {
-            return false;
-        };
-        let Some(shared) = host.shared else {
-            let is_under_its_path = strip_path(&other.path, &self.path()).is_some();
-            return other.bucket() == host.bucket.as_deref() && is_under_its_path;
-        };
-        let subject = host.bucket.as_ref().unwrap_or(&host.service);
-        let covers_subject = pattern
-            .subject
-            .as_ref()
-            .is_none_or(|named| named == subject);
-        other.usual_api().is_none_or(|api| api == shared.api)
-            && (shared.is_for_jobs || covers_subject)
+    /// Whether the bucket that the caller picks may be one that `other` keeps apart.
+    pub(super) fn may_reach(&self, other: &Route) -> bool {
+        if self.host.is_for_jobs {
+            let has_buckets = other.usual_api().is_none_or(|api| api.has_folders);
+            return other.host.is_some() && has_buckets && other.is_stricter_for_cos(self.route);
+        }
+        let is_under_its_path = strip_path(&other.path, &self.path()).is_some();
+        other.bucket() == self.host.bucket.as_deref() && is_under_its_path
     }
 
     /// The server to send the call to.

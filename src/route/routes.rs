@@ -1,7 +1,7 @@
 //! Choosing among a keyring's routes.
 //!
-//! The first route that takes a request and admits its caller wins. No later route may then lead to
-//! what an earlier one keeps under another key, a path or rules.
+//! The first route that takes a request and admits its caller wins. A call at an alias goes where its
+//! host's usual name would go, unless a route is written for that alias.
 
 use std::ops::Deref;
 use std::sync::Arc;
@@ -50,40 +50,71 @@ impl Routes {
             let matches = self.matching(destination);
             matches.filter(|found| found.route.admits(client))
         };
-        let found = match first.route.admits(client) {
+        let mut found = match first.route.admits(client) {
             true => first,
             false => admitting().next().unwrap_or(first),
         };
-        let Some(alias) = found.alias else {
+        let meant = destination.meant();
+        let usual = meant.host.usual_name.as_deref();
+        if found.is_alias {
+            let is_by_name =
+                |other: &Match<'_>| !other.is_alias && other.route.has_subject_of(found.route);
+            if let Some(own) = admitting().find(is_by_name) {
+                return own;
+            }
+            let spells_usual =
+                |other: &Match<'_>| usual.is_some_and(|name| other.route.spells(name));
+            found = admitting().find(spells_usual).unwrap_or(found);
+        } else if !usual.is_some_and(|name| found.route.is_wider_than_aliases_of(name)) {
             return found;
+        }
+        // A wildcard does not match an alias in another domain, yet may come first at the usual name.
+        let usual = usual
+            .and_then(Host::parse)
+            .map(|host| ServiceHost::parse(&host));
+        let comes_first = |other: &&Arc<Route>| {
+            let takes_usual = usual.as_ref().is_some_and(|usual| other.takes(usual));
+            (takes_usual || other.covers(found.route)) && other.takes_port(meant.port)
         };
-        let spelled = admitting().find(|other| other.route.spells(alias.name()));
-        spelled.unwrap_or(found)
+        let others = self
+            .before(found.route, client)
+            .filter(|other| !other.has_subject_of(found.route));
+        let earlier = others
+            .filter(comes_first)
+            .find_map(|other| Match::under(other, meant, destination));
+        earlier.unwrap_or(found)
     }
 
-    /// Refuses a call by `found` that would reach what an earlier route holds for `client`.
+    /// Refuses a call by `found` that could reach a bucket which an earlier route keeps apart. That
+    /// route cannot take the call instead, since it may sign with another key than the caller meant.
     pub fn refuse_bypass(&self, found: &Match<'_>, client: Option<&Client>) -> Result<(), Error> {
-        let Some(service) = found.reaches_indirectly() else {
+        if !found.lets_caller_pick_bucket() {
+            return Ok(());
+        }
+        let mut earlier = self.before(found.route, client);
+        let Some(holder) = earlier.find(|other| found.may_reach(other)) else {
             return Ok(());
         };
-        let mut earlier = self
-            .iter()
-            .take_while(|other| !Arc::ptr_eq(other, found.route));
-        let is_bypassed = |other: &&Arc<Route>| {
-            other.admits(client) && found.reaches(other) && other.is_stricter(found.route, service)
+        let (host, holder) = (found.host.name(), &holder.name);
+        let remedy = match found.host.is_for_jobs {
+            true => format!("to permit it, put a route with host = \"{host}\" first"),
+            false => format!("call the bucket as {host}, which does not lead round its route"),
         };
-        let Some(holder) = earlier.find(is_bypassed) else {
-            return Ok(());
-        };
-        let host = found.host.name();
-        let remedy = match found.host.shared {
-            Some(_) => format!("to permit it, put a route with host = \"{host}\" first"),
-            None => format!("call the bucket as {host}, which does not lead round its route"),
-        };
-        let holder = &holder.name;
         let cause =
-            format!("a call to {host} could get round the rules for {service} on route {holder:?}");
+            format!("a call to {host} could get round the rules for cos on route {holder:?}");
         Err(Kind::Forbidden.because(cause, remedy))
+    }
+
+    /// The routes that stand before `route`, and admit `client`.
+    fn before<'a>(
+        &'a self,
+        route: &Arc<Route>,
+        client: Option<&Client>,
+    ) -> impl Iterator<Item = &'a Arc<Route>> {
+        let earlier = self
+            .iter()
+            .take_while(move |other| !Arc::ptr_eq(other, route));
+        earlier.filter(move |other| other.admits(client))
     }
 
     /// Whether some route takes the host that the caller addressed, at any path.

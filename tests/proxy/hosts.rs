@@ -150,7 +150,7 @@ fn a_wildcard_opens_no_way_round_an_earlier_route() {
     let proxy = Proxy::start(&upstream.keyring_for("*.cn", "", &(strict + &wide)));
     for host in ["cvm.tencentcloudapi.cn", CLS] {
         let reply = proxy.get(&format!("/{host}/?Action=Run&Version=1"));
-        reply.assert_error(403, "forbidden", "could get round");
+        reply.assert_error(403, "forbidden", "*.tencentcloudapi.com");
     }
 }
 

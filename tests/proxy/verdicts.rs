@@ -108,6 +108,40 @@ fn a_route_that_spells_an_alias_gets_its_calls_wherever_it_stands() {
 }
 
 #[test]
+fn an_alias_goes_where_its_usual_name_would() {
+    let [usual, regional, _, intl, failover] = CVM_NAMES;
+    let in_region = "*.cos.ap-beijing.myqcloud.com";
+    let api_3 = "*.tencentcloudapi.com";
+    for (routes, host, winner) in [
+        (&[api_3, usual][..], failover, api_3),
+        (&[intl, usual, api_3], regional, usual),
+        (
+            &[usual, "cvm.*.tencentcloudapi.com"],
+            regional,
+            "cvm.*.tencentcloudapi.com",
+        ),
+        (&[api_3, "*.cn"], failover, api_3),
+        (
+            &[api_3, "*.tencentcloudapi.cn"],
+            failover,
+            "*.tencentcloudapi.cn",
+        ),
+        (&[api_3, "*.com"], CLS, api_3),
+        (&[in_region, BUCKET], BUCKET_NAMES[1], in_region),
+        (&[in_region, "*.myqcloud.com"], BUCKET_NAMES[2], in_region),
+        (
+            &["*.cos.*.myqcloud.com", "*.myqcloud.com"],
+            BUCKET_NAMES[4],
+            "*.cos.*.myqcloud.com",
+        ),
+    ] {
+        let home = with_routes(&Vec::from_iter(routes.iter().map(|host| (*host, ""))));
+        let route = explain(&home, &format!("'{host}/?Action=Run&Version=1'"));
+        assert_eq!(route.as_deref(), Ok(winner), "{routes:?}");
+    }
+}
+
+#[test]
 fn check_warns_where_a_regional_route_gives_the_usual_host_another_key() {
     let route = |host: &str, key| format!("[[routes]]\nhost = {host:?}\ncredential = {key:?}\n");
     let keys = credential("main", ID, KEY) + &credential("intl", "AKIDintl", "intl-key");
@@ -171,6 +205,9 @@ fn a_cls_call_has_api_3s_name_and_keeps_its_former_one() {
         }
     }
     explain(&home, &format!("--allow 'cls:GET.*' {CLS}/track")).unwrap_err();
+    for path in ["/v1/other", "/prometheus/t/api/v1/label/write/values"] {
+        explain(&home, &format!("--allow cls:UploadLog -d x {CLS}{path}")).unwrap_err();
+    }
 }
 
 #[test]

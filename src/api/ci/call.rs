@@ -82,10 +82,7 @@ impl Format for CiCall {
     }
 
     fn sign(&self, target: &Target, key: &Key, stamp: Stamp) -> Result<Signed, Error> {
-        let is_older = target
-            .host
-            .shared
-            .is_some_and(|shared| shared.label == hosts::IMAGES);
+        let is_older = hosts::is_for_images(&target.host);
         let style = if is_older { Style::COS } else { STYLE };
         self.0.sign_in(&style, target, key, stamp)
     }

@@ -25,9 +25,9 @@ const RESOURCES: [(&str, &str, &str); 7] = [
 pub(super) fn name(method: &Method, words: &[&str], query: &Parameters) -> Option<String> {
     let name = match (method.as_str(), words) {
         (_, [first, ..]) if TRACKERS.contains(first) => UPLOAD,
-        // OpenTelemetry's traces, logs and metrics.
-        ("POST" | "PUT", ["v1", ..]) => UPLOAD,
-        ("POST" | "PUT", ["prometheus", rest @ ..]) if rest.contains(&"write") => UPLOAD,
+        // OpenTelemetry.
+        ("POST" | "PUT", ["v1", "traces" | "logs" | "metrics", ..]) => UPLOAD,
+        ("POST" | "PUT", ["prometheus", _, "api", "v1", "write", ..]) => UPLOAD,
         ("GET" | "POST", ["prometheus", _, "api", "v1", "query"]) => "QueryMetric",
         ("GET" | "POST", ["prometheus", _, "api", "v1", "query_range"]) => "QueryRangeMetric",
         ("GET" | "POST", ["searchlog", ..]) => "SearchLog",

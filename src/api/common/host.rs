@@ -32,35 +32,10 @@ pub(crate) struct ServiceHost {
     pub is_standard: bool,
     /// Whether its paths start with a bucket, as at a region's COS host.
     pub is_path_style: bool,
-    pub shared: Option<Shared>,
-}
-
-/// Marks a less usual host, whose calls reach resources that an API's usual hosts serve too.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Shared {
-    /// The API at the usual hosts.
-    pub api: Api,
-    /// The label that sets this host apart, as `ci` does.
-    pub label: &'static str,
     /// Whether its calls are jobs, which can reach any bucket, whichever one the host names.
     pub is_for_jobs: bool,
-}
-
-impl Shared {
-    pub(in crate::api) fn with(api: Api, label: &'static str) -> Self {
-        Self {
-            api,
-            label,
-            is_for_jobs: false,
-        }
-    }
-
-    pub(in crate::api) fn for_jobs(label: &'static str) -> Self {
-        Self {
-            is_for_jobs: true,
-            ..Self::with(Api::Cos, label)
-        }
-    }
+    /// The name by which routes usually know what it serves, if that is another than its own.
+    pub usual_name: Option<String>,
 }
 
 impl ServiceHost {
@@ -76,7 +51,8 @@ impl ServiceHost {
             bucket: None,
             is_standard: true,
             is_path_style: false,
-            shared: None,
+            is_for_jobs: false,
+            usual_name: None,
         }
     }
 
@@ -96,19 +72,20 @@ impl ServiceHost {
         self.host.name()
     }
 
-    pub fn is_for_jobs(&self) -> bool {
-        self.shared.is_some_and(|shared| shared.is_for_jobs)
-    }
-
     /// An operation whose region and bucket are this host's.
     pub(in crate::api) fn operation(&self, action: &str, nature: Nature) -> Operation {
         Operation {
             region: self.region.clone(),
             bucket: self.bucket.clone(),
-            is_job: self.is_for_jobs(),
+            is_job: self.is_for_jobs,
             ..Operation::new(self.service.clone(), action.into(), nature)
         }
     }
+}
+
+/// The usual host of one of API 3.0's services.
+pub(in crate::api) fn api_3_host(service: &str) -> String {
+    [service, ".tencentcloudapi.com"].concat()
 }
 
 /// The part of `name` before the first of `domains` that holds it.

@@ -1,16 +1,12 @@
 //! COS's host names. Other names under the same domains are customers' sites.
 
-use crate::api::common::host::{
-    Api, ServiceHost, Shared, is_bucket, is_number, is_region, labels_before,
-};
+use crate::api::common::host::{Api, ServiceHost, is_bucket, is_number, is_region, labels_before};
 use crate::base::host::Host;
 
 pub(super) const SERVICE: &str = "cos";
 pub(super) const DOMAINS: [&str; 2] = ["myqcloud.com", "tencentcos.cn"];
 /// Marks the hosts for batch jobs.
 pub(super) const BATCH: &str = "cos-control";
-/// Marks the hosts of dedicated clusters.
-const CLUSTER: &str = "cos-cdc";
 
 /// The first regions, whose hosts have no `cos` label, and their present names.
 const FIRST_REGIONS: [(&str, &str); 6] = [
@@ -25,7 +21,7 @@ const FIRST_REGIONS: [(&str, &str); 6] = [
 pub(super) fn parse(host: &Host) -> Option<ServiceHost> {
     let labels: Vec<&str> = labels_before(host.name(), &DOMAINS)?.split('.').collect();
     let service = || ServiceHost::new(Api::Cos, host, SERVICE);
-    let (owner, region, shared) = match labels[..] {
+    let (owner, region) = match labels[..] {
         ["service", "cos"] => {
             let subject = "service".into();
             return Some(ServiceHost {
@@ -33,25 +29,23 @@ pub(super) fn parse(host: &Host) -> Option<ServiceHost> {
                 ..service()
             });
         }
-        ["cos" | "cos-internal", region] => (None, region, None),
-        [bucket, "cos" | "cos-internal", region] if is_bucket(bucket) => {
-            (Some(bucket), region, None)
-        }
-        [account, BATCH, region] if is_number(account) => {
-            (Some(account), region, Some(Shared::for_jobs(BATCH)))
-        }
-        [bucket, _, CLUSTER, region] if is_bucket(bucket) => {
-            (Some(bucket), region, Some(Shared::with(Api::Cos, CLUSTER)))
-        }
+        ["cos" | "cos-internal", region] => (None, region),
+        [account, BATCH, region] if is_number(account) => (Some(account), region),
+        [bucket, "cos" | "cos-internal", region] if is_bucket(bucket) => (Some(bucket), region),
+        // A dedicated cluster.
+        [bucket, _, "cos-cdc", region] if is_bucket(bucket) => (Some(bucket), region),
         [bucket, region] if is_bucket(bucket) => {
-            let &(first, present) = FIRST_REGIONS.iter().find(|(first, _)| *first == region)?;
-            (Some(bucket), present, Some(Shared::with(Api::Cos, first)))
+            let (_, present) = FIRST_REGIONS.iter().find(|(first, _)| *first == region)?;
+            (Some(bucket), *present)
         }
         _ => return None,
     };
+    let bucket = owner.filter(|owner| is_bucket(owner));
+    let usual_name = bucket.map(|bucket| [bucket, "cos", region, DOMAINS[0]].join("."));
     (region == "accelerate" || is_region(region)).then(|| ServiceHost {
         is_path_style: owner.is_none(),
-        shared,
+        is_for_jobs: owner.is_some() && bucket.is_none(),
+        usual_name: usual_name.filter(|usual| usual != host.name()),
         ..service().narrowed(region, owner)
     })
 }

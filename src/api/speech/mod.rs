@@ -11,7 +11,7 @@ use serde_json::json;
 
 use super::common::caller_signature::values_in_head;
 use super::common::dialect::{Dialect, Evidence};
-use super::common::host::{Api, ServiceHost, Shared, labels_before};
+use super::common::host::{Api, ServiceHost, api_3_host, labels_before};
 use super::common::protocol::{Protocol, Verified};
 use super::common::reply::{self, Replies};
 use super::rpc;
@@ -59,7 +59,7 @@ pub(super) const PROTOCOL: Protocol = Protocol {
 fn parse_host(host: &Host) -> Option<ServiceHost> {
     HOSTS.contains(&host.name()).then(|| ServiceHost {
         // API 3.0 does the same work on whole files.
-        shared: Some(Shared::with(Api::V3, "tencent")),
+        usual_name: Some(api_3_host(host.first_label())),
         ..ServiceHost::new(Api::Speech, host, host.first_label())
     })
 }

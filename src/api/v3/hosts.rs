@@ -1,6 +1,6 @@
 //! API 3.0's host names.
 
-use crate::api::common::host::{Api, ServiceHost, Shared, labels_before};
+use crate::api::common::host::{Api, ServiceHost, api_3_host, labels_before};
 use crate::base::error::{Error, bad_request};
 use crate::base::host::Host;
 
@@ -26,19 +26,16 @@ pub(super) const ROUTES: [(&str, &str); 4] = [
 
 pub(super) fn parse(host: &Host) -> Option<ServiceHost> {
     let name = host.name();
-    if name == ESS_FILES {
-        return Some(ServiceHost {
-            shared: Some(Shared::with(Api::V3, "ess")),
-            ..ServiceHost::new(Api::V3, host, "ess")
-        });
-    }
-    let labels = labels_before(name, &SERVICE_DOMAINS)?;
-    let is_failover = !name.ends_with(MAIN_DOMAIN);
+    let (service, labels) = match name {
+        ESS_FILES => ("ess", "file.ess"),
+        _ => (host.first_label(), labels_before(name, &SERVICE_DOMAINS)?),
+    };
+    let is_usual = labels == service && name.ends_with(MAIN_DOMAIN);
     Some(ServiceHost {
         // SERVICE, then nothing, a region, `intl`, `internal`, `ai` or `ai.internal`.
         is_standard: labels.bytes().filter(|&byte| byte == b'.').count() < 3,
-        shared: is_failover.then(|| Shared::with(Api::V3, "tencentcloudapi")),
-        ..ServiceHost::new(Api::V3, host, host.first_label())
+        usual_name: (!is_usual).then(|| api_3_host(service)),
+        ..ServiceHost::new(Api::V3, host, service)
     })
 }
 
