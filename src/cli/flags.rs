@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::error::ErrorKind;
 
 use crate::api::Api;
-use crate::keyring::{Loader, Origin};
+use crate::keyring::{AllowedHost, Loader, Origin};
 use crate::policy::{Pattern, Rules};
 use crate::telemetry::AuditLog;
 
@@ -38,6 +38,9 @@ pub(super) struct ProxyFlags {
     /// Append a JSON line for each call to this file, or to `stdout` [default: server.audit_log]
     #[arg(long, value_name = "FILE")]
     audit_log: Option<PathBuf>,
+    /// Of the hosts that have no route, tunnel only these, as in '*.example.org:443'; may be repeated
+    #[arg(long, value_name = "HOST[:PORT]", value_delimiter = ',')]
+    allow_host: Vec<AllowedHost>,
     #[command(flatten)]
     key: KeyFlags,
     #[command(flatten)]
@@ -79,6 +82,7 @@ impl ProxyFlags {
             }
             AuditLog::File(std::path::absolute(&path).unwrap_or(path))
         });
+        loader.overrides.allowed_hosts = self.allow_host;
         self.policy.apply(self.key.apply(loader))
     }
 }

@@ -12,8 +12,8 @@ use super::reader::Reader;
 use super::syntax::syntax_error;
 use super::table::{Result, Table, Value};
 use super::{
-    FoundKey, Keyring, Origin, Server, Watched, builtin, clients, found, limits, lint, nested,
-    routes, server, sources, upstream,
+    AllowedHost, FoundKey, Keyring, Origin, Server, Watched, builtin, clients, found, limits, lint,
+    nested, routes, server, sources, upstream,
 };
 use crate::base::diagnostic::Diagnostic;
 use crate::base::env::Env;
@@ -53,6 +53,7 @@ pub(crate) struct Overrides {
     pub profile: Option<String>,
     pub rules: Rules,
     pub audit_log: Option<AuditLog>,
+    pub allowed_hosts: Vec<AllowedHost>,
 }
 
 impl Loader {
@@ -214,6 +215,7 @@ impl Loader {
         let table = |key: &str| root.read(key, Value::table);
         let mut server = server::read(table("server")?, reader)?;
         server.audit_log = self.overrides.audit_log.clone().or(server.audit_log);
+        server.allowed_by_flag = self.overrides.allowed_hosts.clone();
         let limits = limits::read(table("limits")?)?;
         let upstream = upstream::read(table("upstream")?, self.stand_in.is_some(), reader)?;
         let old_credentials = previous.map_or(&[][..], |old| &old.credentials);

@@ -14,6 +14,7 @@ mod load;
 mod nested;
 mod numbers;
 mod origin;
+mod other_hosts;
 mod programs;
 mod reader;
 mod roles;
@@ -39,8 +40,9 @@ use crate::upstream::Settings;
 pub(crate) use found::FoundKey;
 pub(crate) use load::Loader;
 pub(crate) use origin::Origin;
+pub(crate) use other_hosts::{AllowedHost, Barrier, Tunnelling};
 pub(crate) use roles::STS;
-pub(crate) use server::{OtherHosts, Server};
+pub(crate) use server::Server;
 pub(crate) use watched::Watched;
 
 /// All that one keyring file says.

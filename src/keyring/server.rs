@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::other_hosts::{self, AllowedHost, OtherHosts};
 use super::reader::Reader;
 use super::table::{Result, Table, Value};
 use crate::base::address::Address;
@@ -28,6 +29,8 @@ pub(crate) struct Server {
     pub names: Vec<Host>,
     pub allow_anonymous: bool,
     pub other_hosts: Option<OtherHosts>,
+    /// `--allow-host`
+    pub allowed_by_flag: Vec<AllowedHost>,
     pub audit_log: Option<AuditLog>,
     pub state_dir: Option<PathBuf>,
 }
@@ -76,13 +79,6 @@ impl Server {
     }
 }
 
-/// What becomes of a request for a host that has no route.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum OtherHosts {
-    Refuse,
-    Tunnel,
-}
-
 pub(super) fn read(table: Option<Table<'_>>, reader: &Reader<'_>) -> Result<Server> {
     let default_state_dir = reader.env.folder(&Folder::STATE);
     let Some(table) = table else {
@@ -98,10 +94,6 @@ pub(super) fn read(table: Option<Table<'_>>, reader: &Reader<'_>) -> Result<Serv
         "stdout" => Ok(AuditLog::Stdout),
         _ => reader.path(value).map(AuditLog::File),
     };
-    let other_hosts = [
-        ("refuse", OtherHosts::Refuse),
-        ("tunnel", OtherHosts::Tunnel),
-    ];
     Ok(Server {
         listen: table
             .read("listen", |list| list.list(address))?
@@ -111,7 +103,8 @@ pub(super) fn read(table: Option<Table<'_>>, reader: &Reader<'_>) -> Result<Serv
             .read("names", |list| list.list(name))?
             .unwrap_or_default(),
         allow_anonymous: table.read("allow_anonymous", Value::flag)?.unwrap_or(false),
-        other_hosts: table.read("other_hosts", |value| value.one_of(&other_hosts))?,
+        other_hosts: table.read("other_hosts", other_hosts::read)?,
+        allowed_by_flag: Vec::new(),
         audit_log: table.read("audit_log", audit_log)?,
         state_dir: table
             .read("state_dir", |value| reader.path(value))?

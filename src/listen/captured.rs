@@ -1,4 +1,5 @@
-//! TLS from an isolated command that dialled a host by name, and reached us since every name does.
+//! TLS and ssh from an isolated command that dialled a host by name, and reached us since every
+//! name does.
 
 use std::io;
 
@@ -13,12 +14,33 @@ use crate::base::socket::Socket;
 use crate::reply::Opened;
 use crate::request::Ingress;
 
-/// Does what a CONNECT to the host in the TLS hello would do. `None` if the hello names no host.
+const SSH_PORT: u16 = 22;
+const TLS_PORT: u16 = 443;
+/// Where a client that heeds no proxy variable finds other hosts. Plain HTTP names its own host.
+#[cfg(target_os = "linux")]
+pub(crate) const CAPTURED_PORTS: [u16; 3] = [SSH_PORT, 80, TLS_PORT];
+
+/// Whether the host that the caller meant must be found before any request is read.
+pub(super) fn is_opaque(ingress: &Ingress) -> bool {
+    ingress.is_captured_at(TLS_PORT) || ingress.is_captured_at(SSH_PORT)
+}
+
+/// Does what a CONNECT to that host would do. `None` if a TLS hello names no host.
 pub(super) async fn connect(
     shared: &Shared,
     socket: &mut Socket,
     ingress: &Ingress,
 ) -> io::Result<Option<Opened>> {
+    if ingress.is_captured_at(SSH_PORT) {
+        let host = ingress
+            .address
+            .and_then(|it| shared.captured_names.host_at(it));
+        let host = host.ok_or(io::ErrorKind::ConnectionRefused)?;
+        return match open(shared, &host, SSH_PORT, ingress).await? {
+            Opened::Intercepted(_) => Err(io::ErrorKind::ConnectionRefused.into()),
+            relayed => Ok(Some(relayed)),
+        };
+    }
     let patience = shared
         .proxy
         .shared
@@ -27,16 +49,18 @@ pub(super) async fn connect(
         .keyring
         .limits
         .header_timeout;
-    let host = tokio::time::timeout(patience, peek_server_name(socket)).await??;
-    let Some(host) = host else {
-        return Ok(None);
-    };
-    let request = Request::connect(format!("{}:443", host.name())).body(());
+    match tokio::time::timeout(patience, peek_server_name(socket)).await?? {
+        Some(host) => open(shared, &host, TLS_PORT, ingress).await.map(Some),
+        None => Ok(None),
+    }
+}
+
+async fn open(shared: &Shared, host: &Host, port: u16, ingress: &Ingress) -> io::Result<Opened> {
+    let request = Request::connect(format!("{}:{port}", host.name())).body(());
     let (head, ()) = request.map_err(io::Error::other)?.into_parts();
     let opened = shared.proxy.connect(&head, ingress).await;
     // The caller sees only a closed connection. The proxy has logged why.
-    let opened = opened.map_err(|_| io::ErrorKind::ConnectionRefused)?;
-    Ok(Some(opened))
+    opened.map_err(|_| io::ErrorKind::ConnectionRefused.into())
 }
 
 /// Leaves the hello unread, since the real host may have to see it. rustls bounds its size.

@@ -68,7 +68,7 @@ fn ingress(listener: &Listener, accepted: &Accepted, shared: &Shared) -> Ingress
         (address, _) => address,
     };
     Ingress {
-        is_local: listener.address.is_local(),
+        is_local: listener.is_isolated || listener.address.is_local(),
         is_isolated: listener.is_isolated,
         address: address.map(|address| address.ip().to_canonical()),
         port: address.map(|address| address.port()),
@@ -101,7 +101,7 @@ struct Connection {
 impl Connection {
     /// An error here is the caller's own, and there is no one to tell it to.
     async fn serve(self, mut socket: Socket, mut ingress: Ingress) -> io::Result<()> {
-        if ingress.is_captured_at(443) {
+        if captured::is_opaque(&ingress) {
             let opened = Box::pin(captured::connect(&self.shared, &mut socket, &ingress)).await?;
             if let Some(Opened::Relayed(server, record)) = opened {
                 Box::pin(relay(socket, server, record, self.limits().idle_timeout)).await;

@@ -2,6 +2,7 @@
 
 mod bind;
 mod captured;
+mod captured_names;
 mod connection;
 mod drain;
 mod http;
@@ -17,6 +18,9 @@ use crate::base::address::Address;
 use crate::ca::Certificates;
 use crate::proxy::Proxy;
 pub(crate) use bind::Listener;
+#[cfg(target_os = "linux")]
+pub(crate) use captured::CAPTURED_PORTS;
+pub(crate) use captured_names::CapturedNames;
 pub(crate) use connection::accept_all;
 pub(crate) use drain::Drain;
 pub(crate) use workers::{Workers, runtime};
@@ -26,6 +30,7 @@ pub(crate) struct Shared {
     pub proxy: Proxy,
     pub certificates: Certificates,
     pub drain: Drain,
+    pub captured_names: CapturedNames,
     /// Where the proxy listens, with the ports that were picked.
     pub addresses: Vec<Address>,
     /// The client that `run` acts as, for callers that show no token.

@@ -14,7 +14,7 @@ use crate::attempt::{Attempts, Shared};
 use crate::base::error::Error;
 use crate::base::request_body::RequestBody;
 use crate::caller::identify;
-use crate::keyring::{OtherHosts, Snapshot};
+use crate::keyring::Snapshot;
 use crate::memory::budget::{Budget, Share};
 use crate::reply::{self, Opened, PeekedReply, ReplyBody};
 use crate::request::{Inbound, Ingress};
@@ -27,7 +27,7 @@ use presign::PresignedUrl;
 /// The running proxy.
 pub(crate) struct Proxy {
     pub shared: Shared,
-    tunnels: Tunnels,
+    pub tunnels: Tunnels,
     budget: Arc<Budget>,
 }
 
@@ -39,7 +39,7 @@ enum Answer {
 }
 
 impl Proxy {
-    pub fn new(snapshot: Snapshot, telemetry: Telemetry, other_hosts: OtherHosts) -> Self {
+    pub fn new(snapshot: Snapshot, telemetry: Telemetry, tunnels: Tunnels) -> Self {
         Self {
             shared: Shared {
                 snapshot: ArcSwap::from_pointee(snapshot),
@@ -47,7 +47,7 @@ impl Proxy {
                 issued: <_>::default(),
                 nonces: <_>::default(),
             },
-            tunnels: Tunnels { other_hosts },
+            tunnels,
             budget: Arc::default(),
         }
     }

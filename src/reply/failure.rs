@@ -14,7 +14,7 @@ pub(crate) fn failed(failure: &SendError, only_reads: bool) -> Error {
         }
         Stage::Forbidden => Kind::Forbidden.because(
             failure.cause.clone(),
-            "only callers on this machine may tunnel there, and not under --isolate",
+            failure.remedy.clone().unwrap_or_default(),
         ),
         Stage::Unsent => {
             Kind::Upstream.because(format!("{failure}. Nothing was sent"), "try again")

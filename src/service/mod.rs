@@ -19,11 +19,12 @@ use crate::base::diagnostic::Diagnostic;
 use crate::base::env::Env;
 use crate::ca::{Certificates, Storage};
 use crate::credential::Network;
-use crate::keyring::{Keyring, Loader, OtherHosts, Snapshot};
-use crate::listen::{self, Drain, Listener, Shared, Workers};
+use crate::keyring::{Keyring, Loader, Snapshot};
+use crate::listen::{self, CapturedNames, Drain, Listener, Shared, Workers};
 use crate::proxy::Proxy;
 use crate::sandbox;
 use crate::telemetry::{Audit, AuditLog, Telemetry};
+use crate::tunnel::Tunnels;
 use crate::upstream::Connector;
 use reload::Reloader;
 
@@ -99,6 +100,8 @@ impl Service {
             runtime.spawn(listen::accept_all(listener, shared.clone(), workers.all()));
         }
         if let Some(listener) = admin {
+            let port = listener.address.tcp().map(|address| address.port());
+            shared.proxy.tunnels.close_ports(Vec::from_iter(port));
             runtime.spawn(admin::serve(listener, shared.clone()));
         }
         let (hangup, hangups) = sync_channel(1);
@@ -225,19 +228,16 @@ fn shared(
     } else {
         Storage::StateDir(keyring.server.state_dir.clone())
     };
-    let other_hosts = if options.is_private {
-        OtherHosts::Tunnel
-    } else {
-        OtherHosts::Refuse
-    };
+    let tunnels = Tunnels::new(options.is_private);
     let network = Network {
         connector: Arc::new(connector),
         clock: Arc::default(),
     };
     Ok(Shared {
-        proxy: Proxy::new(Snapshot { keyring, network }, telemetry, other_hosts),
+        proxy: Proxy::new(Snapshot { keyring, network }, telemetry, tunnels),
         certificates: Certificates::new(storage),
         drain: Drain::default(),
+        captured_names: CapturedNames::default(),
         addresses,
         acting_as: options.acting_as.clone(),
     })

@@ -1,6 +1,8 @@
 //! CONNECT, and hosts that have no route.
 
-use std::sync::Arc;
+mod limits;
+
+use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
 use hyper::header::{HOST, PROXY_AUTHORIZATION};
@@ -10,21 +12,30 @@ use hyper::{Method, Request, Response, Uri};
 use crate::api::Dialect;
 use crate::base::error::{Error, Kind, bad_request};
 use crate::caller::identify;
-use crate::keyring::{Keyring, OtherHosts, Snapshot};
+use crate::keyring::{Barrier, Keyring, Snapshot, Tunnelling};
 use crate::reply::{self, Opened, PeekedReply, ReplyBody};
 use crate::request::{Inbound, Ingress, Tunnel, parse_host};
 use crate::route::Destination;
 use crate::telemetry::{Decision, Facts, Telemetry};
-use crate::upstream::{ALREADY_SIGNED, Endpoint, Pool, Reach, Upload};
+use crate::upstream::{ALREADY_SIGNED, Endpoint, Pool, Upload};
 use crate::wire::{headers, upgrade};
 
 /// The way to hosts that we do not sign for.
 pub(crate) struct Tunnels {
-    /// What happens to hosts without a route, unless the keyring says.
-    pub other_hosts: OtherHosts,
+    /// Whether the proxy is that of `tcsign run`, which tunnels by default.
+    is_run: bool,
+    /// The ports of this machine that lead round the limits, such as the admin port.
+    closed_ports: OnceLock<Vec<u16>>,
 }
 
 impl Tunnels {
+    pub fn new(is_run: bool) -> Self {
+        Self {
+            is_run,
+            closed_ports: OnceLock::new(),
+        }
+    }
+
     pub async fn connect(
         &self,
         snapshot: &Snapshot,
@@ -40,7 +51,7 @@ impl Tunnels {
                 record,
             )
         };
-        let destination = match tunnel_end(keyring, ingress, head, self.is_tunnelling(keyring)) {
+        let destination = match tunnel_end(keyring, ingress, head, &self.tunnelling(keyring)) {
             Ok(TunnelEnd::Ours(tunnel)) => return Ok(Opened::Intercepted(tunnel)),
             Ok(TunnelEnd::Other(destination)) => destination,
             Err(error) => return Err(refuse(error, telemetry.begin().ok())),
@@ -110,10 +121,6 @@ impl Tunnels {
             .map_err(|failure| reply::failed(&failure, false))
     }
 
-    fn is_tunnelling(&self, keyring: &Keyring) -> bool {
-        keyring.server.other_hosts.unwrap_or(self.other_hosts) == OtherHosts::Tunnel
-    }
-
     fn admit_to_other_host(
         &self,
         snapshot: &Snapshot,
@@ -128,11 +135,8 @@ impl Tunnels {
             destination.host().clone(),
             None,
         );
-        let reach = if ingress.shares_loopback() {
-            Reach::Any
-        } else {
-            Reach::Outward
-        };
+        let address = endpoint.address();
+        let reach = self.reach(keyring, &address, ingress.shares_loopback());
         let endpoint = facts
             .target
             .insert(Arc::new(Endpoint {
@@ -142,19 +146,27 @@ impl Tunnels {
             }))
             .clone();
 
-        let is_tunnelling = self.is_tunnelling(keyring);
-        // A routed host with an unrouted path is no other host.
-        let is_other = !keyring.routes.take_host(destination);
-        // `other_hosts` does not stop a `run` inside ours, unless that would breach isolation.
-        let is_in_plain_run = self.other_hosts == OtherHosts::Tunnel && !ingress.is_isolated;
-        let is_allowed = if is_other {
-            is_tunnelling
-        } else {
-            is_from_inner_proxy(head) && (is_tunnelling || is_in_plain_run)
-        };
         let expects_a_relay = ingress.is_used_as_proxy(&head.uri) || ingress.is_captured_at(80);
-        if !is_allowed || !expects_a_relay || snapshot.network.connector.is_sandbox() {
+        if !expects_a_relay || snapshot.network.connector.is_sandbox() {
             return Err(destination.no_route());
+        }
+        let tunnelling = self.tunnelling(keyring);
+        let is_inner = is_from_inner_proxy(head);
+        let is_routed = keyring.routes.take_host(destination)
+            || (is_inner && keyring.routes.serve(&address, address.port));
+        if is_routed {
+            // A `run` inside ours has its own key, so its calls pass by our policy. A limit on other
+            // hosts forbids that, except to a command that could dial the host itself.
+            let could_dial_it = self.is_run && !ingress.is_isolated;
+            if !is_inner || !(tunnelling.is_unlimited() || could_dial_it) {
+                return Err(destination.no_route());
+            }
+        } else {
+            match tunnelling.admit(address.name(), address.port) {
+                Ok(()) => {}
+                Err(Barrier::TurnedOff) => return Err(destination.no_route()),
+                Err(barrier) => return Err(limits::refusal(barrier, address)),
+            }
         }
         facts.client = identify::by_proxy_credentials(keyring, ingress, &head.headers)?
             .map(|client| client.name.clone());
@@ -184,7 +196,7 @@ fn tunnel_end(
     keyring: &Keyring,
     ingress: &Ingress,
     head: &Head,
-    is_tunnelling: bool,
+    tunnelling: &Tunnelling<'_>,
 ) -> Result<TunnelEnd, Error> {
     if ingress.tunnel.is_some() {
         return Err(bad_request(
@@ -199,7 +211,8 @@ fn tunnel_end(
     // only be ours, mapped to another number.
     let is_this_machine =
         host.is_loopback() || host.ip().is_some_and(|ip| Some(ip) == ingress.address);
-    let is_neighbour = is_this_machine && is_tunnelling && ingress.shares_loopback();
+    let is_tunnelled = || tunnelling.admit(host.name(), host.port).is_ok();
+    let is_neighbour = is_this_machine && ingress.shares_loopback() && is_tunnelled();
     let goes_by_path =
         is_own && !is_neighbour && keyring.routes.iter().any(|route| route.host.is_none());
     let is_routed = goes_by_path || keyring.routes.serve(&host, Some(host.port.unwrap_or(443)));

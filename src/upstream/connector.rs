@@ -114,9 +114,7 @@ impl Connector {
 
     async fn open_hop_for(&self, endpoint: &Endpoint, hop: &Hop) -> Result<Socket, SendError> {
         // The egress proxy may be on this very machine.
-        if endpoint.reach == Reach::Outward && dial::looks_inward(&endpoint.address()).await {
-            return Err(out_of_reach(&endpoint.address()));
-        }
+        endpoint.reach.admit_unresolved(&endpoint.address()).await?;
         let socket = self.dial(&hop.endpoint.address(), Reach::Direct).await;
         let socket =
             socket.map_err(|cause| format!("the egress proxy in {}: {cause}", hop.origin))?;
@@ -126,17 +124,10 @@ impl Connector {
     async fn dial(&self, address: &Host, reach: Reach) -> Result<Socket, SendError> {
         let (addresses, listening) = match &self.mode {
             Mode::Network { listening, .. } => {
-                (dial::resolve(address).await?, listening.as_slice())
+                (reach.resolve(address).await?, listening.as_slice())
             }
             Mode::Sandbox(sandbox) => (vec![*sandbox], &[][..]),
         };
-        if reach == Reach::Outward
-            && addresses
-                .iter()
-                .any(|address| dial::is_inward(address.ip()))
-        {
-            return Err(out_of_reach(address));
-        }
         let stream = dial::connect(addresses).await;
         let stream = stream.map_err(|error| {
             format!("cannot connect to {address}: {error}; check the address and the network")
@@ -162,11 +153,6 @@ impl Connector {
             format!("TLS with {host} failed: {error}; if a private CA signed its certificate, set upstream.ca_file")
         })
     }
-}
-
-fn out_of_reach(address: &Host) -> SendError {
-    let cause = format!("{address} is loopback or link-local");
-    SendError::new(Stage::Forbidden, cause)
 }
 
 async fn within<T>(

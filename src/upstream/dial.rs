@@ -1,7 +1,7 @@
 //! From a name to a TCP connection.
 
 use std::io;
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use tokio::net::{TcpStream, lookup_host};
@@ -12,7 +12,6 @@ use crate::base::host::Host;
 /// How long one address may stay silent before the next is tried beside it (RFC 8305).
 const HEAD_START: Duration = Duration::from_millis(250);
 const MAX_ADDRESSES: usize = 16;
-const METADATA_HOST: &str = "metadata.tencentyun.com";
 
 pub(super) async fn resolve(host: &Host) -> Result<Vec<SocketAddr>, String> {
     match lookup_host((host.name(), host.port.unwrap_or_default())).await {
@@ -21,26 +20,6 @@ pub(super) async fn resolve(host: &Host) -> Result<Vec<SocketAddr>, String> {
             "cannot resolve {}: {error}; check the name and this machine's DNS",
             host.name()
         )),
-    }
-}
-
-pub(super) fn is_inward(address: IpAddr) -> bool {
-    let address = address.to_canonical();
-    let is_link_local = match address {
-        IpAddr::V4(address) => address.is_link_local(),
-        IpAddr::V6(address) => address.is_unicast_link_local(),
-    };
-    is_link_local || address.is_loopback() || address.is_unspecified()
-}
-
-/// For a host that an egress proxy will resolve, on a machine whose own DNS may never answer.
-pub(super) async fn looks_inward(host: &Host) -> bool {
-    if host.name() == METADATA_HOST {
-        return true;
-    }
-    match tokio::time::timeout(HEAD_START, resolve(host)).await {
-        Ok(Ok(addresses)) => addresses.iter().any(|address| is_inward(address.ip())),
-        _ => host.ip().is_some_and(is_inward),
     }
 }
 
@@ -69,23 +48,6 @@ mod tests {
     use tokio::net::{TcpListener, TcpSocket};
 
     use super::*;
-
-    #[test]
-    fn loopback_and_the_metadata_range_are_inward_in_any_spelling() {
-        let inward = |text: &str| is_inward(text.parse().unwrap());
-        assert!(
-            [
-                "127.0.0.2",
-                "::ffff:127.0.0.1",
-                "0.0.0.0",
-                "169.254.0.23",
-                "fe80::1"
-            ]
-            .into_iter()
-            .all(inward)
-        );
-        assert!(!inward("10.0.0.5"));
-    }
 
     fn bound() -> TcpSocket {
         let socket = TcpSocket::new_v4().unwrap();

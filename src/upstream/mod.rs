@@ -10,6 +10,7 @@ mod connector;
 mod dial;
 mod egress;
 mod pool;
+mod reach;
 mod read_ahead;
 mod tls;
 
@@ -23,6 +24,7 @@ pub(crate) use clock::{Clock, offset_shown, shows_other_time};
 pub(crate) use connector::{Connector, Settings};
 pub(crate) use egress::{ALREADY_SIGNED, Egress};
 pub(crate) use pool::Pool;
+pub(crate) use reach::{Openings, Reach};
 
 /// A server, and how to reach it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -37,16 +39,6 @@ pub(crate) struct Endpoint {
     /// Whether a reply's header names keep their spelling, which is costly. The COS SDK needs it, since it hands
     /// them to its users as a plain dictionary.
     pub keeps_header_case: bool,
-}
-
-/// Which ways out are open.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Reach {
-    Any,
-    /// Never through the egress proxy, which has a metadata service of its own.
-    Direct,
-    /// Never to loopback or the metadata service, which trust whoever is on this machine.
-    Outward,
 }
 
 impl Endpoint {
@@ -103,7 +95,7 @@ pub(crate) struct SendError {
     pub stage: Stage,
     pub timed_out: bool,
     pub cause: String,
-    /// What the caller can do, if its own body was at fault.
+    /// What the caller can do, if its own body was at fault or the address is closed to it.
     pub remedy: Option<String>,
 }
 

@@ -202,3 +202,61 @@ fn a_route_by_path_does_not_take_other_loopback_ports() {
         .assert_ok();
     assert_eq!((other.count(), upstream.count()), (1, 2));
 }
+
+#[test]
+fn a_list_limits_other_hosts_and_a_refusal_names_the_host_and_the_setting() {
+    let [first, second] = [(); 2].map(|()| Upstream::new(|_| tencent::success()));
+    let upstream = Upstream::tencent();
+    let more = format!("[server]\nother_hosts = [\"{}\"]", first.address);
+    let keyring = upstream.keyring("", &more);
+    let by_keyring = Proxy::start(&keyring);
+    let serve = format!(
+        "exec tcsign serve --listen 127.0.0.1:0 --admin 127.0.0.1:0 --allow-host {}",
+        second.address
+    );
+    let by_flag = Proxy::launch(Home::new(keyring), &serve);
+
+    for (proxy, allowed, refused, setting) in [
+        (by_keyring, first.address, second.address, "other_hosts"),
+        (by_flag, second.address, first.address, "--allow-host"),
+    ] {
+        let mut tunnel = proxy.tunnel(&allowed.to_string());
+        tunnel.call("GET /", "").assert_ok();
+        proxy.get(&format!("http://{allowed}/")).assert_ok();
+        for request in [
+            format!("CONNECT {refused}"),
+            format!("GET http://{refused}/"),
+        ] {
+            let reply = proxy.call(&request, "");
+            reply.assert_error(403, "forbidden", &refused.to_string());
+            reply.assert_error(403, "forbidden", setting);
+        }
+        proxy.call(CALL, "").assert_ok();
+    }
+    assert_eq!((first.count(), second.count()), (2, 2));
+}
+
+#[test]
+fn a_list_opens_neither_the_admin_port_nor_a_way_round_a_route() {
+    let (upstream, proxy) = pair("", "[server]\nother_hosts = [\"*\", \"127.0.0.1\"]");
+    proxy
+        .get(&format!("http://{}/metrics", proxy.admin))
+        .assert_error(403, "forbidden", "a port of tcsign's");
+    proxy
+        .call(&format!("CONNECT {HOST}:443\nx-tcsign-signed: 1"), "")
+        .assert_error(404, "no-route", HOST);
+    assert_eq!(upstream.connections(), 0);
+}
+
+#[test]
+fn other_hosts_that_cannot_be_understood_are_refused_with_a_remedy() {
+    let upstream = Upstream::tencent();
+    for (setting, remedy) in [
+        ("\"github.com\"", "write hosts as a list"),
+        ("[\"https://github.com\"]", "a list of hosts"),
+        ("\"tunel\"", "did you mean"),
+    ] {
+        let home = Home::new(upstream.keyring("", &format!("[server]\nother_hosts = {setting}")));
+        assert!(home.failure("tcsign check").contains(remedy), "{setting}");
+    }
+}

@@ -25,12 +25,16 @@ const LOOPBACK: [IpAddr; 2] = [
 ];
 /// For each port. Further callers wait in its backlog.
 const MAX_CONNECTIONS: usize = 1024;
+const OWN_PORTS: [u16; 2] = [PROXY_PORT, DNS_PORT];
+const TAKEN_INSIDE: &str = "tcsign has that port in the command's network";
 
 /// The ports that have passed the checks.
 pub(crate) struct JoinedPorts {
     reached: BTreeSet<u16>,
     /// On the machine, and bound already.
     published: Vec<std::net::TcpListener>,
+    /// The machine's ports that lead round this run's limits, by `--reach` or by a tunnel.
+    pub(super) closed: Vec<u16>,
 }
 
 /// Where a port's server is.
@@ -50,12 +54,14 @@ impl JoinedPorts {
                 "use --reach for a server on the machine, and --publish for one of the command's",
             ));
         }
+        let closed = [ports_of_other_tcsigns(keyring), egress_ports(keyring)].concat();
         for &port in &reached {
-            check_reach(port, keyring)?;
+            check_reach(port, &closed)?;
         }
         let published = published.into_iter().map(publish);
         Ok(Self {
             reached,
+            closed,
             published: published.collect::<Result<_, _>>()?,
         })
     }
@@ -76,14 +82,12 @@ impl JoinedPorts {
     }
 }
 
-fn check_reach(port: u16, keyring: &Keyring) -> Result<(), Diagnostic> {
-    let cause = if is_taken_inside(port) {
-        "tcsign has that port in the command's network"
-    } else if ports_of_other_tcsigns(keyring).contains(&port) {
-        "that is the port of another tcsign or of its admin interface, where this run's limits do \
-         not apply"
-    } else if egress_ports(keyring).any(|egress| egress == port) {
-        "that is the egress proxy's port, through which any host could be reached"
+fn check_reach(port: u16, closed: &[u16]) -> Result<(), Diagnostic> {
+    let cause = if OWN_PORTS.contains(&port) {
+        TAKEN_INSIDE
+    } else if closed.contains(&port) {
+        "that port is for `tcsign serve`, its admin interface, an outer run or the egress proxy, \
+         where this run's limits do not apply"
     } else {
         return Ok(());
     };
@@ -91,10 +95,6 @@ fn check_reach(port: u16, keyring: &Keyring) -> Result<(), Diagnostic> {
         format!("cannot --reach {port}: {cause}"),
         "give the server that the command needs another port",
     ))
-}
-
-fn is_taken_inside(port: u16) -> bool {
-    [PROXY_PORT, DNS_PORT].contains(&port) || CAPTURED_PORTS.contains(&port)
 }
 
 /// Where `tcsign serve` would listen with this keyring or a usual one, and where an outer `run` does.
@@ -110,18 +110,19 @@ fn ports_of_other_tcsigns(keyring: &Keyring) -> Vec<u16> {
     ports
 }
 
-fn egress_ports(keyring: &Keyring) -> impl Iterator<Item = u16> {
+fn egress_ports(keyring: &Keyring) -> Vec<u16> {
     let addresses = keyring.upstream.egress.addresses();
-    addresses.filter(Host::is_loopback).flat_map(|it| it.port)
+    let local = addresses.filter(Host::is_loopback);
+    local.flat_map(|address| address.port).collect()
 }
 
 fn publish(port: u16) -> Result<std::net::TcpListener, Diagnostic> {
     let refusal = |cause: &dyn std::fmt::Display, remedy| {
         Diagnostic::new(format!("cannot --publish {port}: {cause}"), remedy)
     };
-    if is_taken_inside(port) {
-        let cause = "tcsign has that port in the command's network";
-        return Err(refusal(&cause, "give the command's server another port"));
+    if OWN_PORTS.contains(&port) || CAPTURED_PORTS.contains(&port) {
+        let remedy = "give the command's server another port";
+        return Err(refusal(&TAKEN_INSIDE, remedy));
     }
     let bound = std::net::TcpListener::bind((Ipv4Addr::LOCALHOST, port));
     bound.map_err(|error| refusal(&error, "choose a free port above 1023"))

@@ -11,19 +11,17 @@ use std::net::{Ipv4Addr, SocketAddr, TcpListener, UdpSocket};
 use std::os::fd::{AsFd, OwnedFd};
 use std::sync::Arc;
 
-use rustix::net::sockopt::set_socket_reuseaddr;
+use rustix::net::sockopt::{set_socket_reuseaddr, set_socket_reuseport};
 
 use super::channel::{Channel, Message, SocketKind, out_of_turn};
 use crate::base::diagnostic::Diagnostic;
-use crate::listen::Listener;
+use crate::listen::{CAPTURED_PORTS, Listener};
 use crate::service::Service;
 pub(super) use joined_ports::JoinedPorts;
 
 /// For clients that heed proxy variables. It is under 1024, so no server of the command's wants it.
 pub(super) const PROXY_PORT: u16 = 787;
 const DNS_PORT: u16 = 53;
-/// Where a client that heeds no variable dials other hosts.
-const CAPTURED_PORTS: [u16; 2] = [80, 443];
 const BACKLOG: i32 = 1024;
 
 /// Makes sockets in the command's network.
@@ -33,12 +31,22 @@ pub(super) struct Network(pub Arc<Channel>);
 impl Network {
     /// Opens our ports in it, and serves them while `service` runs.
     pub fn serve(&self, service: &Service, joined: JoinedPorts) -> Result<(), Diagnostic> {
+        let everywhere = |port| SocketAddr::from((Ipv4Addr::UNSPECIFIED, port));
         let opened = service.block_on(async {
             for port in [PROXY_PORT].into_iter().chain(CAPTURED_PORTS) {
-                let listener = self.listen((Ipv4Addr::LOCALHOST, port).into())?;
-                service.accept_from(Listener::isolated(listener)?);
+                service.accept_from(Listener::isolated(self.listen(everywhere(port))?)?);
             }
-            dns::start(self.bind_udp((Ipv4Addr::LOCALHOST, DNS_PORT).into())?)?;
+            let udp = self.bind_udp(everywhere(DNS_PORT))?;
+            dns::start(
+                service.shared.clone(),
+                udp,
+                self.listen(everywhere(DNS_PORT))?,
+            )?;
+            service
+                .shared
+                .proxy
+                .tunnels
+                .close_ports(joined.closed.clone());
             joined.start(self)
         });
         opened.map_err(|error| {
@@ -53,6 +61,8 @@ impl Network {
     fn listen(&self, address: SocketAddr) -> io::Result<TcpListener> {
         let socket = self.socket(SocketKind::tcp_for(address))?;
         set_socket_reuseaddr(&socket, true)?;
+        // `--reach` may take such a port at 127.0.0.1, and leave it to us at the names' addresses.
+        set_socket_reuseport(&socket, CAPTURED_PORTS.contains(&address.port()))?;
         rustix::net::bind(&socket, &address)?;
         rustix::net::listen(&socket, BACKLOG)?;
         Ok(socket.into())

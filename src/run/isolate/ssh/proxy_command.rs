@@ -3,11 +3,12 @@
 use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Write};
-use std::net::{Ipv4Addr, Shutdown, SocketAddr, TcpStream, ToSocketAddrs};
+use std::net::{IpAddr, Ipv4Addr, Shutdown, SocketAddr, TcpStream, ToSocketAddrs};
 use std::os::fd::AsFd;
 
 use crate::base::host::Host;
 use crate::base::limits::KIB;
+use crate::listen::CapturedNames;
 use crate::run::isolate::network::PROXY_PORT;
 
 pub(crate) const FLAG: &str = "--as-ssh-proxy";
@@ -32,8 +33,9 @@ pub(crate) fn connect(arguments: &[OsString]) -> io::Result<()> {
 /// Where `host` is in the command's own network, as `localhost` is.
 fn own_addresses(host: &Host) -> Vec<SocketAddr> {
     let addresses = (host.name(), host.port.unwrap_or_default()).to_socket_addrs();
+    let is_own = |ip: IpAddr| ip.is_loopback() && !CapturedNames::may_hold(ip);
     let addresses = addresses.into_iter().flatten();
-    addresses.filter(|_| host.is_loopback()).collect()
+    addresses.filter(|address| is_own(address.ip())).collect()
 }
 
 fn tunnel_to(host: &Host) -> io::Result<BufReader<TcpStream>> {
