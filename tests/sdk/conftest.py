@@ -7,7 +7,7 @@ from contextlib import ExitStack
 import pytest
 
 from harness import keyring as keyrings
-from harness import process
+from harness import neighbourhood, process, workstation
 from harness import upstream as upstreams
 from harness.keys import LOCAL_ONLY
 
@@ -54,6 +54,14 @@ def keyring(home, upstream):
     return lambda *routes, **settings: keyrings.write(
         home, upstream, routes or keyrings.HOST_ROUTES, **settings
     )
+
+
+@pytest.fixture
+def station(home, upstream):
+    """A machine of its own, whose ordinary user has a keyring for the upstream."""
+    with workstation.boot(home) as station:
+        neighbourhood.tencent(station, upstream)
+        yield station
 
 
 @pytest.fixture

@@ -20,6 +20,7 @@ from harness.clients import BUCKET, REGION, reply
 from harness.process import TCSIGN, execute, isolate, output
 from harness.runtimes import URL
 from harness.upstream import TIMEOUT
+from harness.workstation import as_user
 
 KEY = keys.REAL.secret
 NOBODY = 65534
@@ -105,14 +106,6 @@ class Machine:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         with subprocess.Popen(self.command(script), **pipes) as process:
             yield process, process.stdout.readline().strip()
-
-
-def as_user(user):
-    if user == os.getuid():
-        return ()
-    if user == 0:
-        return ("sudo", "--non-interactive")
-    return ("setpriv", f"--reuid={user}", f"--regid={user}", "--clear-groups")
 
 
 @pytest.fixture(params=[0, os.getuid() or NOBODY], ids=["root", "user"])
