@@ -57,6 +57,15 @@ def test_allow_host_limits_ssh(station, ssh):
     assert "--allow-host other.test:22" in result.stderr
 
 
+def test_a_shared_ssh_connection_from_outside_is_not_used(station):
+    neighbourhood.ssh(station, 22)
+    sharing = "ControlMaster auto\nControlPersist yes\nControlPath ~/.ssh/shared/%h\n"
+    station.write("~/.ssh/config", sharing)
+    output(station.outside("mkdir ~/.ssh/shared; ssh git.test true > /dev/null 2>&1"))
+    assert station.inside("ssh git.test true", "--allow-host a.test").returncode == 255
+    assert output(station.inside("ssh git.test echo in")) == "in\n"
+
+
 def test_ssh_itself_says_why_it_is_refused(station):
     result = station.inside("ssh other.test 2>&1", "--allow-host git.test")
     assert "--allow-host other.test:22" in result.stdout

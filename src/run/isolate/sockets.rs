@@ -1,5 +1,7 @@
 //! The sockets on disk that plainly lead to a key, or out of the namespaces.
 
+use std::fs;
+use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 
 use crate::base::address::Address;
@@ -46,6 +48,7 @@ pub(super) fn places(env: &Env, keyring: &Keyring) -> Vec<PathBuf> {
     places.extend(tmux_folders(env, user));
     if let Some(home) = env.home() {
         places.extend(IN_HOME.map(|place| home.join(place)));
+        places.extend(ssh_sockets(&home.join(".ssh")));
     }
     if let Some(folder) = env.get("XDG_RUNTIME_DIR").map(PathBuf::from) {
         places.extend(IN_RUNTIME_FOLDER.map(|place| folder.join(place)));
@@ -68,6 +71,19 @@ pub(super) fn places(env: &Env, keyring: &Keyring) -> Vec<PathBuf> {
     places
 }
 
+/// An agent's, or a ControlMaster's, which is a way to its host whatever `--allow-host` says.
+fn ssh_sockets(folder: &Path) -> Vec<PathBuf> {
+    const MAX_ENTRIES: usize = 256;
+    let entries = |folder: &Path| {
+        let entries = fs::read_dir(folder).into_iter().flatten();
+        entries.take(MAX_ENTRIES).flatten()
+    };
+    let below = entries(folder).flat_map(|entry| entries(&entry.path()));
+    let all = entries(folder).chain(below);
+    let sockets = all.filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_socket()));
+    sockets.map(|entry| entry.path()).collect()
+}
+
 /// Each is made if it is missing, or the command would share it with a server that starts later.
 fn tmux_folders(env: &Env, user: u32) -> Vec<PathBuf> {
     let parents = ["/tmp"].into_iter().chain(env.get("TMUX_TMPDIR"));
@@ -84,7 +100,7 @@ fn tmux_folders(env: &Env, user: u32) -> Vec<PathBuf> {
 
 /// A chroot or a container may have the machine's /proc mounted a second time.
 fn other_process_tables() -> Vec<PathBuf> {
-    let mounts = std::fs::read("/proc/self/mounts").unwrap_or_default();
+    let mounts = fs::read("/proc/self/mounts").unwrap_or_default();
     let mounts = String::from_utf8_lossy(&mounts);
     let tables = mounts.lines().filter_map(|line| {
         let mut fields = line.split(' ').skip(1);

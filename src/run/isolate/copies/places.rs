@@ -41,10 +41,10 @@ const TOOLS_FOLDERS: [&str; 9] = [
 ];
 /// Downloaded or built files, which are many and hold nothing that the user wrote.
 #[rustfmt::skip]
-const SKIPPED_FOLDERS: [&str; 26] = [
+const SKIPPED_FOLDERS: [&str; 24] = [
     "cache", "caches", "_cacache", "node_modules", "site-packages", "__pycache__", "venv", "vendor",
     "target", "objects", "refs", "registry", "repository", "toolchains", "versions", "node-versions",
-    "installs", "pkgs", "store", "extensions", "lib", "man", "icons", "fonts", "trash", "gnupg",
+    "installs", "pkgs", "extensions", "man", "icons", "fonts", "trash", "gnupg",
 ];
 #[rustfmt::skip]
 const SETTINGS_EXTENSIONS: [&str; 31] = [
@@ -131,7 +131,8 @@ impl Places<'_> {
         let own = home.clone().map(|home| (home, Scope::Home));
         let tools = walk.from(own.into_iter().chain(tools.map(settings)), 10_000);
         let project = self.project.map(Path::to_owned).map(settings);
-        let project = walk.from(project, 5000);
+        // A project may lie in a tool's folder, and has its own budget there too.
+        let project = Walk::default().from(project, 5000);
 
         let beside_keys = self
             .key_folders
