@@ -7,10 +7,12 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use bytes::Bytes;
+use hyper::Request;
 
 use super::common::call::Call;
 use super::common::caller_signature::sent_host;
 use super::common::target::{self, Signed, Stamp, Target};
+use super::{Api, cos};
 use crate::base::error::{Error, bad_request};
 use crate::base::host::Host;
 use crate::key::Key;
@@ -81,6 +83,11 @@ impl Authorised {
         }
         let uri = self.target.path_with(head.uri.query().unwrap_or_default());
         target::request(&head.method, uri, headers, body).map(Signed::without_signature)
+    }
+
+    /// A harmless GET to the same host, whose error says what a HEAD's could not. Only COS has one.
+    pub fn key_probe(&self, key: &Key, timestamp: i64) -> Option<Request<Bytes>> {
+        (self.call.api == Api::Cos).then(|| cos::key_probe(&self.target, key, timestamp))?
     }
 
     /// Whether the host and path that the caller used, and so signed, are those that the call goes to.

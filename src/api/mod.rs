@@ -24,7 +24,7 @@ pub(crate) use common::allowances::allowance;
 pub(crate) use common::body_filter::BodyFilter;
 pub(crate) use common::body_scan::BodyScan;
 pub(crate) use common::call::Call;
-pub(crate) use common::caller_signature::SignatureError;
+pub(crate) use common::caller_signature::{BasicKey, SignatureError};
 pub(crate) use common::dialect::{Dialect, ErrorCode, ErrorReply, new_request_id};
 pub(crate) use common::host::{Api, ServiceHost, is_bucket};
 pub(crate) use common::lifetime::Lifetime;

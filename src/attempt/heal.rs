@@ -7,7 +7,7 @@ use hyper::{Method, StatusCode};
 use super::Attempts;
 use super::sent::Sent;
 use crate::api::reply::{Reading, Reason};
-use crate::caller::issued::Signer;
+use crate::caller::signer::Signer;
 use crate::reply::PeekedReply;
 use crate::telemetry::Retry;
 
@@ -46,6 +46,8 @@ impl Attempts<'_> {
         let gives_up = self.signer == Signer::LinkThenUs && is_refused && self.can_repeat;
         if gives_up {
             self.signer = Signer::Us;
+            let caller_ids = &self.shared.caller_ids;
+            caller_ids.link_is_replaced(&self.plan, &self.snapshot.keyring);
         }
         gives_up
     }
@@ -53,10 +55,12 @@ impl Attempts<'_> {
     fn reason(&self, reply: &PeekedReply) -> Option<Reason> {
         // The refusal of a HEAD has no body, so only its Date can show that the clock was the cause.
         let is_head = self.plan.call.call().head.method == Method::HEAD;
-        if is_head && reply.head.status == StatusCode::FORBIDDEN {
-            return Some(Reason::Clock);
+        match reply.reading.error() {
+            Some(error) => error.reason,
+            None => {
+                (is_head && reply.head.status == StatusCode::FORBIDDEN).then_some(Reason::Clock)
+            }
         }
-        reply.reading.error()?.reason
     }
 
     fn learn_time(&self, reply: &PeekedReply, sent: &Sent) -> Option<Retry> {

@@ -5,6 +5,7 @@
 
 mod heal;
 mod hint;
+mod probe;
 mod redirect;
 mod sent;
 
@@ -19,7 +20,8 @@ use hyper::Request;
 use crate::api::{self, Nonces, Signed, Stamp};
 use crate::base::clock::local_now;
 use crate::base::error::Error;
-use crate::caller::issued::{self, IssuedKeys, Signer};
+use crate::caller::issued;
+use crate::caller::signer::{CallerIds, Signer};
 use crate::credential::Choice;
 use crate::key::Key;
 use crate::keyring::Snapshot;
@@ -38,7 +40,7 @@ const MAX_RECONNECTS: usize = 2;
 pub(crate) struct Shared {
     pub snapshot: ArcSwap<Snapshot>,
     pub telemetry: Arc<Telemetry>,
-    pub issued: IssuedKeys,
+    pub caller_ids: CallerIds,
     pub nonces: Nonces,
 }
 
@@ -114,10 +116,15 @@ impl<'a> Attempts<'a> {
                 .send(&network.connector, &self.plan.endpoint, request, &limits);
             let cause = match sending.await {
                 Ok(reply) => {
-                    let reply = PeekedReply::peek(self.plan.call.call(), reply).await;
+                    let mut reply = PeekedReply::peek(self.plan.call.call(), reply).await;
                     let_others_catch_up().await;
                     if self.gives_up_link(&reply) {
                         continue;
+                    }
+                    if self.is_worth_a_probe(&reply, &sent)
+                        && let Some(reading) = Box::pin(self.probe(&sent)).await
+                    {
+                        reply.reading = reading;
                     }
                     match self.heal(&reply, &sent).await {
                         Some(cause) => cause,
@@ -147,7 +154,7 @@ impl<'a> Attempts<'a> {
         redirect::scrub(&mut reply.head.headers, secrets);
         hint::add(&mut reply, call.call(), sent, facts);
         if call.operation().nature.returns_key {
-            Box::pin(self.shared.issued.learn(&mut reply, key)).await?;
+            Box::pin(self.shared.caller_ids.issued.learn(&mut reply, key)).await?;
         }
         Ok(reply)
     }

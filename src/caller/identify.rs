@@ -2,13 +2,12 @@
 
 use std::sync::Arc;
 
-use base64::prelude::{BASE64_STANDARD, Engine};
 use hyper::HeaderMap;
 use hyper::header::{AUTHORIZATION, HeaderValue, PROXY_AUTHORIZATION};
 use hyper::http::request::Parts as Head;
-use zeroize::Zeroizing;
 
-use crate::api::{self, Call, SignatureError};
+use super::basic::Basic;
+use crate::api::{self, BasicKey, Call, SignatureError};
 use crate::base::clock::local_now;
 use crate::base::error::{Error, Kind};
 use crate::client::{Client, Clients};
@@ -39,6 +38,7 @@ pub(crate) async fn caller(
     inbound: &mut Inbound,
 ) -> Result<Caller, Error> {
     let clients = &keyring.clients;
+    mark_basic_key(keyring, destination, &mut inbound.head);
     let by_token = by_tokens(clients, ingress, &inbound.head)?;
     if clients.is_empty() {
         return Ok(Caller::default());
@@ -57,6 +57,23 @@ pub(crate) async fn caller(
         is_deliberate: has_bearer || signer.is_some(),
         client: agree(by_token, signer)?.or(so_far),
     })
+}
+
+/// Where the API takes a key in Basic, one that is shown is for Tencent, and is no client's token.
+fn mark_basic_key(keyring: &Keyring, destination: &Destination, head: &mut Arc<Head>) {
+    let Some(header) = head.headers.get(AUTHORIZATION) else {
+        return;
+    };
+    let is_key = Basic::of(header).is_some_and(|basic| basic.is_tencent_key(&keyring.clients));
+    let is_taken = || {
+        let mut matches = keyring.routes.matching(destination);
+        matches.all(|found| found.host.api.takes_basic_key)
+    };
+    if is_key && is_taken() {
+        let key = BasicKey(header.clone());
+        let head = Arc::make_mut(head);
+        head.extensions.insert(key);
+    }
 }
 
 /// For what is passed on unsigned, where `Authorization` is meant for the server.
@@ -97,7 +114,9 @@ fn agree(one: Option<Arc<Client>>, other: Option<Arc<Client>>) -> Identity {
 }
 
 fn by_tokens(clients: &Clients, ingress: &Ingress, head: &Head) -> Identity {
+    let for_tencent = head.extensions.get().map(|BasicKey(header)| header);
     let for_server = head.headers.get_all(AUTHORIZATION).iter();
+    let for_server = for_server.filter(|&header| Some(header) != for_tencent);
     let for_proxy = head.headers.get_all(PROXY_AUTHORIZATION);
     let for_tunnel = ingress
         .tunnel
@@ -117,16 +136,11 @@ fn by_headers<'a>(
 }
 
 fn by_token(clients: &Clients, header: &HeaderValue) -> Identity {
-    let mut words = header.as_bytes().splitn(2, u8::is_ascii_whitespace);
-    let scheme = words.next().unwrap_or_default();
-    let rest = words.next().unwrap_or_default().trim_ascii();
-    let client = if scheme.eq_ignore_ascii_case(b"bearer") {
-        clients.with_token(rest)
-    } else if scheme.eq_ignore_ascii_case(b"basic") {
-        let pair = Zeroizing::new(BASE64_STANDARD.decode(rest).unwrap_or_default());
-        let mut parts = pair.splitn(2, |&byte| byte == b':');
-        let name = parts.next().unwrap_or_default();
-        let owner = clients.with_token(parts.next().unwrap_or_default());
+    let client = if has_scheme(header, "bearer") {
+        clients.with_token(header.as_bytes()["bearer".len()..].trim_ascii())
+    } else if let Some(basic) = Basic::of(header) {
+        let (name, token) = basic.parts();
+        let owner = clients.with_token(token);
         owner.filter(|client| client.name.as_bytes() == name)
     } else {
         return Ok(None);

@@ -42,7 +42,8 @@ pub(super) struct Args {
     command: Vec<OsString>,
 }
 
-pub(super) fn run(args: Args, loader: Loader) -> Outcome {
+pub(super) fn run(args: Args, mut loader: Loader) -> Outcome {
+    loader.command = args.command.first().map(PathBuf::from);
     run::heed_signals_from_the_start().map_err(cannot_start)?;
     let acting_as = args.client.as_deref().map(Into::into);
     let options = Options {

@@ -32,6 +32,11 @@ impl Chain {
         &self.0
     }
 
+    /// Whether a key that Tencent rejects could be replaced, by renewal or by a fallback.
+    pub fn has_other_keys(&self) -> bool {
+        self.0.len() > 1 || self.first().source.is_fetched()
+    }
+
     /// Only a call that can be repeated is risked on a key that was rejected before.
     pub fn choose(&self, can_repeat: bool, clock: &Clock) -> Choice {
         let is_fit = |one: &Arc<Credential>| {

@@ -9,6 +9,7 @@ mod identity;
 mod key_text;
 mod network;
 mod printed;
+mod profiles;
 mod program;
 mod schedule;
 mod secret_id;
@@ -33,6 +34,7 @@ pub(crate) use identity::Identity;
 pub(crate) use key_text::{KeyText, doubt_about_id, key_part, one_word};
 pub(crate) use network::Network;
 pub(crate) use printed::{Part, Printed};
+pub(crate) use profiles::UserProfiles;
 pub(crate) use program::{Invocation, Program};
 use schedule::Schedule;
 pub(crate) use secret_id::{IdForm, PLACEHOLDER, PLACEHOLDER_ID};
@@ -98,6 +100,11 @@ impl Credential {
     /// The key in hand, which may have expired.
     pub fn current(&self) -> Option<Arc<Key>> {
         self.state.key.load_full()
+    }
+
+    pub fn has_id(&self, id: &[u8]) -> bool {
+        let key = self.state.key.load();
+        key.as_ref().is_some_and(|key| key.id.as_bytes() == id)
     }
 
     /// Itself, or for a tccli profile that names a role, the key that is in the profile's file.

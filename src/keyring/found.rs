@@ -15,7 +15,7 @@ use crate::base::text::{quote, unquoted};
 use crate::credential::PLACEHOLDER;
 use crate::credential::files::{self, DEFAULT_PROFILE, SDK_FILE_VARIABLE, SavedProfile, Tool};
 
-const ID: &str = "TENCENTCLOUD_SECRET_ID";
+pub(super) const ID: &str = "TENCENTCLOUD_SECRET_ID";
 const KEY: &str = "TENCENTCLOUD_SECRET_KEY";
 /// tccli's name, Terraform's, and two that other tools use.
 const TOKENS: [&str; 4] = [
@@ -151,7 +151,7 @@ fn sdk_file(env: &Env) -> Option<PathBuf> {
     files::named_sdk_file(env).or_else(users).or_else(systems)
 }
 
-fn in_tccli_folder(env: &Env, name: &str) -> Option<SavedProfile> {
+pub(super) fn in_tccli_folder(env: &Env, name: &str) -> Option<SavedProfile> {
     let mut profiles = files::tccli_profiles(&files::tccli_folder(env)?).into_iter();
     profiles.find(|profile| profile.name == name)
 }

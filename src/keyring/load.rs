@@ -42,6 +42,8 @@ pub(crate) struct Loader {
     /// Set for the sandbox, which signs everything with this and reads no real key.
     pub stand_in: Option<Arc<Key>>,
     pub overrides: Overrides,
+    /// The program that `run` starts.
+    pub command: Option<PathBuf>,
     /// With no keyring, where the key is. It is sought once, so that no reload changes the account.
     found: OnceLock<Result<Option<FoundKey>>>,
     programs: Mutex<Programs>,
@@ -63,6 +65,7 @@ impl Loader {
             env,
             stand_in: None,
             overrides: Overrides::default(),
+            command: None,
             found: OnceLock::new(),
             programs: Mutex::default(),
         }
@@ -212,6 +215,7 @@ impl Loader {
     ) -> Result<Keyring> {
         let root = root.with_keys(TABLES)?;
         reader.warnings.extend(self.origin.doubt());
+        reader.warnings.extend(self.doubt_about_tccli());
         let table = |key: &str| root.read(key, Value::table);
         let mut server = server::read(table("server")?, reader)?;
         server.audit_log = self.overrides.audit_log.clone().or(server.audit_log);
@@ -246,6 +250,7 @@ impl Loader {
             limits,
             upstream,
             credentials: credentials.built,
+            user_profiles: self.user_profiles(previous),
             clients,
             routes,
             secret_variables: std::mem::take(&mut reader.secret_variables),

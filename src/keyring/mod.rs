@@ -25,6 +25,7 @@ mod sources;
 mod syntax;
 mod table;
 mod upstream;
+mod user_profiles;
 mod watched;
 
 use std::path::PathBuf;
@@ -33,7 +34,7 @@ use std::sync::Arc;
 use crate::base::diagnostic::Diagnostic;
 use crate::base::limits::Limits;
 use crate::client::Clients;
-use crate::credential::{Credential, Network};
+use crate::credential::{Credential, Network, UserProfiles};
 use crate::key::Secret;
 use crate::route::Routes;
 use crate::upstream::Settings;
@@ -51,6 +52,8 @@ pub(crate) struct Keyring {
     pub limits: Limits,
     pub upstream: Settings,
     pub credentials: Vec<Arc<Credential>>,
+    /// Under `run`, the profiles as which the command may mean to act.
+    pub user_profiles: Option<Arc<UserProfiles>>,
     pub clients: Clients,
     pub routes: Routes,
     /// The variables that it takes secrets from, which `run` keeps from its command.

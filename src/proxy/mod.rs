@@ -44,7 +44,7 @@ impl Proxy {
             shared: Shared {
                 snapshot: ArcSwap::from_pointee(snapshot),
                 telemetry: Arc::new(telemetry),
-                issued: <_>::default(),
+                caller_ids: <_>::default(),
                 nonces: <_>::default(),
             },
             tunnels,
@@ -101,7 +101,7 @@ impl Proxy {
                     .relay(snapshot, ingress, pool, &destination, inbound, facts);
             return Box::pin(relaying).await.map(Answer::Reply);
         };
-        let signer = self.shared.issued.signer(&plan.call, &keyring.clients)?;
+        let signer = self.shared.caller_ids.signer(&plan, snapshot).await?;
         facts.decision = Decision::Allowed;
         if let Some(lifetime) = plan.call.call().handling.presign {
             let signing = PresignedUrl::sign(&plan, signer, lifetime, &snapshot.network, facts);

@@ -8,8 +8,8 @@ use super::{Proxy, plan};
 use crate::api::{Lifetime, OwnersLink, Stamp, not_presignable};
 use crate::base::clock::local_now;
 use crate::base::error::{Error, Kind, bad_request};
-use crate::caller::issued::Signer;
-use crate::credential::{Network, PLACEHOLDER_ID};
+use crate::caller::signer::Signer;
+use crate::credential::{IdForm, Network};
 use crate::reply::ReplyBody;
 use crate::request::{Inbound, Ingress};
 use crate::route::Plan;
@@ -46,7 +46,7 @@ impl PresignedUrl {
         let key = choice.key(network).await;
         facts.credential = Some(choice.credential().name.clone());
         let key = key?;
-        if key.id == PLACEHOLDER_ID {
+        if IdForm::of(&key.id) == IdForm::Placeholder {
             return Err(Kind::Unavailable.because(
                 "under `tcsign run` the key is a placeholder, whose link would not work",
                 "send the call to that run's proxy with X-Tcsign-Presign",

@@ -1,13 +1,14 @@
 //! A call to CLS.
 
+use bytes::Bytes;
 use hyper::Method;
-use hyper::header::HeaderName;
+use hyper::header::{AUTHORIZATION, HeaderName};
 
 use super::actions::{self, TRACKERS, UPLOAD};
 use crate::api::common::call::{Format, Handling};
-use crate::api::common::caller_signature::CallerSignature;
+use crate::api::common::caller_signature::{BasicKey, CallerSignature};
 use crate::api::common::rest;
-use crate::api::common::target::{Signed, Stamp, Target};
+use crate::api::common::target::{self, Signed, Stamp, Target};
 use crate::api::cos::{CosCall, Style};
 use crate::base::error::Error;
 use crate::key::Key;
@@ -15,6 +16,9 @@ use crate::policy::{Nature, Operation};
 use crate::sign::cos::Space;
 use crate::wire::form::Pair;
 use crate::wire::headers;
+
+/// An OpenTelemetry exporter may name its topic here. Other headers with a `_` never go on.
+const TOPIC: HeaderName = HeaderName::from_static("topic_id");
 
 const STYLE: Style = Style {
     token_header: HeaderName::from_static("x-cls-token"),
@@ -30,13 +34,29 @@ impl ClsCall {
     fn is_weak(&self) -> bool {
         headers::text(&self.0.head.headers, "x-cls-auth-mode") == Some("weak")
     }
+
+    /// Exporters for Prometheus and OpenTelemetry send their own key in this way.
+    fn basic_key(&self) -> Option<&BasicKey> {
+        self.0.head.extensions.get()
+    }
+
+    fn as_sent(&self, target: &Target, BasicKey(key): &BasicKey) -> Result<Signed, Error> {
+        let head = &self.0.head;
+        let mut headers = headers::as_sent(&head.headers, &target.authority)?;
+        headers.insert(AUTHORIZATION, key.clone());
+        if let Some(topic) = head.headers.get(TOPIC) {
+            headers.insert(TOPIC, topic.clone());
+        }
+        let uri = target.path_with(head.uri.query().unwrap_or_default());
+        target::request(&head.method, uri, headers, Bytes::new()).map(Signed::without_signature)
+    }
 }
 
 impl Format for ClsCall {
     fn handling(&self) -> Handling {
         Handling {
             scheme: "cls",
-            is_keyless: self.is_weak(),
+            is_keyless: self.is_weak() || self.basic_key().is_some(),
             expects_message: |status| status.as_u16() >= 400,
             ..self.0.handling()
         }
@@ -81,6 +101,9 @@ impl Format for ClsCall {
     }
 
     fn sign(&self, target: &Target, key: &Key, stamp: Stamp) -> Result<Signed, Error> {
+        if let Some(key) = self.basic_key() {
+            return self.as_sent(target, key);
+        }
         if self.is_weak() {
             return self.0.unsigned(target);
         }

@@ -33,6 +33,7 @@ pub(super) const PROTOCOL: Protocol = Protocol {
     has_folders: false,
     streams_body: |_| true,
     sends_own_origin: false,
+    takes_basic_key: true,
     read: |head, _, max_parameters| Ok(Box::new(ClsCall(CosCall::read(head, max_parameters)?))),
     secret_ids: cos::secret_ids,
     correct_rule,

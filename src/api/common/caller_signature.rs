@@ -33,6 +33,10 @@ pub(crate) struct CallerSignature<'a> {
     pub(in crate::api) sign_again: SignAgain<'a>,
 }
 
+/// In a head's extensions: its `Authorization` holds the caller's own Tencent key, and goes on.
+#[derive(Clone)]
+pub(crate) struct BasicKey(pub HeaderValue);
+
 /// Why a [`CallerSignature`] does not hold.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) enum SignatureError {

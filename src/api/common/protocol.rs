@@ -44,6 +44,8 @@ pub(crate) struct Protocol {
     pub streams_body: fn(&Head) -> bool,
     /// Whether its clients send an `Origin` that is the host they call. Its hosts serve no pages.
     pub sends_own_origin: bool,
+    /// Whether it takes a key as `Basic SecretId:SecretKey`, which only a caller can send.
+    pub takes_basic_key: bool,
     pub(in crate::api) read: Reader,
     /// The SecretIds that a head shows in this API's own scheme, even if the call cannot be read.
     pub(in crate::api) secret_ids: fn(&Head) -> Vec<&[u8]>,

@@ -8,6 +8,7 @@ pub(super) mod errors;
 mod hosts;
 mod path_style;
 mod presign;
+mod probe;
 mod processing;
 mod s3;
 mod sandbox;
@@ -33,6 +34,8 @@ pub(crate) use presign::OwnersLink;
 use s3::S3Call;
 pub(super) use style::{Style, is_signed};
 
+pub(super) use probe::key_probe;
+
 pub(super) const PROTOCOL: Protocol = Protocol {
     name: "cos",
     domains: &hosts::DOMAINS,
@@ -45,6 +48,7 @@ pub(super) const PROTOCOL: Protocol = Protocol {
     has_folders: true,
     streams_body: |head| !(s3::is_s3(head) && s3::is_held(head)),
     sends_own_origin: false,
+    takes_basic_key: false,
     read,
     secret_ids: |head| {
         secret_ids(head)

@@ -36,6 +36,7 @@ pub(super) const PROTOCOL: Protocol = Protocol {
     has_folders: false,
     streams_body: |_| true,
     sends_own_origin: true,
+    takes_basic_key: false,
     read: |head, _, max_parameters| Ok(Box::new(SpeechCall::read(head, max_parameters)?)),
     // API 2.0's `secret_ids` finds the spelling `SecretId`.
     secret_ids: |head| values_in_head(head, "secretid"),

@@ -40,6 +40,7 @@ pub(super) const PROTOCOL: Protocol = Protocol {
     has_folders: false,
     streams_body: |_| false,
     sends_own_origin: false,
+    takes_basic_key: false,
     read,
     secret_ids,
     correct_rule,

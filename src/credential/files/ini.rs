@@ -3,9 +3,9 @@
 use ini::{Ini, ParseOption, Properties};
 use zeroize::Zeroizing;
 
-use super::{Profile, key_text};
+use super::{Holder, Profile, key_text};
 use crate::base::diagnostic::Diagnostic;
-use crate::base::text::{is_blank, quote};
+use crate::base::text::{is_blank, quote, unquoted};
 
 const NAMES: [&str; 3] = ["secret_id", "secret_key", "token"];
 
@@ -41,6 +41,16 @@ pub(super) fn profile_names(text: &str) -> Option<Vec<String>> {
         .section(None::<&str>)
         .is_some_and(|section| values(section, NAMES[0]).next().is_some());
     (!has_loose_key).then(|| ini.sections().flatten().map(str::to_owned).collect())
+}
+
+pub(super) fn holder(text: &str, name: &str) -> Holder {
+    let ini = parse(text).unwrap_or_default();
+    let sections = ini.section_all(Some(name));
+    let ids = sections.flat_map(|section| values(section, NAMES[0]));
+    Holder {
+        ids: ids.map(|id| unquoted(id).to_owned()).collect(),
+        has_role: false,
+    }
 }
 
 fn parse(text: &str) -> Result<Ini, Diagnostic> {

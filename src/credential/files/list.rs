@@ -4,7 +4,7 @@ use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::ini;
+use super::{ini, tccli};
 use crate::base::env::Env;
 use crate::base::{file, text};
 
@@ -26,6 +26,38 @@ pub(crate) struct SavedProfile {
     pub tool: Tool,
     pub name: String,
     pub file: PathBuf,
+}
+
+/// Whose key a profile holds. It is read leniently, since a profile that we could not sign with may
+/// still serve another tool.
+#[derive(Default)]
+pub(crate) struct Holder {
+    /// More than one if the file repeats itself, since tools differ in which they take.
+    pub ids: Vec<String>,
+    pub has_role: bool,
+}
+
+impl Holder {
+    /// The id of the key that its calls are signed with, if that is certain.
+    pub fn acts_as(&self) -> Option<&str> {
+        match &self.ids[..] {
+            [id] if !self.has_role => Some(id),
+            _ => None,
+        }
+    }
+}
+
+impl SavedProfile {
+    pub fn holder(&self) -> Holder {
+        let Some(Ok(bytes)) = self.file.is_file().then(|| file::read(&self.file)) else {
+            return Holder::default();
+        };
+        let text = text::decode(&bytes);
+        match self.tool {
+            Tool::Sdk => ini::holder(&text, &self.name),
+            Tool::Tccli => tccli::holder(&text),
+        }
+    }
 }
 
 /// The file that the variable names. Like the SDKs, take its path from the working directory.

@@ -3,7 +3,7 @@
 use serde_json::Value;
 use zeroize::Zeroizing;
 
-use super::{NamedRole, Profile, key_text};
+use super::{Holder, NamedRole, Profile, key_text};
 use crate::base::diagnostic::Diagnostic;
 use crate::base::text::{self, is_blank};
 use crate::credential::Session;
@@ -43,6 +43,15 @@ pub(crate) fn tccli_profile(text: &str) -> Result<Profile, Diagnostic> {
         (None, _) => {}
     }
     Ok(profile)
+}
+
+pub(super) fn holder(text: &str) -> Holder {
+    let json = json(text).unwrap_or_default();
+    let field = |name: &str| json[name].as_str().filter(|text| !text.is_empty());
+    Holder {
+        ids: Vec::from_iter(field(NAMES[0]).map(|id| text::unquoted(id).to_owned())),
+        has_role: field("role-arn").and(field("role-session-name")).is_some(),
+    }
 }
 
 /// Whether the file is whole, and holds no key.

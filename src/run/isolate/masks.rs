@@ -72,7 +72,7 @@ impl Masks {
             masks.hide_socket(place, scratch).map_err(cannot_write)?;
         }
         let mut keys = [keyring.secret_files.clone(), other_keys(keyring, &env)].concat();
-        keys.extend(masks.stand_in(setup, &env).map_err(cannot_write)?);
+        keys.extend(masks.stand_in(setup, keyring, &env).map_err(cannot_write)?);
         masks.hide_keys(&keys);
         masks.keep(setup, &path_folders).map_err(cannot_write)?;
         let copies = masks.hide_copies(setup, keyring, &keys, &env);
@@ -161,11 +161,16 @@ impl Masks {
 
     /// Puts copies with placeholders over the key files of Tencent's own tools.
     /// Returns those that are links, and so have their keys elsewhere.
-    fn stand_in(&mut self, setup: &Setup, env: &Env) -> io::Result<Vec<PathBuf>> {
+    fn stand_in(
+        &mut self,
+        setup: &Setup,
+        keyring: &Keyring,
+        env: &Env,
+    ) -> io::Result<Vec<PathBuf>> {
         let Some(home) = env.home() else {
             return Ok(Vec::new());
         };
-        let stand_ins = stand_ins::write(setup, &home)?;
+        let stand_ins = stand_ins::write(setup, &home, keyring.user_profiles.as_deref())?;
         for stand_in in &stand_ins {
             if stand_in.real.is_file() {
                 self.warn_of_file_mask(&stand_in.real);

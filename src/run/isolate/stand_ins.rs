@@ -9,7 +9,8 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 
 use crate::base::{file, text};
-use crate::credential::{PLACEHOLDER, PLACEHOLDER_ID};
+use crate::credential::files::{self, Tool};
+use crate::credential::{PLACEHOLDER, PLACEHOLDER_ID, UserProfiles};
 use crate::run::setup::Setup;
 
 const USUAL: [&str; 5] = [
@@ -30,11 +31,27 @@ pub(super) struct StandIn {
     pub links: Vec<PathBuf>,
 }
 
-pub(super) fn write(setup: &Setup, home: &Path) -> io::Result<Vec<StandIn>> {
+/// Gives the id for the copy of a profile, by its name.
+type IdOf<'a> = &'a dyn Fn(&str) -> String;
+
+pub(super) fn write(
+    setup: &Setup,
+    home: &Path,
+    profiles: Option<&UserProfiles>,
+) -> io::Result<Vec<StandIn>> {
     let mut stand_ins = Vec::new();
     for name in USUAL {
         let Ok(real) = home.join(name).canonicalize() else {
             continue;
+        };
+        let tool = match name {
+            ".tencentcloud" => Some(Tool::Sdk),
+            ".tccli" => Some(Tool::Tccli),
+            _ => None,
+        };
+        let id_of = |profile: &str| match profiles.zip(tool) {
+            Some((profiles, tool)) => profiles.placeholder(tool, profile),
+            None => PLACEHOLDER_ID.into(),
         };
         let copy = setup.folder().join(name);
         let mut links = Vec::new();
@@ -42,13 +59,13 @@ pub(super) fn write(setup: &Setup, home: &Path) -> io::Result<Vec<StandIn>> {
             fs::create_dir(&copy)?;
             for entry in fs::read_dir(&real).into_iter().flatten().flatten() {
                 let path = entry.path();
-                if let Some(content) = copy_of(&path) {
+                if let Some(content) = copy_of(&path, &id_of) {
                     fs::write(copy.join(entry.file_name()), content)?;
                     links.extend(path.is_symlink().then_some(path));
                 }
             }
         } else {
-            fs::write(&copy, without_secrets(&read(&real)))?;
+            fs::write(&copy, without_secrets(&read(&real), &id_of))?;
         }
         stand_ins.push(StandIn { real, copy, links });
     }
@@ -60,18 +77,18 @@ fn read(path: &Path) -> zeroize::Zeroizing<String> {
 }
 
 /// `None` for a file in a tool's folder that we do not know.
-fn copy_of(path: &Path) -> Option<String> {
+fn copy_of(path: &Path, id_of: IdOf<'_>) -> Option<String> {
     let name = path.file_name()?.to_str().filter(|_| path.is_file())?;
-    if name.ends_with(".credential") {
+    if let Some(profile) = files::tccli_profile_name(name) {
         // A role or a sign-in there would have tccli ask for another key.
-        return Some(json!({ "secretId": PLACEHOLDER_ID, "secretKey": PLACEHOLDER }).to_string());
+        return Some(json!({ "secretId": id_of(profile), "secretKey": PLACEHOLDER }).to_string());
     }
     if name.ends_with(".configure") {
         let mut settings = serde_json::from_str(&read(path)).ok()?;
         remove_secrets(&mut settings);
         return Some(settings.to_string());
     }
-    matches!(name, "credentials" | "configure").then(|| without_secrets(&read(path)))
+    matches!(name, "credentials" | "configure").then(|| without_secrets(&read(path), id_of))
 }
 
 fn is_secret(name: &str) -> bool {
@@ -87,18 +104,27 @@ fn remove_secrets(settings: &mut Value) {
 }
 
 /// For INI and for simple YAML.
-fn without_secrets(text: &str) -> String {
-    let lines = text.split(['\n', '\r']).filter_map(line_without_secret);
-    lines.map(|line| line + "\n").collect()
+fn without_secrets(text: &str, id_of: IdOf<'_>) -> String {
+    let mut copy = String::new();
+    let mut id = PLACEHOLDER_ID.to_owned();
+    for line in text.split(['\n', '\r']) {
+        let line = line.split(['#', ';']).next().unwrap_or_default().trim_end();
+        let bare = line.trim_matches(text::is_blank);
+        let section = bare.strip_prefix('[').and_then(|it| it.strip_suffix(']'));
+        // YAML's lists have brackets too, and may hold a secret.
+        if let Some(section) = section.filter(|name| !name.contains([',', '"', '\'', '{'])) {
+            id = id_of(section.trim());
+            copy += &format!("{bare}\n");
+        } else if let Some(setting) = setting_without_secret(line, &id) {
+            copy += &format!("{setting}\n");
+        }
+    }
+    copy
 }
 
-fn line_without_secret(line: &str) -> Option<String> {
-    let line = line.split(['#', ';']).next()?.trim_end();
-    let Some(separator) = line.find(['=', ':']) else {
-        // Any other line may be the rest of a secret's value.
-        let is_section = line.starts_with('[') && line.ends_with(']');
-        return is_section.then(|| line.to_owned());
-    };
+fn setting_without_secret(line: &str, id: &str) -> Option<String> {
+    // Any other line may be the rest of a secret's value.
+    let separator = line.find(['=', ':'])?;
     let (name, value) = line.split_at(separator + 1);
     if value.trim_matches('=').is_empty() && name.ends_with('=') && name.starts_with([' ', '\t']) {
         // The end of a value in Base64.
@@ -111,7 +137,7 @@ fn line_without_secret(line: &str) -> Option<String> {
     let lowered = name.to_ascii_lowercase();
     let bare = lowered.trim_end_matches(['=', ':', ' ', '\t']);
     match bare {
-        _ if bare.ends_with("id") => Some(format!("{name} {PLACEHOLDER_ID}")),
+        _ if bare.ends_with("id") => Some(format!("{name} {id}")),
         _ if bare.ends_with("key") => Some(format!("{name} {PLACEHOLDER}")),
         _ => None,
     }
@@ -124,15 +150,15 @@ mod tests {
     #[test]
     fn settings_stay_and_no_spelling_of_a_secret_does() {
         let ini = "# old: S1\r\n[common]\r\nSecret_Id=S2\nsecret_key =\n  S3\n  S4==\ntoken = S5\n\
-                   bucket = secret-125 ; S6\nendpoint = https://a.test\n";
+                   bucket = secret-125 ; S6\nendpoint = https://a.test\n  [ b ] # S7\nsecret_id=S8";
         assert_eq!(
-            without_secrets(ini),
-            "[common]\nSecret_Id= AKIDplaceholder\nsecret_key = placeholder\n\
-             bucket = secret-125\nendpoint = https://a.test\n"
+            without_secrets(ini, &|profile| format!("id-of-{profile}")),
+            "[common]\nSecret_Id= id-of-common\nsecret_key = placeholder\n\
+             bucket = secret-125\nendpoint = https://a.test\n[ b ]\nsecret_id= id-of-b\n"
         );
         let yaml = "cos:\n  base:\n    secretkey: \"S1\"\n  old: {secretkey: S2}\n  buckets:\n  - name: b\n";
         assert_eq!(
-            without_secrets(yaml),
+            without_secrets(yaml, &str::to_owned),
             "cos:\n  base:\n    secretkey: placeholder\n  buckets:\n  - name: b\n"
         );
     }

@@ -1,6 +1,9 @@
 //! The key that the user meant: finding it, keeping it from the command, and signing with no other.
 
+mod basic;
+mod callers;
 mod finding;
+mod head;
 mod online;
 mod sign_in;
 mod variables;

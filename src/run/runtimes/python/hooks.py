@@ -182,6 +182,16 @@ def trust_our_ca(certifi: "Any") -> None:
         module.contents = lambda: read(where()).decode()
 
 
+def show_tccli_profile(_: "Any") -> None:
+    """tccli prefers the key variables to its own, so our placeholders would hide whom it means."""
+    profile = os.environ.get("TCCLI_PROFILE", "default")
+    is_settled = profile in ("default", os.environ.get("TCSIGN_OVERRULED_PROFILE"))
+    has_key = os.path.exists(os.path.expanduser("~/.tccli/" + profile + ".credential"))
+    has_ours = os.environ.get("TENCENTCLOUD_SECRET_KEY") == "placeholder"
+    if has_ours and has_key and not is_settled:
+        del os.environ["TENCENTCLOUD_SECRET_KEY"]
+
+
 class Installer:
     """Installs the hooks in the process that unpickles it."""
 
@@ -200,6 +210,7 @@ def hook_workers(spawn: "Any") -> None:
 HOOKS = {
     "socket": redirect_sockets,
     "certifi": trust_our_ca,
+    "tccli": show_tccli_profile,
     "uvloop": redirect_uvloop,
     "aiohttp.resolver": redirect_aiodns,
     "multiprocessing.spawn": hook_workers,

@@ -9,7 +9,14 @@ import sys
 
 _folder = os.path.dirname(os.path.abspath(__file__))
 _hooks = {"__file__": os.path.join(_folder, "hooks.py")}
-_HOOKED = ("socket", "certifi", "uvloop", "aiohttp.resolver", "multiprocessing.spawn")
+_HOOKED = (
+    "socket",
+    "certifi",
+    "tccli",
+    "uvloop",
+    "aiohttp.resolver",
+    "multiprocessing.spawn",
+)
 
 
 def _call(function, *arguments):

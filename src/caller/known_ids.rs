@@ -16,27 +16,27 @@ type Fingerprint = [u8; 32];
 #[derive(Default)]
 pub(super) struct KnownIds {
     generations: Mutex<[HashSet<Fingerprint>; 2]>,
-    /// Lets calls skip the lock until the first key is issued.
+    /// Lets calls skip the lock while the set is empty.
     has_any: AtomicBool,
 }
 
 impl KnownIds {
-    pub fn is_empty(&self) -> bool {
-        !self.has_any.load(Relaxed)
-    }
-
-    pub fn insert(&self, id: &[u8]) {
+    /// Returns whether it is new to this generation.
+    pub fn insert(&self, id: &[u8]) -> bool {
         let fingerprint = Sha256::digest(id).into();
         let [newer, older] = &mut *self.generations.lock();
         if newer.len() == GENERATION {
             *older = std::mem::take(newer);
         }
-        newer.insert(fingerprint);
         self.has_any.store(true, Relaxed);
+        newer.insert(fingerprint)
     }
 
     /// An id that is found starts its time afresh, so a key in use is not forgotten.
     pub fn contains(&self, id: &[u8]) -> bool {
+        if !self.has_any.load(Relaxed) {
+            return false;
+        }
         let fingerprint: Fingerprint = Sha256::digest(id).into();
         let generations = self.generations.lock();
         let found = generations

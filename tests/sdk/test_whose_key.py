@@ -1,0 +1,141 @@
+"""tccli under `tcsign run` with no keyring: its profiles, and its sign-in."""
+
+import json
+import re
+import shlex
+import uuid
+
+import pytest
+
+from harness import keys, sign_in
+from harness import upstream as upstreams
+from harness.apis import REQUEST_ID
+from harness.clients import REGION, reply
+from harness.process import TCSIGN, execute, output
+
+DESCRIBE = ("tccli", "cvm", "DescribeZones", "--region", REGION)
+TERMINATE = ("tccli", "cvm", "TerminateInstances", "--InstanceIds", '["ins-1"]')
+both_ways = pytest.mark.parametrize(
+    "flags", [(), ("--isolate",)], ids=["run", "isolate"]
+)
+both_kinds = pytest.mark.parametrize("kind", ["oauth", "sso"])
+
+
+@pytest.fixture(autouse=True)
+def tencent(home, monkeypatch):
+    """Every host leads here, for tcsign and for a tccli that runs without it."""
+    with (
+        upstreams.start(home, sign_in.Issuer) as upstream,
+        sign_in.egress_to(upstream) as url,
+    ):
+        for name in ("HTTPS_PROXY", "https_proxy", "HTTP_PROXY", "http_proxy"):
+            monkeypatch.setenv(name, url)
+        for name in ("SSL_CERT_FILE", "REQUESTS_CA_BUNDLE"):
+            monkeypatch.setenv(name, str(upstream.ca_file))
+        yield upstream
+
+
+def save(home, profile, text):
+    path = home / ".tccli" / f"{profile}.credential"
+    path.parent.mkdir(exist_ok=True)
+    path.touch(mode=0o600)
+    path.write_text(text)
+    return path
+
+
+@pytest.fixture
+def two_profiles(home):
+    for profile, key in ("default", keys.REAL), ("prod", keys.OTHER):
+        save(home, profile, json.dumps({"secretId": key.id, "secretKey": key.secret}))
+    output(execute("tccli", "configure", "set", "output", "json", "--profile", "prod"))
+
+
+def run(flags, *command, **variables):
+    return execute(TCSIGN, "run", *flags, "--", *command, **variables)
+
+
+def assert_refused(result, tencent):
+    assert result.returncode != 0
+    assert 'profile "prod"' in result.stderr and "--profile" in result.stderr
+    assert tencent.received == []
+
+
+def renewal_steps(tencent):
+    """Takes the requests so far, without what is random in them."""
+    steps = []
+    for request in tencent.received:
+        if request.host == "cli.cloud.tencent.com":
+            body = json.loads(request.body)
+            assert uuid.UUID(body.pop("TraceId")).version == 4
+            if "RoleSessionName" in body:
+                assert re.fullmatch("ses-[-0-9a-f]{36}", body.pop("RoleSessionName"))
+            kind = request.headers["Content-Type"]
+            steps.append((request.method, request.target, kind, body))
+    tencent.received.clear()
+    return steps
+
+
+def test_a_user_who_has_only_run_tccli_configure(tencent):
+    key = ("secretId", keys.REAL.id, "secretKey", keys.REAL.secret)
+    output(execute("tccli", "configure", "set", *key))
+    assert reply(run((), *DESCRIBE))["RequestId"] == REQUEST_ID
+    assert tencent.only_call().key == keys.REAL
+
+
+@both_ways
+def test_a_profile_is_refused_on_tcclis_line_and_signs_on_tcsigns(
+    two_profiles, tencent, flags
+):
+    as_prod = (*TERMINATE, "--profile", "prod")
+    assert_refused(run(flags, *as_prod), tencent)
+
+    both = f"{shlex.join(TERMINATE)} && {shlex.join(as_prod)}"
+    output(run((*flags, "--profile", "prod"), "sh", "-c", both))
+    assert [call.key for call in tencent.calls] == [keys.OTHER] * 2
+
+
+@both_ways
+def test_tcclis_variable_names_a_profile_too(two_profiles, tencent, flags):
+    assert_refused(run(flags, "env", "TCCLI_PROFILE=prod", *DESCRIBE), tencent)
+
+
+def test_tcsigns_flag_wins_over_tcclis_variable(two_profiles, tencent):
+    output(run(("--profile", "default"), *DESCRIBE, TCCLI_PROFILE="prod"))
+    assert tencent.only_call().key == keys.REAL
+
+
+@both_kinds
+def test_tcsign_renews_with_the_requests_that_tccli_sends(home, tencent, kind):
+    file = save(home, "default", sign_in.expired_file(kind))
+    tencent.results["GetCallerIdentity"] = {"AccountId": "100000000001"}
+    assert "100000000001" in output(execute(TCSIGN, "check", "--online"))
+    ours = renewal_steps(tencent)
+
+    # tccli's SDK does not trust the stand-in, so only the renewal succeeds.
+    execute(*DESCRIBE)
+    assert json.loads(file.read_text())["secretId"] == keys.TEMPORARY.id
+    assert len(ours) == 2 and ours == renewal_steps(tencent)
+
+
+def test_a_sign_in_that_tccli_renews_as_it_runs(home, tencent):
+    save(home, "default", sign_in.expired_file("oauth"))
+    save(home, "prod", sign_in.expired_file("sso"))
+    output(run((), *DESCRIBE))
+    output(run(("--profile", "prod"), *DESCRIBE, "--profile", "prod"))
+    assert [call.key for call in tencent.calls] == [keys.TEMPORARY] * 2
+
+
+@both_kinds
+def test_an_isolated_command_outlives_the_key_and_finds_no_token(home, tencent, kind):
+    before = sign_in.expired_file(kind)
+    file = save(home, "default", before)
+    token = sign_in.REFRESH if kind == "oauth" else sign_in.SESSION
+    # The brackets keep this command line from matching.
+    patterns = " ".join(f"-e '[{it[0]}]{it[1:]}'" for it in sign_in.SECRETS)
+    search = f"grep -rsl {patterns} ~ /proc/[0-9]*/environ; true"
+    assert str(file) in output(execute("sh", "-c", search))
+
+    script = f"{shlex.join(DESCRIBE)} >&2 && {{ {search}; }}"
+    assert output(run(("--isolate",), "sh", "-c", script, COPY=token)) == ""
+    assert tencent.only_call().key == keys.TEMPORARY
+    assert file.read_text() == before
