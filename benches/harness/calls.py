@@ -13,6 +13,8 @@ HOSTS = V2_HOST, V3_HOST, COS_HOST
 
 READ = "DescribeInstances"
 WRITE = "RunInstances"
+# A keyring with conditions allows this only for ids that start with `ins-`.
+STOP = "StopInstances"
 
 
 def v1_get(parameters: Mapping[str, str]) -> Request:
@@ -54,7 +56,25 @@ def s3_chunked_put(key: str) -> Request:
     return Request("PUT", f"/{key}", headers)
 
 
-def padded_json(size: int, **fields: int | str) -> bytes:
+def padded_json(size: int, **fields: object) -> bytes:
     """A JSON object of exactly `size` bytes."""
     padding = size - len(json.dumps({**fields, "Data": ""}))
     return json.dumps({**fields, "Data": "x" * padding}).encode()
+
+
+def instance_ids(count: int) -> list[str]:
+    return [f"ins-{index:08x}" for index in range(count)]
+
+
+def stop_with_fields() -> Request:
+    """1,000 bytes of JSON that hold 27 values, in lists and objects."""
+    tags = [{"Key": f"team-{index}", "Value": "payments"} for index in range(6)]
+    body = padded_json(
+        1_000,
+        InstanceIds=instance_ids(10),
+        StopType="SOFT_FIRST",
+        ForceStop=0,
+        Placement={"Zone": "ap-guangzhou-6", "ProjectId": 0},
+        Tags=tags,
+    )
+    return tc3_post(STOP, body)

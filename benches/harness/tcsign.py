@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from .calls import WRITE
+from .calls import STOP, WRITE
 from .command import REPOSITORY
 from .process import LOOPBACK, Command
 
@@ -40,12 +40,14 @@ class Keyring:
     upstream_port: int
     ca: Path
     audit_log: Path | None = None
+    has_condition: bool = False
 
     def write(self, key: Key) -> None:
         """Replaces the file in one step, so that a reload never sees half of it."""
+        stop = f"cvm:{STOP}" + (" InstanceId=ins-*" if self.has_condition else "")
         common = {
             "credential": "bench",
-            "allow": ["cos:GET", "cos:PUT", f"cvm:{WRITE}", "Describe*"],
+            "allow": ["cos:GET", "cos:PUT", f"cvm:{WRITE}", "Describe*", stop],
             "connect_to": f"{LOOPBACK}:{self.upstream_port}",
         }
         secrets = {"secret_id": key.secret_id, "secret_key": key.secret_key}

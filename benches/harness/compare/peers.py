@@ -53,6 +53,7 @@ class Setup:
             self.upstream.port,
             self.upstream.ca,
             self.call_log if self.scenario.logged else None,
+            self.scenario.has_condition,
         )
         keyring.write(KEY)
         return tcsign.command(keyring, self.port)

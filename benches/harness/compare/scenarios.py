@@ -18,6 +18,7 @@ class Scenario:
     connections: int = 64
     logged: bool = False
     routes: int = 1
+    has_condition: bool = False
 
     @property
     def streams(self) -> bool:
@@ -34,6 +35,7 @@ _PARAMETERS = {
 _GET = calls.v1_get(_PARAMETERS)
 _GET_AND_CLOSE = _GET.with_header("connection", "close")
 _TC3_1K = calls.tc3_post(calls.READ, calls.padded_json(1_000))
+_FIELDS = calls.stop_with_fields()
 _TC3_1M = calls.tc3_post(calls.READ, calls.padded_json(1_000_000))
 
 # Each round runs these in order, so two that are compared stand next to each other.
@@ -49,6 +51,14 @@ _ALL = (
     Scenario("v1-post", "v1 POST", calls.v1_post(_PARAMETERS)),
     Scenario("tc3-1k", "TC3 POST 1 KB", _TC3_1K, WITHOUT_LUA),
     Scenario("tc3-log", "TC3 POST 1 KB, logged", _TC3_1K, (TCSIGN, NGINX), logged=True),
+    Scenario("tc3-fields", "TC3 POST 1 KB, 27 values", _FIELDS, (TCSIGN,)),
+    Scenario(
+        "tc3-rule",
+        "TC3 POST 1 KB, 27 values, a condition",
+        _FIELDS,
+        (TCSIGN,),
+        has_condition=True,
+    ),
     Scenario("tc3-1m", "TC3 POST 1 MB", _TC3_1M, WITHOUT_LUA, connections=8),
     Scenario("cos-get", "COS download", calls.cos("GET", "blocks"), WITHOUT_LUA),
     Scenario("cos-put", "COS upload", calls.cos("PUT", "blocks"), WITHOUT_LUA),

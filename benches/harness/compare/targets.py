@@ -69,6 +69,14 @@ TARGETS = (
         1.1,
         1.0,
     ),
+    Target(
+        "CPU for each call, to no condition",
+        Metric.CPU,
+        "tc3-rule",
+        ("tc3-fields", TCSIGN),
+        1.15,
+        1.1,
+    ),
 )
 
 

@@ -1,5 +1,6 @@
 """Time and memory as a call grows to ten times its size."""
 
+import json
 import random
 import statistics
 from collections.abc import Callable
@@ -36,6 +37,17 @@ def json_of(size: int) -> Request:
     return calls.tc3_post(calls.READ, calls.padded_json(size))
 
 
+def with_ids(count: int) -> Request:
+    """A call whose every id has to meet a rule's condition."""
+    body = json.dumps({"InstanceIds": calls.instance_ids(count)})
+    return calls.tc3_post(calls.STOP, body.encode())
+
+
+def judged_json_of(size: int) -> Request:
+    body = calls.padded_json(size, InstanceIds=calls.instance_ids(1))
+    return calls.tc3_post(calls.STOP, body)
+
+
 def form_of(size: int) -> Request:
     start, escaped = f"Action={calls.READ}&Data=".encode(), b"abcdefg%2F"
     return calls.form((start + escaped * (size // len(escaped) - 4)).ljust(size, b"x"))
@@ -45,6 +57,8 @@ SERIES = (
     Series("TC3 POST, bytes", 1_000_000, json_of),
     Series("v1 POST, bytes", 1_000_000, form_of),
     Series("v1 POST, parameters", 10_000, with_parameters),
+    Series("TC3 POST under a condition, bytes", 1_000_000, judged_json_of),
+    Series("TC3 POST under a condition, ids", 9_000, with_ids),
 )
 
 

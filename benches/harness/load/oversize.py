@@ -11,11 +11,12 @@ from ..process import MIB
 from ..tcsign import Keyring
 from ..wire import ANSWERED, Request
 from . import capped
-from .growth import form_of, json_of, with_parameters
+from .growth import form_of, json_of, judged_json_of, with_ids, with_parameters
 from .upstream import Upstream
 
 TOO_LARGE = frozenset({"413 too-large"})
 NO_ROOM = frozenset({"503 unavailable"})
+FORBIDDEN = frozenset({"403 forbidden"})
 CROWD = 64
 # The default of `limits.buffered`, and what the proxy may take beyond it.
 MOST_MIB = 256 + 64
@@ -43,11 +44,15 @@ def _cases() -> Iterator[Case]:
     yield Case("1 GiB in chunks", chunked)
     yield Case("100,001 parameters", [with_parameters(100_001).encode()])
     yield Case("5 million parameters in 15 MB", tiny)
+    yield Case("500,000 ids under a condition", [with_ids(500_000).encode()], FORBIDDEN)
+    deep = calls.tc3_post(calls.STOP, b'{"A":' * 3_000_000)
+    yield Case("JSON 3 million deep under a condition", [deep.encode()], FORBIDDEN)
     yield Case("1 GiB declared", declared, callers=CROWD)
     yield Case("1 GiB in chunks", chunked, TOO_LARGE | NO_ROOM, CROWD)
     yield Case("5 million parameters in 15 MB", tiny, TOO_LARGE | NO_ROOM, CROWD)
     for title, request in (
         ("15 MiB of JSON, within the limit for one", json_of(15 * MIB)),
+        ("15 MiB of JSON under a condition", judged_json_of(15 * MIB)),
         ("15 MiB of form, within the limit for one", form_of(15 * MIB)),
         ("100,000 parameters, within the limit for one", with_parameters(100_000)),
     ):

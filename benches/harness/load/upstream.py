@@ -59,7 +59,9 @@ class Upstream:
         )
         port = server.sockets[0].getsockname()[1]
         routes = [{"host": host} for host in HOSTS]
-        keyring = Keyring(folder / "keyring.toml", routes, port, tls.ca)
+        keyring = Keyring(
+            folder / "keyring.toml", routes, port, tls.ca, has_condition=True
+        )
         self.accept(Key())
         keyring.write(Key())
         async with server:

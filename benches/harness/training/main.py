@@ -29,7 +29,9 @@ def main(folder: Path) -> None:
     tls = certificates.issue(folder)
     routes = [{"host": pattern} for pattern in HOST_PATTERNS]
     with upstream.start(tls, ssl.TLSVersion.TLSv1_3) as port:
-        keyring = tcsign.Keyring(folder / "keyring.toml", routes, port, tls.ca)
+        keyring = tcsign.Keyring(
+            folder / "keyring.toml", routes, port, tls.ca, has_condition=True
+        )
         _serve(keyring, range(CONNECTIONS), profiles)
         _command(keyring, "run", "--", "true")
     with upstream.start(tls, ssl.TLSVersion.TLSv1_2) as port:

@@ -75,6 +75,14 @@ def _tc3(random: Random) -> Call:
     return Call(request)
 
 
+def _judged(random: Random) -> Call:
+    """A call whose parameters a rule's condition has to read."""
+    ids = [f"ins-{random.getrandbits(32):x}" for _ in range(random.choice((1, 2, 8)))]
+    labels = [{"Name": word, "Weight": 10} for word in random.sample(WORDS, 3)]
+    body = {"InstanceIds": ids, "StoppedMode": "KEEP_CHARGING", "Labels": labels}
+    return Call(calls.tc3_post(calls.STOP, json.dumps(body).encode()))
+
+
 def _download(random: Random) -> Call:
     return Call(calls.cos("GET", f"logs/2024/{random.randrange(999)}.gz"))
 
@@ -92,6 +100,7 @@ SHARES: dict[Callable[[Random], Call], int] = {
     _tc3: 45,
     _v1_get: 30,
     _v1_post: 15,
+    _judged: 6,
     _download: 5,
     _upload: 4,
     _forbidden: 1,
