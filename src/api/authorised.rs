@@ -16,6 +16,7 @@ use super::{Api, cos};
 use crate::base::error::{Error, bad_request};
 use crate::base::host::Host;
 use crate::key::Key;
+use crate::policy::dnspod::Found;
 use crate::policy::{Operation, Permit, Policy};
 use crate::wire::headers::{self, PRESIGN};
 use crate::wire::path::decoded_path;
@@ -50,6 +51,26 @@ impl RoutedCall {
 
     pub fn operation(&self) -> &Arc<Operation> {
         &self.operation
+    }
+
+    pub fn names_keys_in_body(&self) -> bool {
+        self.call.format.names_keys_in_body(&self.target)
+    }
+
+    /// Adds what the call names to its operation, and returns the memory that this takes.
+    pub fn read_arguments(&mut self, body: Bytes, limit: usize) -> usize {
+        let arguments = self.call.format.read_arguments(&self.target, body, limit);
+        let memory = arguments.memory();
+        // A call's record keeps the operation as it was, with no parameter in it.
+        Arc::make_mut(&mut self.operation).set_arguments(arguments);
+        memory
+    }
+
+    /// Adds what Tencent says that the call's ids are.
+    pub fn settle(&mut self, found: Result<Found, String>) {
+        if let Some(arguments) = &mut Arc::make_mut(&mut self.operation).arguments {
+            arguments.settle(found);
+        }
     }
 
     pub fn authorise(self, policy: &Policy) -> Result<Authorised, Error> {

@@ -95,6 +95,24 @@ pub(crate) fn starts_with_ignore_case(text: impl AsRef<[u8]>, prefix: &str) -> b
         .is_some_and(|start| start.eq_ignore_ascii_case(prefix.as_bytes()))
 }
 
+/// A TOML string on one line, which is also safe in a comment and on a terminal.
+pub(crate) fn toml_string(text: &str) -> String {
+    let mut quoted = String::from('"');
+    for c in text.chars() {
+        match c {
+            '"' | '\\' => quoted.extend(['\\', c]),
+            _ if c.is_control() => quoted += &format!("\\u{:04X}", u32::from(c)),
+            _ => quoted.push(c),
+        }
+    }
+    quoted + "\""
+}
+
+/// One word for a POSIX shell.
+pub(crate) fn shell_word(text: &str) -> String {
+    format!("'{}'", text.replace('\'', r"'\''"))
+}
+
 /// Escapes text for an XML element. XML cannot carry most control characters at all.
 pub(crate) fn xml(text: &str) -> String {
     let printable = text.replace(

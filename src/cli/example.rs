@@ -4,7 +4,7 @@ use crate::api::{Api, ServiceHost};
 use crate::base::address::Address;
 use crate::base::host::Host;
 use crate::keyring::Keyring;
-use crate::policy::{Operation, Pattern};
+use crate::policy::Operation;
 use crate::route::{HostPattern, Route};
 
 /// A curl line that the keyring allows, by preference one with no token and of the simplest API.
@@ -44,8 +44,8 @@ fn example_call(route: &Route) -> Option<(Api, String)> {
     let rules = [&route.policy.route.allow, &route.policy.flags.allow];
     let rules = rules.into_iter().flatten().flatten();
     let allowed = rules.filter(|_| example.rest.contains("ACTION"));
-    let mut actions =
-        std::iter::once(example.action.to_owned()).chain(allowed.map(Pattern::example));
+    let mut actions = std::iter::once(example.action.to_owned())
+        .chain(allowed.map(|rule| rule.pattern.example()));
     let action = actions.find(|action| {
         let operation = Operation::named(service.clone(), action.as_str().into());
         route.policy.judge(&operation).is_ok()

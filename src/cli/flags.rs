@@ -6,7 +6,7 @@ use clap::error::ErrorKind;
 
 use crate::api::Api;
 use crate::keyring::{AllowedHost, Loader, Origin};
-use crate::policy::{Pattern, Rules};
+use crate::policy::{Rule, Rules};
 use crate::telemetry::AuditLog;
 
 /// The flag of each command that reads a key.
@@ -24,12 +24,12 @@ pub(super) struct PolicyFlags {
     /// Refuse what may change something or return a secret
     #[arg(long)]
     read_only: bool,
-    /// Refuse all but these actions, as in 'cvm:Describe*'; may be repeated
-    #[arg(long, value_name = "PATTERN", value_parser = pattern, value_delimiter = ',')]
-    allow: Vec<Pattern>,
-    /// Refuse these actions; may be repeated
-    #[arg(long, value_name = "PATTERN", value_parser = pattern, value_delimiter = ',')]
-    deny: Vec<Pattern>,
+    /// Refuse all but these calls, as in 'reads' or 'cvm:Stop* InstanceId=ins-a'; may be repeated
+    #[arg(long, value_name = "RULE", value_parser = rule_list)]
+    allow: Vec<RuleList>,
+    /// Refuse these calls; may be repeated
+    #[arg(long, value_name = "RULE", value_parser = rule_list)]
+    deny: Vec<RuleList>,
 }
 
 /// The flags of a command that runs the proxy.
@@ -41,6 +41,9 @@ pub(super) struct ProxyFlags {
     /// Of the hosts that have no route, tunnel only these, as in '*.example.org:443'; may be repeated
     #[arg(long, value_name = "HOST[:PORT]", value_delimiter = ',')]
     allow_host: Vec<AllowedHost>,
+    /// Add to each line the ids, domains, bucket and keys that its call names
+    #[arg(long)]
+    audit_resources: bool,
     #[command(flatten)]
     key: KeyFlags,
     #[command(flatten)]
@@ -66,8 +69,8 @@ impl KeyFlags {
 impl PolicyFlags {
     pub fn apply(self, mut loader: Loader) -> Loader {
         loader.overrides.rules = Rules {
-            allow: Some(self.allow).filter(|patterns| !patterns.is_empty()),
-            deny: self.deny,
+            allow: Some(joined(self.allow)).filter(|rules| !rules.is_empty()),
+            deny: joined(self.deny),
             read_only: self.read_only,
         };
         loader
@@ -76,6 +79,7 @@ impl PolicyFlags {
 
 impl ProxyFlags {
     pub fn apply(self, mut loader: Loader) -> Loader {
+        loader.overrides.audit_resources = self.audit_resources;
         loader.overrides.audit_log = self.audit_log.map(|path| {
             if path.as_os_str() == "stdout" {
                 return AuditLog::Stdout;
@@ -87,12 +91,34 @@ impl ProxyFlags {
     }
 }
 
+/// What one flag gives: patterns with commas between them, or one rule with conditions.
+#[derive(Clone)]
+struct RuleList(Vec<Rule>);
+
+fn rule_list(text: &str) -> Result<RuleList, String> {
+    let Some((start, _)) = text.split_once('=') else {
+        return text
+            .split(',')
+            .map(rule)
+            .collect::<Result<_, _>>()
+            .map(RuleList);
+    };
+    if start.contains(',') {
+        return Err("a rule with a condition needs a flag of its own".into());
+    }
+    rule(text).map(|rule| RuleList(vec![rule]))
+}
+
 /// A rule that can match nothing is refused, since a `--deny` of it would deny nothing.
-fn pattern(text: &str) -> Result<Pattern, &'static str> {
-    let pattern = Pattern::parse(text.trim());
-    let pattern = pattern.ok_or("write Action or service:Action, with * for any letters")?;
-    let correction = Api::ALL
-        .into_iter()
-        .find_map(|api| (api.correct_rule)(&pattern, false));
-    correction.map_or(Ok(pattern), Err)
+fn rule(text: &str) -> Result<Rule, String> {
+    let rule = Rule::parse(text.trim())?;
+    let mut apis = Api::ALL.into_iter();
+    match apis.find_map(|api| (api.correct_rule)(&rule.pattern, false)) {
+        Some(correction) => Err(correction.into()),
+        None => Ok(rule),
+    }
+}
+
+fn joined(lists: Vec<RuleList>) -> Vec<Rule> {
+    lists.into_iter().flat_map(|list| list.0).collect()
 }

@@ -44,9 +44,9 @@ fn never_matches(route: &Route, earlier: &[Arc<Route>]) -> Option<Diagnostic> {
 
 /// A `deny` that can match nothing denies nothing, so its author should know.
 fn dead_rules(route: &Route) -> impl Iterator<Item = Diagnostic> {
-    let rules = route.policy.route.patterns();
+    let rules = route.policy.route.all();
     rules.filter_map(|rule| {
-        let correct = |api: Api| (api.correct_rule)(rule, Some(api) == route.usual_api());
+        let correct = |api: Api| (api.correct_rule)(&rule.pattern, Some(api) == route.usual_api());
         let remedy = Api::ALL.into_iter().find_map(correct)?;
         Some(Diagnostic::new(
             format!("the rule \"{rule}\" can never match"),

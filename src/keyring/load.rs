@@ -56,6 +56,7 @@ pub(crate) struct Overrides {
     pub rules: Rules,
     pub audit_log: Option<AuditLog>,
     pub allowed_hosts: Vec<AllowedHost>,
+    pub audit_resources: bool,
 }
 
 impl Loader {
@@ -220,6 +221,7 @@ impl Loader {
         let mut server = server::read(table("server")?, reader)?;
         server.audit_log = self.overrides.audit_log.clone().or(server.audit_log);
         server.allowed_by_flag = self.overrides.allowed_hosts.clone();
+        server.audit_resources |= self.overrides.audit_resources;
         let limits = limits::read(table("limits")?)?;
         let upstream = upstream::read(table("upstream")?, self.stand_in.is_some(), reader)?;
         let old_credentials = previous.map_or(&[][..], |old| &old.credentials);

@@ -9,7 +9,7 @@ use crate::api::{Api, Defaults, ServiceHost};
 use crate::base::host::Host;
 use crate::base::text::quote;
 use crate::client::Clients;
-use crate::policy::{Pattern, Policy, Rules};
+use crate::policy::{Policy, Rule, Rules};
 use crate::route::{HostPattern, Rate, Route, Upstream};
 use crate::sign::v1::Algorithm;
 use crate::upstream::Endpoint;
@@ -73,8 +73,8 @@ pub(super) fn read<'a>(
         policy: Policy {
             owner: who.clone(),
             route: Rules {
-                allow: table.read("allow", patterns)?,
-                deny: table.read("deny", patterns)?.unwrap_or_default(),
+                allow: table.read("allow", rules)?,
+                deny: table.read("deny", rules)?.unwrap_or_default(),
                 read_only: table.read("read_only", Value::flag)?.unwrap_or_default(),
             },
             ..Policy::default()
@@ -98,9 +98,17 @@ pub(super) fn read<'a>(
     Ok(route)
 }
 
-fn patterns(list: Value<'_>) -> Result<Vec<Pattern>> {
-    let what = "a list of `Action` or `service:Action`";
-    list.list(|item| item.parsed(what, "[\"cvm:Describe*\"]", Pattern::parse))
+fn rules(list: Value<'_>) -> Result<Vec<Rule>> {
+    list.list(|item| {
+        let what = "a list of `Action` or `service:Action`";
+        let text = item.parsed(what, "[\"cvm:Describe*\"]", Some)?;
+        Rule::parse(text).map_err(|flaw| {
+            item.error(
+                format!("a rule in `{}` cannot be read: {flaw}", item.key),
+                "write service:Action and then any conditions, as in \"cvm:Stop* InstanceId=ins-a,ins-b\"",
+            )
+        })
+    })
 }
 
 pub(super) fn host(value: Value<'_>) -> Result<HostPattern> {

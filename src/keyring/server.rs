@@ -17,6 +17,7 @@ const KEYS: &[&str] = &[
     "allow_anonymous",
     "other_hosts",
     "audit_log",
+    "audit_resources",
     "state_dir",
 ];
 
@@ -32,6 +33,7 @@ pub(crate) struct Server {
     /// `--allow-host`
     pub allowed_by_flag: Vec<AllowedHost>,
     pub audit_log: Option<AuditLog>,
+    pub audit_resources: bool,
     pub state_dir: Option<PathBuf>,
 }
 
@@ -106,6 +108,7 @@ pub(super) fn read(table: Option<Table<'_>>, reader: &Reader<'_>) -> Result<Serv
         other_hosts: table.read("other_hosts", other_hosts::read)?,
         allowed_by_flag: Vec::new(),
         audit_log: table.read("audit_log", audit_log)?,
+        audit_resources: table.read("audit_resources", Value::flag)?.unwrap_or(false),
         state_dir: table
             .read("state_dir", |value| reader.path(value))?
             .or(default_state_dir),

@@ -1,20 +1,34 @@
-//! Which actions a caller may run.
+//! Which actions a caller may run, and on what.
 //!
 //! A call must pass its route's rules and those of the command line, so a flag can only narrow the
 //! keyring. What would let a caller act without the proxy needs its exact name in the route's rules.
 
+mod arguments;
 mod catalogue;
+mod condition;
+pub(crate) mod dnspod;
+mod glob;
 mod operation;
+mod parameter;
 mod pattern;
 mod read_only;
 mod refusal;
+mod resources;
+mod rule;
 mod rules;
 
 use std::fmt;
 
 use crate::base::error::Error;
+pub(crate) use arguments::{Arguments, BUCKET, KEY, Standing};
+pub(crate) use catalogue::Models;
+pub(crate) use condition::{Condition, Value};
+use operation::Action;
 pub(crate) use operation::{Nature, Operation, PRESIGN};
+pub(crate) use parameter::is_secret;
 pub(crate) use pattern::Pattern;
+pub(crate) use resources::{Resources, common_folder};
+pub(crate) use rule::Rule;
 use rules::Breach;
 pub(crate) use rules::Rules;
 
@@ -37,21 +51,47 @@ impl Policy {
     pub fn judge(&self, operation: &Operation) -> Result<Permit, Error> {
         let permits_jobs = operation.is_job && self.permits_jobs(&operation.service);
         if let Some((action, breach)) = self.flags.breach(operation, permits_jobs) {
-            return Err(refusal::by_flag(action, breach));
+            return Err(refusal::by_flag(&self.flags, action, breach));
         }
-        // A keyless call carries no key of ours, so it can ask for any authority.
-        let hands_out_authority = operation.nature.hands_out_authority && !operation.is_keyless;
-        let unnamed = operation.actions().find(|&action| {
-            (hands_out_authority || action.name == PRESIGN) && !self.route.allows_by_name(action)
-        });
-        match (self.route.breach(operation, permits_jobs), unnamed) {
+        match (
+            self.route.breach(operation, permits_jobs),
+            self.unnamed(operation),
+        ) {
             // A pattern in `allow` would not be enough, so the advice must ask for the name.
-            (None | Some((_, Breach::NotAllowed)), Some(action)) => {
-                Err(refusal::for_want_of_name(&self.owner, action))
-            }
-            (Some((action, breach)), _) => Err(refusal::by_route(&self.owner, action, breach)),
+            (
+                None | Some((_, Breach::NotAllowed | Breach::Unmet(..))),
+                Some((action, Breach::NotAllowed)),
+            ) => Err(refusal::for_want_of_name(&self.owner, action)),
+            (None | Some((_, Breach::NotAllowed | Breach::Unmet(..))), Some((action, breach)))
+            | (Some((action, breach)), _) => Err(refusal::by_route(self, action, breach)),
             (None, None) => Ok(Permit(())),
         }
+    }
+
+    /// An action that needs its exact name in the route's `allow`, and does not get it.
+    fn unnamed<'a>(&'a self, operation: &'a Operation) -> Option<(Action<'a>, Breach<'a>)> {
+        // A keyless call carries no key of ours, so it can ask for any authority.
+        let hands_out_authority = operation.nature.hands_out_authority && !operation.is_keyless;
+        let actions = operation.actions();
+        actions
+            .filter(|action| hands_out_authority || action.name == PRESIGN)
+            .find_map(|action| Some((action, self.route.breach_by_name(action)?)))
+    }
+
+    /// Whether the verdict may depend on the call's parameters.
+    pub fn needs_arguments(&self, operation: &Operation) -> bool {
+        let needs = |rules: &Rules| rules.all().any(|rule| rule.needs_arguments(operation));
+        needs(&self.route) || needs(&self.flags)
+    }
+
+    /// Whether only what the call's ids are can turn the verdict into a yes.
+    pub fn awaits_look_up(&self, operation: &Operation) -> bool {
+        if !dnspod::is_service(&operation.service) {
+            return false;
+        }
+        let breaches = [&self.flags, &self.route].map(|rules| rules.breach(operation, false));
+        let mut breaches = breaches.iter().flatten().peekable();
+        breaches.peek().is_some() && breaches.all(|(_, breach)| breach.awaits_look_up())
     }
 
     /// Whether the keyring permits the jobs of `service` on purpose. No flag can.
@@ -77,7 +117,7 @@ mod tests {
     use super::*;
 
     fn allowing(patterns: &[&str]) -> Policy {
-        let patterns = patterns.iter().map(|text| Pattern::parse(text).unwrap());
+        let patterns = patterns.iter().map(|text| Rule::parse(text).unwrap());
         let route = Rules {
             allow: Some(patterns.collect()),
             ..Rules::default()

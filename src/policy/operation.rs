@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use super::catalogue;
+use super::arguments::Arguments;
+use super::{catalogue, dnspod};
 
 /// The action of getting a presigned URL, which works without the proxy.
 pub(crate) const PRESIGN: &str = "Presign";
 
 /// The one description of a call. Policy, the rate, metrics, the audit log and `explain` read this,
 /// and never the request's text.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Operation {
     pub service: Arc<str>,
     /// What the service acts on. Logs, metrics and `rate` go by this name.
@@ -29,6 +30,8 @@ pub(crate) struct Operation {
     pub is_keyless: bool,
     /// Whether it goes to a host for jobs, which can read and write objects in any bucket.
     pub is_job: bool,
+    /// What it names. They are read only for a rule or a log that needs them.
+    pub arguments: Option<Box<Arguments>>,
 }
 
 /// What a call does, whatever it is called. The default is a plain write.
@@ -60,6 +63,7 @@ impl Operation {
             is_repeatable: nature.reads && !nature.has_effect,
             is_keyless: false,
             is_job: false,
+            arguments: None,
         }
     }
 
@@ -73,9 +77,17 @@ impl Operation {
         }
     }
 
+    pub fn set_arguments(&mut self, mut arguments: Arguments) {
+        if dnspod::is_service(&self.service) {
+            dnspod::complete(&self.action, &mut arguments);
+        }
+        self.arguments = Some(Box::new(arguments));
+    }
+
     /// Every action that policy must allow, the main one first.
     pub fn actions(&self) -> impl Iterator<Item = Action<'_>> {
         let action = |name, former_name| Action {
+            operation: self,
             service: &self.service,
             name,
             former_name,
@@ -93,6 +105,7 @@ impl Operation {
 /// One of a call's actions, as a rule's pattern sees it.
 #[derive(Clone, Copy)]
 pub(crate) struct Action<'a> {
+    pub operation: &'a Operation,
     pub service: &'a str,
     pub name: &'a str,
     pub former_name: Option<&'a str>,

@@ -1,8 +1,9 @@
-//! One rule of an `allow` or `deny` list.
+//! The part of a rule that says which actions it is about.
 
 use std::fmt;
 
 use super::operation::{Action, PRESIGN};
+use super::read_only;
 
 /// The service whose objects a job can reach.
 pub(super) const COS: &str = "cos";
@@ -14,6 +15,27 @@ const METHODS: [&str; 7] = ["GET", "HEAD", "PUT", "POST", "DELETE", "OPTIONS", P
 pub(crate) struct Pattern {
     service: Option<String>,
     action: String,
+    class: Option<Class>,
+}
+
+/// A word that stands for many actions. No action of Tencent's has either name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Class {
+    /// What read-only mode admits.
+    Reads,
+    Writes,
+}
+
+impl Class {
+    pub const NAMES: [(&str, Self); 2] = [("reads", Self::Reads), ("writes", Self::Writes)];
+
+    pub fn of(action: Action<'_>) -> Self {
+        if action.name != PRESIGN && read_only::admits_call(action.operation) {
+            Self::Reads
+        } else {
+            Self::Writes
+        }
+    }
 }
 
 impl Pattern {
@@ -24,14 +46,25 @@ impl Pattern {
         };
         let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"*-_.".contains(&byte);
         let is_glob = |part: &str| !part.is_empty() && part.bytes().all(is_allowed);
+        let mut classes = Class::NAMES.into_iter();
+        let class = classes.find(|(name, _)| name.eq_ignore_ascii_case(action));
         (service.is_none_or(is_glob) && is_glob(action)).then(|| Self {
             service: service.map(str::to_owned),
             action: action.to_owned(),
+            class: class.map(|(_, class)| class),
         })
     }
 
     pub fn service(&self) -> Option<&str> {
         self.service.as_deref()
+    }
+
+    pub(super) fn action(&self) -> &str {
+        &self.action
+    }
+
+    pub(super) fn class(&self) -> Option<Class> {
+        self.class
     }
 
     /// Whether its author meant `service`: by naming it, or by naming none in a route to it.
@@ -44,7 +77,9 @@ impl Pattern {
     pub fn may_start_with(&self, word: &str) -> bool {
         let start = self.action.split('.').next().unwrap_or_default();
         let before_star = start.split_once('*').map(|(before, _)| before);
-        glob(start, word) || before_star.is_some_and(|before| before.eq_ignore_ascii_case(word))
+        self.class.is_some()
+            || glob(start, word)
+            || before_star.is_some_and(|before| before.eq_ignore_ascii_case(word))
     }
 
     /// Whether it can match an action that is named after its HTTP method.
@@ -58,12 +93,14 @@ impl Pattern {
     }
 
     /// Whether it names one action, and not a family.
-    pub(super) fn is_exact(&self) -> bool {
-        !self.action.contains('*')
+    pub fn is_exact(&self) -> bool {
+        self.class.is_none() && !self.action.contains('*')
     }
 
-    pub(super) fn matches_everything(&self) -> bool {
-        self.service().is_none_or(|service| service == "*") && self.action == "*"
+    /// Whether it matches `action` whatever its service and its name are.
+    pub(super) fn matches_all_like(&self, action: Action<'_>) -> bool {
+        let takes_any_name = self.action == "*" || self.class == Some(Class::of(action));
+        self.service().is_none_or(|service| service == "*") && takes_any_name
     }
 
     /// Whether it names `service`, or can match one of its actions.
@@ -73,12 +110,19 @@ impl Pattern {
     }
 
     pub(super) fn matches(&self, action: Action<'_>) -> bool {
-        let is_match = |name| glob(&self.action, name);
+        let is_match = |name| self.matches_name(name);
         self.matches_service(action.service)
-            && (is_match(action.name) || action.former_name.is_some_and(is_match))
+            && match self.class {
+                Some(class) => class == Class::of(action),
+                None => is_match(action.name) || action.former_name.is_some_and(is_match),
+            }
     }
 
-    fn matches_service(&self, service: &str) -> bool {
+    pub(super) fn matches_name(&self, action: &str) -> bool {
+        glob(&self.action, action)
+    }
+
+    pub(super) fn matches_service(&self, service: &str) -> bool {
         self.service().is_none_or(|pattern| glob(pattern, service))
     }
 }
@@ -93,27 +137,8 @@ impl fmt::Display for Pattern {
 }
 
 fn glob(pattern: &str, text: &str) -> bool {
-    let mut pieces = pattern.as_bytes().split(|&byte| byte == b'*');
-    let (first, mut rest) = (pieces.next().unwrap_or_default(), text.as_bytes());
-    let Some(last) = pieces.next_back() else {
-        return rest.eq_ignore_ascii_case(first);
-    };
-    match rest.split_at_checked(first.len()) {
-        Some((start, after)) if start.eq_ignore_ascii_case(first) => rest = after,
-        _ => return false,
-    }
-    for piece in pieces.filter(|piece| !piece.is_empty()) {
-        let Some(at) = rest
-            .windows(piece.len())
-            .position(|window| window.eq_ignore_ascii_case(piece))
-        else {
-            return false;
-        };
-        rest = &rest[at + piece.len()..];
-    }
-    rest.len()
-        .checked_sub(last.len())
-        .is_some_and(|at| rest[at..].eq_ignore_ascii_case(last))
+    let pieces = pattern.as_bytes().split(|&byte| byte == b'*');
+    super::glob::matches(pieces, text.as_bytes(), <[u8]>::eq_ignore_ascii_case)
 }
 
 #[cfg(test)]

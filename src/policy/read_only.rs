@@ -1,14 +1,29 @@
 //! Read-only mode: the caller can look at everything, change nothing, and learn no secret.
 
 use super::catalogue;
-use super::operation::Operation;
+use super::operation::{Nature, Operation};
 
 /// Why read-only mode refuses a call, if it does. What is not known to be harmless is refused.
 pub(super) fn objection(operation: &Operation) -> Option<String> {
-    let nature = operation.nature;
-    let why = if operation.returns_presigned_url() {
-        "returns a signed link"
-    } else if !nature.reads {
+    if operation.returns_presigned_url() {
+        return Some("returns a signed link".into());
+    }
+    harm(operation.nature).map(str::to_owned).or_else(|| {
+        let word = catalogue::secret_word(&operation.service, &operation.action)?;
+        Some(format!(
+            "has \"{word}\" in its name, which suggests a secret"
+        ))
+    })
+}
+
+/// Whether read-only mode admits the call itself, leaving aside a request to presign it.
+pub(super) fn admits_call(operation: &Operation) -> bool {
+    harm(operation.nature).is_none()
+        && catalogue::secret_word(&operation.service, &operation.action).is_none()
+}
+
+fn harm(nature: Nature) -> Option<&'static str> {
+    Some(if !nature.reads {
         "has no reading verb, so it may change something"
     } else if nature.hands_out_authority {
         "hands out authority"
@@ -19,10 +34,6 @@ pub(super) fn objection(operation: &Operation) -> Option<String> {
     } else if nature.has_effect {
         "has an effect, although it is named as a read"
     } else {
-        let word = catalogue::secret_word(&operation.service, &operation.action)?;
-        return Some(format!(
-            "has \"{word}\" in its name, which suggests a secret"
-        ));
-    };
-    Some(why.to_owned())
+        return None;
+    })
 }

@@ -1,19 +1,37 @@
 //! A verdict's no, in words that name the rule and the remedy.
 
+use super::condition::Fit;
 use super::operation::{Action, PRESIGN};
-use super::rules::Breach;
+use super::rule::{self, Finding, Rule};
+use super::rules::{Breach, Rules};
+use super::{Policy, is_secret};
 use crate::base::error::{Error, Kind};
+use crate::base::text::{shell_word, toml_string};
 
 const UNCHECKED_JOB: &str = "a job can reach any bucket, so it could get round the rules for cos";
 const PERMIT_JOBS: &str = "to permit it, give this host a route of its own, and put that first";
 
-/// `route` is as in `route "cvm"`.
-pub(super) fn by_route(route: &str, action: Action<'_>, breach: Breach<'_>) -> Error {
+/// A caller can make up thousands of actions in one URL.
+const MAX_SUGGESTED: usize = 4;
+
+pub(super) fn by_route(policy: &Policy, action: Action<'_>, breach: Breach<'_>) -> Error {
+    let route = &policy.owner;
     let (why, remedy) = match breach {
-        Breach::Denied(rule) => (
-            format!("its rule deny = \"{rule}\" matches"),
+        Breach::Denied(rule, doubt) => (
+            format!(
+                "its rule deny = {} matches{}",
+                toml_string(&rule.to_string()),
+                for_doubt(doubt)
+            ),
             "change `deny` if that is wrong".into(),
         ),
+        Breach::Unmet(rule, found) => {
+            let rules = suggested(&policy.route, rule, action).map(|rule| toml_string(&rule));
+            (
+                format!("in its rule for {}, {}", rule.pattern, unmet(found, action)),
+                format!("add {} to permit it", rules.collect::<Vec<_>>().join(", ")),
+            )
+        }
         Breach::NotAllowed => (
             "no rule in its `allow` matches".into(),
             format!("add \"{action}\" to permit it"),
@@ -28,13 +46,29 @@ pub(super) fn by_route(route: &str, action: Action<'_>, breach: Breach<'_>) -> E
     Kind::Forbidden.because(format!("{route} refuses {name}: {why}"), remedy)
 }
 
-pub(super) fn by_flag(action: Action<'_>, breach: Breach<'_>) -> Error {
+pub(super) fn by_flag(flags: &Rules, action: Action<'_>, breach: Breach<'_>) -> Error {
     let name = action.with_former_name();
     let (cause, remedy) = match breach {
-        Breach::Denied(rule) => (
-            format!("--deny '{rule}' refuses {name}"),
+        Breach::Denied(rule, doubt) => (
+            format!(
+                "--deny {} refuses {name}{}",
+                shell_word(&rule.to_string()),
+                for_doubt(doubt)
+            ),
             "change that flag if it is wrong".into(),
         ),
+        Breach::Unmet(rule, found) => {
+            let flag = |rule: String| format!("--allow {} ", shell_word(&rule));
+            let flags: String = suggested(flags, rule, action).map(flag).collect();
+            (
+                format!(
+                    "--allow refuses {name}: in the rule for {}, {}",
+                    rule.pattern,
+                    unmet(found, action)
+                ),
+                format!("add {flags}to permit it"),
+            )
+        }
         Breach::NotAllowed => (
             format!("no --allow matches {name}"),
             format!("add --allow {action} to permit it"),
@@ -49,6 +83,47 @@ pub(super) fn by_flag(action: Action<'_>, breach: Breach<'_>) -> Error {
         ),
     };
     Kind::Forbidden.because(cause, remedy)
+}
+
+/// What to add about a condition in `deny` that holds only because it cannot be told.
+fn for_doubt(doubt: Option<Finding<'_>>) -> String {
+    match doubt {
+        Some(Finding {
+            condition,
+            fit: Fit::Untold(why),
+        }) => {
+            format!(
+                ": tcsign cannot tell the call's {}, since {why}",
+                condition.name()
+            )
+        }
+        _ => String::new(),
+    }
+}
+
+/// Why a condition in `allow` does not hold.
+fn unmet(Finding { condition, fit }: Finding<'_>, action: Action<'_>) -> String {
+    let name = condition.name();
+    let why = match (fit, rule::as_called(name, action.operation)) {
+        (Fit::Untold(why), _) => format!("tcsign cannot tell the call's {name}, since {why}"),
+        _ if is_secret(name) => format!("the call has no {name} that matches"),
+        (_, None) => format!("the call has no {name}"),
+        (_, Some(own)) if matches!(own.admits(action.operation, &[]), Fit::No) => {
+            format!("the call has no {name} that Tencent would read there")
+        }
+        (_, Some(own)) => format!("the call has {own}"),
+    };
+    format!("{condition} does not hold: {why}")
+}
+
+/// Rules like `nearest` that would admit `action`, and those other actions that `rules` refuse.
+fn suggested(rules: &Rules, nearest: &Rule, action: Action<'_>) -> impl Iterator<Item = String> {
+    let is_wanted =
+        move |other: &Action<'_>| other.name == action.name || !rules.allow_action(*other);
+    let actions = action.operation.actions().filter(is_wanted);
+    actions
+        .take(MAX_SUGGESTED)
+        .map(|action| nearest.fitted_to(action))
 }
 
 /// For an action that needs its exact name in the route's `allow`.

@@ -3,22 +3,26 @@
 use std::fmt;
 
 use super::operation::{Action, Operation};
-use super::pattern::{COS, Pattern};
+use super::pattern::{COS, Class, Pattern};
 use super::read_only;
+use super::rule::{Finding, Objection, Rule};
 
 /// A call must pass all three. The default refuses nothing.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Rules {
     /// `None` allows everything.
-    pub allow: Option<Vec<Pattern>>,
-    pub deny: Vec<Pattern>,
+    pub allow: Option<Vec<Rule>>,
+    pub deny: Vec<Rule>,
     pub read_only: bool,
 }
 
 /// The rule that a call breaks.
 pub(super) enum Breach<'a> {
-    Denied(&'a Pattern),
+    /// With the condition that holds only because it cannot be told.
+    Denied(&'a Rule, Option<Finding<'a>>),
     NotAllowed,
+    /// The rule in `allow` that comes nearest, and its condition that does not hold.
+    Unmet(&'a Rule, Finding<'a>),
     /// With what the call does, in words.
     NotReadOnly(String),
     /// It is a job, which could do to an object what the rules for COS refuse.
@@ -42,65 +46,110 @@ impl Rules {
         if let Some(breach) = actions.find_map(|action| Some((action, self.refuses(action)?))) {
             return Some(breach);
         }
-        let is_unchecked = operation.is_job && !permits_jobs && !self.tolerate_job(main.service);
+        let is_unchecked = operation.is_job && !permits_jobs && !self.tolerate_job(main);
         is_unchecked.then_some((main, Breach::UncheckedJob))
     }
 
-    fn refuses(&self, action: Action<'_>) -> Option<Breach<'_>> {
-        let matches = |rule: &Pattern| rule.matches(action);
-        if let Some(rule) = self.deny.iter().find(|rule| matches(rule)) {
-            return Some(Breach::Denied(rule));
+    fn refuses<'a>(&'a self, action: Action<'a>) -> Option<Breach<'a>> {
+        let mut denying = self.deny.iter().filter(|rule| rule.pattern.matches(action));
+        let caught = |rule: &'a Rule| Some(Breach::Denied(rule, rule.catches(action.operation)?));
+        let not_allowed = || not_allowed(self.allow.as_ref()?.iter(), action);
+        match denying.find_map(caught) {
+            // No id is looked up for a call that is refused whatever the answer.
+            Some(denied) if denied.awaits_look_up() => {
+                let mut others = denying.filter_map(caught).chain(not_allowed());
+                Some(others.find(|one| !one.awaits_look_up()).unwrap_or(denied))
+            }
+            denied => denied.or_else(not_allowed),
         }
-        let allow = self.allow.as_ref()?;
-        (!allow.iter().any(matches)).then_some(Breach::NotAllowed)
     }
 
     /// A job names its objects where we do not look, so it counts as any call to COS.
-    fn tolerate_job(&self, service: &str) -> bool {
-        let allow = self.allow.as_ref();
-        let allows_all = allow.is_none_or(|rules| rules.iter().any(Pattern::matches_everything));
-        !self.deny_some_of(COS) && (allows_all || self.allow_jobs_of(service))
+    fn tolerate_job(&self, job: Action<'_>) -> bool {
+        let allows_all =
+            |rule: &Rule| rule.conditions.is_empty() && rule.pattern.matches_all_like(job);
+        let is_open = self
+            .allow
+            .as_ref()
+            .is_none_or(|rules| rules.iter().any(allows_all));
+        let spares_it = |pattern: &Pattern| {
+            pattern.class() == Some(Class::Writes) && Class::of(job) == Class::Reads
+        };
+        let mut denied = self.deny.iter().map(|rule| &rule.pattern);
+        !denied.any(|pattern| pattern.applies_to(COS) && !spares_it(pattern))
+            && (is_open || self.allow_jobs_of(job.service))
     }
 
     /// Whether `allow` names a service that is there only for jobs, as Cloud Infinite is.
     pub(super) fn allow_jobs_of(&self, service: &str) -> bool {
-        let is_for_it =
-            |rule: &Pattern| rule.is_meant_for(service, false) && rule.may_match_method();
+        let is_for_it = |Rule { pattern, .. }: &Rule| {
+            pattern.is_meant_for(service, false) && pattern.may_match_method()
+        };
         service != COS && self.allow.iter().flatten().any(is_for_it)
     }
 
     /// Whether they may refuse some call to `service`.
     pub fn restrict(&self, service: &str) -> bool {
-        self.read_only || self.allow.is_some() || self.deny_some_of(service)
+        let denies_some = |rule: &Rule| rule.pattern.applies_to(service);
+        self.read_only || self.allow.is_some() || self.deny.iter().any(denies_some)
     }
 
-    fn deny_some_of(&self, service: &str) -> bool {
-        self.deny.iter().any(|rule| rule.applies_to(service))
+    /// The breach, unless `allow` has the action's very name, and not only a `*` that covers it.
+    pub(super) fn breach_by_name<'a>(&'a self, action: Action<'a>) -> Option<Breach<'a>> {
+        let rules = self.allow.iter().flatten();
+        not_allowed(rules.filter(|rule| rule.pattern.is_exact()), action)
     }
 
-    /// Whether `allow` has the action's very name, and not only a `*` that covers it.
-    pub(super) fn allows_by_name(&self, action: Action<'_>) -> bool {
-        let mut rules = self.allow.iter().flatten();
-        rules.any(|rule| rule.is_exact() && rule.matches(action))
+    /// Whether `allow` has a rule for `action` whose conditions hold.
+    pub(super) fn allow_action(&self, action: Action<'_>) -> bool {
+        self.allow
+            .as_ref()
+            .is_none_or(|rules| not_allowed(rules.iter(), action).is_none())
     }
 
-    pub fn patterns(&self) -> impl Iterator<Item = &Pattern> {
+    pub fn all(&self) -> impl Iterator<Item = &Rule> {
         self.allow.iter().flatten().chain(&self.deny)
+    }
+}
+
+/// The breach, unless one of `rules` admits `action`.
+fn not_allowed<'a>(
+    rules: impl Iterator<Item = &'a Rule>,
+    action: Action<'a>,
+) -> Option<Breach<'a>> {
+    let mut nearest: Option<(&Rule, Objection<'_>)> = None;
+    for rule in rules.filter(|rule| rule.pattern.matches(action)) {
+        let objection = rule.objection(action.operation)?;
+        if nearest.is_none_or(|(_, other)| objection.distance() < other.distance()) {
+            nearest = Some((rule, objection));
+        }
+    }
+    Some(match nearest {
+        Some((rule, objection)) => Breach::Unmet(rule, objection.finding),
+        None => Breach::NotAllowed,
+    })
+}
+
+impl Breach<'_> {
+    /// Whether it may fall away once the call's ids have been looked up.
+    pub fn awaits_look_up(&self) -> bool {
+        match self {
+            Self::Denied(_, Some(found)) | Self::Unmet(_, found) => found.fit.awaits_look_up(),
+            _ => false,
+        }
     }
 }
 
 /// As in `read-only allow [cvm:*] deny [*Zones]`. The default shows as nothing.
 impl fmt::Display for Rules {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let listed = |name: &str, patterns: &[Pattern]| {
-            let patterns: Vec<String> = patterns.iter().map(Pattern::to_string).collect();
-            format!("{name} [{}]", patterns.join(", "))
+        let listed = |name: &str, rules: &[Rule]| {
+            let rules: Vec<String> = rules.iter().map(Rule::to_string).collect();
+            format!("{name} [{}]", rules.join(", "))
         };
         let parts = [
             self.read_only.then(|| "read-only".to_owned()),
-            self.allow
-                .as_ref()
-                .map(|patterns| listed("allow", patterns)),
+            self.allow.as_ref().map(|rules| listed("allow", rules)),
             (!self.deny.is_empty()).then(|| listed("deny", &self.deny)),
         ];
         let parts: Vec<String> = parts.into_iter().flatten().collect();

@@ -1,5 +1,7 @@
 //! A request's way through the proxy. Start reading at [`Proxy::forward`].
 
+mod conditions;
+mod look_up;
 mod plan;
 mod presign;
 
@@ -21,6 +23,7 @@ use crate::request::{Inbound, Ingress};
 use crate::telemetry::{Decision, Facts, Record, Telemetry};
 use crate::tunnel::Tunnels;
 use crate::upstream::Pool;
+use look_up::{KnownDomains, LookUp};
 pub(crate) use plan::rehearse;
 use presign::PresignedUrl;
 
@@ -29,6 +32,7 @@ pub(crate) struct Proxy {
     pub shared: Shared,
     pub tunnels: Tunnels,
     budget: Arc<Budget>,
+    known_domains: KnownDomains,
 }
 
 /// What a call that was not refused comes to.
@@ -49,6 +53,7 @@ impl Proxy {
             },
             tunnels,
             budget: Arc::default(),
+            known_domains: KnownDomains::default(),
         }
     }
 
@@ -95,7 +100,20 @@ impl Proxy {
     ) -> Result<Answer, Error> {
         let keyring = &snapshot.keyring;
         let destination = ingress.destination(&inbound.head, keyring)?;
-        let Some(plan) = plan::decide(keyring, ingress, &destination, inbound, facts).await? else {
+        let look_up = LookUp {
+            proxy: self,
+            snapshot,
+            pool,
+        };
+        let deciding = plan::decide(
+            keyring,
+            ingress,
+            &destination,
+            Some(&look_up),
+            inbound,
+            facts,
+        );
+        let Some(plan) = deciding.await? else {
             let relaying =
                 self.tunnels
                     .relay(snapshot, ingress, pool, &destination, inbound, facts);

@@ -6,6 +6,8 @@ use bytes::Bytes;
 use hyper::Method;
 use hyper::http::request::Parts as Head;
 
+use super::conditions;
+use super::look_up::LookUp;
 use crate::api::RoutedCall;
 use crate::base::error::{Error, Kind, bad_request};
 use crate::caller::{identify, web_page};
@@ -21,6 +23,7 @@ pub(super) async fn decide(
     keyring: &Keyring,
     ingress: &Ingress,
     destination: &Destination,
+    look_up: Option<&LookUp<'_>>,
     inbound: &mut Inbound,
     facts: &mut Facts,
 ) -> Result<Option<Arc<Plan>>, Error> {
@@ -58,7 +61,15 @@ pub(super) async fn decide(
     let client = caller?;
     admit(found.route, client.as_deref())?;
     routes.refuse_bypass(&found, client.as_deref())?;
-    let call = call.authorise(&found.route.policy)?;
+    let policy = &found.route.policy;
+    let call = if policy.needs_arguments(call.operation()) || keyring.server.audit_resources {
+        Box::pin(conditions::authorise(
+            call, &found, keyring, look_up, inbound, facts,
+        ))
+        .await?
+    } else {
+        call.authorise(policy)?
+    };
     let route = found.route.clone();
     Ok(Some(Arc::new(Plan {
         call,
@@ -90,6 +101,7 @@ pub(crate) fn rehearse(
         keyring,
         ingress,
         &destination,
+        None,
         &mut inbound,
         &mut facts,
     ))?;

@@ -106,7 +106,8 @@ impl Proxy {
         let signing = async {
             let destination = ingress.destination(&head, keyring)?;
             let mut inbound = Inbound::whole(head, <_>::default(), &keyring.limits);
-            let plan = plan::decide(keyring, ingress, &destination, &mut inbound, facts).await?;
+            let plan =
+                plan::decide(keyring, ingress, &destination, None, &mut inbound, facts).await?;
             let plan = plan.ok_or_else(|| destination.no_route())?;
             let lifetime = plan
                 .call

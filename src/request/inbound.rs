@@ -118,11 +118,17 @@ impl Inbound {
         let max_parameters = limits.parameters;
         let reading = move || api.read_call(head, body, max_parameters).map(Arc::new);
         let call = offload::by_size(size, reading).await?;
-        if call.handling.footprint > UNCOUNTED_FOOTPRINT {
-            self.share.grow_to_finish(call.handling.footprint)?;
-        }
+        self.charge(call.handling.footprint)?;
         self.call = Some(call.clone());
         Ok(call)
+    }
+
+    /// Counts toward the budget the memory that the call takes beyond its body.
+    pub fn charge(&mut self, memory: usize) -> Result<(), Error> {
+        if memory > UNCOUNTED_FOOTPRINT {
+            self.share.grow_to_finish(memory)?;
+        }
+        Ok(())
     }
 
     /// The body that goes on as it arrives, if `call` has one. A caller's own signature covers the
@@ -148,6 +154,15 @@ impl Inbound {
         }
         let rest = self.stream.take();
         (rest.is_some() || !start.is_empty()).then(|| Upload::stream(start, rest))
+    }
+
+    /// Holds the body of a call that would stream it. It still goes on as one that streams.
+    pub async fn hold_stream(&mut self, limits: &Limits) -> Result<(), Error> {
+        match &self.failure {
+            // Another API's route has read its start.
+            Some(failure) => Err(Error::clone(failure)),
+            None => self.hold(limits).await,
+        }
     }
 
     /// Memory is charged as bytes arrive, so a length that is only declared costs nothing.

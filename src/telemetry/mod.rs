@@ -10,7 +10,7 @@ use std::time::Instant;
 
 use crate::api::Api;
 use crate::base::error::{Error, Kind};
-use crate::policy::Operation;
+use crate::policy::{Operation, Resources};
 use crate::upstream::{Endpoint, Progress};
 pub(crate) use audit::{Audit, AuditLog};
 pub(crate) use exposition::Exposition;
@@ -49,7 +49,7 @@ pub(crate) struct Record {
 }
 
 /// What is known of one call, filled in as it gets further.
-/// There is no place here for a parameter's value or a body.
+/// There is no place here for a body, or for any parameter but its resources.
 #[derive(Default)]
 pub(crate) struct Facts {
     pub client: Option<Arc<str>>,
@@ -58,6 +58,10 @@ pub(crate) struct Facts {
     pub target: Option<Arc<Endpoint>>,
     pub api: Option<Api>,
     pub operation: Option<Arc<Operation>>,
+    /// Set only under `server.audit_resources`.
+    pub resources: Option<Box<Resources>>,
+    /// Whether tcsign made it for itself, to judge a call of `client`'s.
+    pub is_ours: bool,
     /// Whether it was made into a presigned URL, and not sent.
     pub is_presigned: bool,
     pub decision: Decision,

@@ -11,6 +11,7 @@ mod clients;
 mod cloud_infinite;
 mod cls;
 mod commands;
+mod conditions;
 mod cos;
 mod egress;
 mod faults;

@@ -210,7 +210,7 @@ fn a_rule_in_cams_words_for_cos_gets_a_warning() {
         1
     );
     assert_eq!(
-        warnings("deny = [\"cos:DELETE\", \"cos:*.acl\", \"cos:PUT*policy\", \"cvm:Stop\"]"),
+        warnings("deny = [\"cos:DELETE\", \"cos:*.acl\", \"cos:PUT*policy\", \"cvm:Stop*\"]"),
         ""
     );
 }

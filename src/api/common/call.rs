@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use bytes::Bytes;
 use hyper::http::request::Parts as Head;
 use hyper::{Method, StatusCode};
 
@@ -16,7 +17,7 @@ use super::lifetime::Lifetime;
 use super::target::{Signed, Stamp, Target};
 use crate::base::error::Error;
 use crate::key::Key;
-use crate::policy::Operation;
+use crate::policy::{Arguments, Operation};
 use crate::wire::form::Pair;
 
 /// What a caller asks of Tencent. It cannot be signed until policy has permitted it.
@@ -39,6 +40,16 @@ pub(in crate::api) trait Format: Send + Sync {
 
     /// What the call does if it is sent to `target`.
     fn operation(&self, target: &Target) -> Operation;
+
+    /// Whether its body, which would otherwise stream, says what it acts on.
+    fn names_keys_in_body(&self, _: &Target) -> bool {
+        false
+    }
+
+    /// What the call names, in `limit` values at most. `body` is as much as the proxy holds.
+    fn read_arguments(&self, _: &Target, _body: Bytes, _limit: usize) -> Arguments {
+        Arguments::untold("it does not read the parameters of this API")
+    }
 
     /// Refuses a call that cannot be sent to `target`, or would reach beyond its base path.
     fn check_target(&self, target: &Target) -> Result<(), Error>;

@@ -1,6 +1,7 @@
 //! The types in which every API describes itself. Nothing here imports an API.
 
 pub(super) mod allowances;
+pub(super) mod arguments;
 pub(super) mod body_filter;
 pub(super) mod body_scan;
 pub(super) mod call;

@@ -25,12 +25,12 @@ const BUCKET_SETTINGS: &str = "cors domain domaincertificate encryption inventor
 const LASTING_BUCKET_SETTINGS: &str =
     "accelerate acl intelligenttiering logging object-lock referer versioning";
 
-fn lists(words: &str, name: &[u8]) -> bool {
+pub(super) fn lists(words: &str, name: &[u8]) -> bool {
     words.split(' ').any(|word| word.as_bytes() == name)
 }
 
 /// Whether COS is known to run something other than the bare method for this parameter.
-fn selects_operation(method: &Method, name: &[u8], is_bucket: bool) -> bool {
+pub(super) fn selects_operation(method: &Method, name: &[u8], is_bucket: bool) -> bool {
     match (method.as_str(), is_bucket) {
         ("GET", true) if name == b"location" => true,
         ("GET" | "PUT", true) => {

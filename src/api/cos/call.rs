@@ -15,7 +15,7 @@ use crate::api::common::target::{self, Signed, Stamp, Target};
 use crate::base::error::{Error, bad_request};
 use crate::base::text::starts_with_ignore_case;
 use crate::key::Key;
-use crate::policy::Operation;
+use crate::policy::{Arguments, Operation};
 use crate::sign::cos::{HttpString, KeyTime, StringToSign};
 use crate::wire::form::{self, Pair, Parameters};
 use crate::wire::headers;
@@ -179,6 +179,14 @@ impl Format for CosCall {
 
     fn operation(&self, target: &Target) -> Operation {
         self.operation_at(target)
+    }
+
+    fn names_keys_in_body(&self, target: &Target) -> bool {
+        self.is_batch_delete(target)
+    }
+
+    fn read_arguments(&self, target: &Target, body: Bytes, limit: usize) -> Arguments {
+        self.objects(target, Some(&body), limit)
     }
 
     fn check_target(&self, target: &Target) -> Result<(), Error> {

@@ -66,7 +66,7 @@ impl CosCall {
     }
 
     /// Batch deletes, form uploads and image processing name their keys where we do not look.
-    fn names_keys_unseen(&self) -> bool {
+    pub(super) fn names_keys_unseen(&self) -> bool {
         let has = |name: &str| self.parameters.get(name).is_some();
         let object_operations = ["uploads", "uploadId", "append", "restore", "select"];
         let is_about_one_object = object_operations.into_iter().any(has) && !has("delete");

@@ -6,6 +6,7 @@ mod caller_signature;
 mod confine;
 pub(super) mod errors;
 mod hosts;
+mod objects;
 mod path_style;
 mod presign;
 mod probe;

@@ -40,6 +40,20 @@ pub(super) fn operation(target: &Target, action: &Arc<str>, region: Option<&str>
     }
 }
 
+/// Whether a parameter is one that every call may have, and so names nothing.
+pub(super) fn is_common(name: &[u8]) -> bool {
+    is_v1_credential(name)
+        || matches!(
+            name,
+            b"Action"
+                | b"Version"
+                | b"Region"
+                | b"SignatureMethod"
+                | b"RequestClient"
+                | b"Language"
+        )
+}
+
 pub(super) fn check_head(head: &Head, body: &[u8]) -> Result<(), Error> {
     headers::refuse_ambiguity(&head.headers)?;
     match head.method {

@@ -9,6 +9,7 @@ use hyper::http::request::Parts as Head;
 
 use super::action::{ActionFinder, refuse_second_region};
 use super::v1_parts::{check_file_names, is_credential, lift_headers, read_body};
+use crate::api::common::arguments;
 use crate::api::common::call::{Format, Handling};
 use crate::api::common::caller_signature::{self, CallerSignature};
 use crate::api::common::host::Api;
@@ -16,10 +17,10 @@ use crate::api::common::target::{self, Signed, Stamp, Target};
 use crate::base::error::{Error, bad_request};
 use crate::base::limits::MIB;
 use crate::key::Key;
-use crate::policy::Operation;
+use crate::policy::{Arguments, Operation};
 use crate::sign::v1::{Algorithm, StringToSign, order};
 use crate::sign::{SecretKey, push_encoded};
-use crate::wire::form::{Pair, Parameters};
+use crate::wire::form::{self, Pair, Parameters};
 use crate::wire::headers;
 use crate::wire::multipart::{self, Part};
 
@@ -202,6 +203,22 @@ impl Format for V1Call {
 
     fn operation(&self, target: &Target) -> Operation {
         super::operation(target, &self.action, self.region())
+    }
+
+    fn read_arguments(&self, _: &Target, body: Bytes, _: usize) -> Arguments {
+        let texts = self
+            .parameters
+            .iter()
+            .filter(|(name, _)| !super::is_common(name));
+        let texts = texts.map(|(name, value)| (name, Some(value)));
+        let files = self.files.iter().flatten().map(|file| (&*file.name, None));
+        let mut arguments = arguments::from_fields(texts.chain(files));
+        // We send both in the body, but a call under a key of the caller's own goes on as it is.
+        let query = self.head.uri.query().unwrap_or_default().as_bytes();
+        if !body.is_empty() && form::raw_pairs(query).any(|(name, _)| !super::is_common(name)) {
+            arguments.doubt_all("it has parameters in a query beside a body");
+        }
+        arguments
     }
 
     fn check_target(&self, target: &Target) -> Result<(), Error> {

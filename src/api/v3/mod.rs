@@ -1,5 +1,6 @@
 //! API 3.0: JSON under TC3, or plain parameters under signature v1.
 
+mod arguments;
 mod authorization;
 mod body;
 mod hosts;

@@ -7,6 +7,7 @@ use hyper::header::{AUTHORIZATION, CONTENT_TYPE, HeaderName, HeaderValue};
 use hyper::http::request::Parts as Head;
 use hyper::{HeaderMap, Method};
 
+use super::arguments;
 use super::authorization::Authorization;
 use super::body::{is_json, read_body};
 use crate::api::common::call::{Format, Handling};
@@ -18,7 +19,7 @@ use crate::base::error::{Error, bad_request};
 use crate::base::limits::MIB;
 use crate::base::text::quote;
 use crate::key::Key;
-use crate::policy::Operation;
+use crate::policy::{Arguments, Operation};
 use crate::sign::SecretKey;
 use crate::sign::tc3::{CanonicalRequest, PayloadHash, StringToSign, UNSIGNED_PAYLOAD};
 use crate::wire::form::{self, Pair, Parameters};
@@ -228,6 +229,13 @@ impl Format for Tc3Call {
 
     fn operation(&self, target: &Target) -> Operation {
         rpc::operation(target, &self.action, self.region())
+    }
+
+    fn read_arguments(&self, target: &Target, _: Bytes, limit: usize) -> Arguments {
+        if self.head.method == Method::GET {
+            return arguments::in_query(&self.query, &self.parameters);
+        }
+        arguments::in_body(&self.head.headers, &self.body, &target.host.service, limit)
     }
 
     fn check_target(&self, target: &Target) -> Result<(), Error> {

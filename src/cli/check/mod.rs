@@ -1,6 +1,7 @@
 //! `tcsign check`
 
 mod online;
+mod rules;
 
 use std::fmt::Display;
 
@@ -34,7 +35,7 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args, loader: &Loader) -> Outcome {
     let keyring = loader.load(None).0?;
-    for warning in &keyring.warnings {
+    for warning in keyring.warnings.iter().chain(&rules::warnings(&keyring)) {
         log::warning(&warning.to_string());
     }
     // Online, each credential's failure is reported beside the others' results.

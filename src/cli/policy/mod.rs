@@ -1,8 +1,10 @@
 //! `tcsign policy`
 
+mod keys;
 mod lines;
 mod needs;
 mod render;
+mod uses;
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -17,7 +19,7 @@ use needs::Needs;
 /// The flags of `tcsign policy`.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  \
-    tcsign run --audit-log job.jsonl -- python3 report.py\n  \
+    tcsign run --audit-log job.jsonl --audit-resources -- python3 report.py\n  \
     tcsign policy job.jsonl")]
 pub(super) struct Args {
     /// Print an object from each route's name to its list

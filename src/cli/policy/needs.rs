@@ -2,11 +2,12 @@
 //!
 //! Callers chose the names in a log, so no name may ever allow more than its own action.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
 use super::counted;
+use super::uses::{Logged, Uses};
 use crate::base::limits::MIB;
 use crate::policy::Pattern;
 
@@ -16,10 +17,10 @@ const MAX_MEMORY: usize = 16 * MIB;
 const NAME_OVERHEAD: usize = 64;
 const ROUTE_OVERHEAD: usize = 512;
 
-/// For each route, the `service:Action` of each call that it allowed.
+/// For each route, the calls that it allowed.
 #[derive(Default)]
 pub(super) struct Needs {
-    pub routes: BTreeMap<String, BTreeSet<String>>,
+    pub routes: BTreeMap<String, Uses>,
     memory: usize,
     /// How often a name found no room.
     overflow: u64,
@@ -34,6 +35,12 @@ struct Line {
     action: Option<String>,
     #[serde(default)]
     further_actions: Vec<String>,
+    #[serde(default)]
+    unknown_actions: Vec<String>,
+    #[serde(default)]
+    resources: Logged,
+    /// Set on a call that tcsign made for itself, which no rule has to allow.
+    by: Option<String>,
 }
 
 /// What the proxy did with a call.
@@ -51,23 +58,24 @@ impl Needs {
         let Ok(line) = serde_json::from_slice::<Line>(line) else {
             return false;
         };
-        if line.decision != Decision::Allowed {
+        if line.decision != Decision::Allowed || line.by.is_some() {
             return true;
         }
         let (Some(route), Some(service), Some(main)) = (line.route, line.service, line.action)
         else {
             return false;
         };
-        self.add(&route, format!("{service}:{main}"));
-        for action in line.further_actions {
-            self.add(&route, format!("{service}:{action}"));
+        let others = line.further_actions.into_iter().chain(line.unknown_actions);
+        for action in std::iter::once(main).chain(others) {
+            self.add(&route, format!("{service}:{action}"), &line.resources);
         }
         true
     }
 
-    fn add(&mut self, route: &str, name: String) {
+    fn add(&mut self, route: &str, name: String, resources: &Logged) {
         let size = match self.routes.get(route) {
-            Some(names) if names.contains(&name) => return,
+            Some(uses) if uses.is_open(&name) => return,
+            Some(uses) if uses.has(&name) => 0,
             Some(_) => NAME_OVERHEAD + name.len(),
             None => NAME_OVERHEAD + name.len() + ROUTE_OVERHEAD + route.len(),
         };
@@ -75,8 +83,8 @@ impl Needs {
             self.overflow += 1;
             return;
         }
-        self.memory += size;
-        self.routes.entry(route.into()).or_default().insert(name);
+        let uses = self.routes.entry(route.into()).or_default();
+        self.memory += size + uses.add(name, resources);
     }
 
     /// What the lists leave out.
@@ -85,11 +93,15 @@ impl Needs {
         if self.routes.is_empty() {
             warnings.push("no allowed call was found, so there is no list to print".into());
         }
-        let names = self.routes.values().flatten();
+        let names = self.routes.values().flat_map(Uses::actions);
         let unfit = names.filter(|name| !is_exact_rule(name)).count() as u64;
         if unfit > 0 {
             let actions = counted(unfit, "action", "actions");
             warnings.push(format!("left out {actions} that no rule can name exactly"));
+        }
+        if self.routes.values().any(Uses::has_cut_lists) {
+            warnings
+                .push("a call had more ids than its line holds, so its rule has * for them".into());
         }
         if self.overflow > 0 {
             let calls = counted(self.overflow, "call", "calls");
@@ -101,7 +113,7 @@ impl Needs {
 
 /// Whether `allow` would take `name` for that one action.
 pub(super) fn is_exact_rule(name: &str) -> bool {
-    !name.contains('*') && Pattern::parse(name).is_some()
+    !name.contains('*') && Pattern::parse(name).is_some_and(|pattern| pattern.is_exact())
 }
 
 #[cfg(test)]
@@ -113,9 +125,9 @@ mod tests {
         let mut needs = Needs::default();
         let long = "A".repeat(MIB);
         for number in 0..20 {
-            needs.add("route", format!("cvm:{long}{number}"));
+            needs.add("route", format!("cvm:{long}{number}"), &Logged::new());
         }
-        assert_eq!(needs.routes["route"].len(), 15);
+        assert_eq!(needs.routes["route"].actions().count(), 15);
         assert_eq!(
             needs.warnings(),
             ["left out 5 calls: there are too many names"]

@@ -3,16 +3,19 @@
 use std::collections::BTreeMap;
 
 use super::needs::{Needs, is_exact_rule};
+use crate::base::text::toml_string;
 
 pub(super) fn toml(needs: &Needs) -> String {
-    let tables = needs.routes.iter().map(|(route, names)| {
-        let mut table = format!("[[routes]]\nname = {}\nallow = [\n", quoted(route));
-        for name in names {
-            table += &if is_exact_rule(name) {
-                format!("    {},\n", quoted(name))
-            } else {
-                format!("    # No rule can name {} exactly.\n", quoted(name))
-            };
+    let tables = needs.routes.iter().map(|(route, uses)| {
+        let mut table = format!("[[routes]]\nname = {}\nallow = [\n", toml_string(route));
+        for name in uses.actions() {
+            if !is_exact_rule(name) {
+                table += &format!("    # No rule can name {} exactly.\n", toml_string(name));
+                continue;
+            }
+            for rule in uses.rules(name) {
+                table += &format!("    {},\n", toml_string(&rule));
+            }
         }
         table + "]\n"
     });
@@ -20,23 +23,10 @@ pub(super) fn toml(needs: &Needs) -> String {
 }
 
 pub(super) fn json(needs: &Needs) -> String {
-    let lists = needs.routes.iter().map(|(route, names)| {
-        let rules = names.iter().filter(|name| is_exact_rule(name));
-        (route, rules.collect())
+    let lists = needs.routes.iter().map(|(route, uses)| {
+        let names = uses.actions().filter(|name| is_exact_rule(name));
+        (route, names.flat_map(|name| uses.rules(name)).collect())
     });
-    let lists: BTreeMap<&String, Vec<&String>> = lists.collect();
+    let lists: BTreeMap<&String, Vec<String>> = lists.collect();
     format!("{:#}\n", serde_json::json!(lists))
-}
-
-/// A TOML string on one line, which is also safe in a comment and on a terminal.
-fn quoted(text: &str) -> String {
-    let mut quoted = String::from('"');
-    for c in text.chars() {
-        match c {
-            '"' | '\\' => quoted.extend(['\\', c]),
-            _ if c.is_control() => quoted += &format!("\\u{:04X}", u32::from(c)),
-            _ => quoted.push(c),
-        }
-    }
-    quoted + "\""
 }

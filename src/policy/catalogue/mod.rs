@@ -1,12 +1,17 @@
 //! What an API 2.0 or 3.0 action does, by its name and by the table of names that mislead.
 //!
-//! The two text files beside this one are the data, and `tools/actions.py` keeps them up to date.
+//! `actions.txt` and `words.txt` are the data, and `tools/actions.py` keeps them up to date.
 //! Letter case is ignored throughout, since a server might ignore it too.
+
+mod names;
+mod twins;
 
 use std::sync::LazyLock;
 
 use super::operation::Nature;
 use crate::base::text::starts_with_ignore_case;
+pub(crate) use names::Models;
+pub(super) use twins::twins;
 
 /// One line of `actions.txt`.
 struct Row {

@@ -5,7 +5,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde::{Serialize, Serializer};
 
-use crate::policy::PRESIGN;
+use crate::policy::{PRESIGN, Resources};
 use crate::telemetry::{Decision, Facts};
 
 /// A caller can make up thousands in one URL. A real call has two or three.
@@ -19,6 +19,8 @@ pub(super) struct Line<'a> {
     #[serde(serialize_with = "in_milliseconds")]
     time: Timestamp,
     client: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    by: Option<&'static str>,
     route: Option<&'a str>,
     credential: Option<&'a str>,
     target: Option<&'a str>,
@@ -29,6 +31,8 @@ pub(super) struct Line<'a> {
     #[serde(skip_serializing_if = "<[_]>::is_empty")]
     unknown_actions: Vec<&'a str>,
     region: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    resources: Option<&'a Resources>,
     decision: Decision,
     outcome: &'a str,
     status: Option<u16>,
@@ -51,6 +55,7 @@ impl<'a> Line<'a> {
         Self {
             time: Timestamp::now(),
             client: facts.client.as_deref(),
+            by: facts.is_ours.then_some("tcsign"),
             route: facts.route.as_deref(),
             credential: facts.credential.as_deref(),
             target: facts.target.as_ref().map(|target| &*target.authority),
@@ -62,6 +67,7 @@ impl<'a> Line<'a> {
             ),
             unknown_actions: other_actions(facts, unknown.iter().map(String::as_str)),
             region: region.map(|region| &region[..region.floor_char_boundary(MAX_REGION)]),
+            resources: facts.resources.as_deref(),
             decision: facts.decision,
             outcome: facts.outcome.name(),
             status: facts.status,

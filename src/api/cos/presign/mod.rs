@@ -7,6 +7,7 @@ mod headers;
 
 use std::sync::Arc;
 
+use bytes::Bytes;
 use hyper::http::request::Parts as Head;
 
 use super::call::{BACKDATE_SECONDS, CosCall};
@@ -16,7 +17,7 @@ use crate::api::common::lifetime::Lifetime;
 use crate::api::common::target::{self, Signed, Stamp, Target};
 use crate::base::error::{Error, Kind};
 use crate::key::Key;
-use crate::policy::{Operation, PRESIGN};
+use crate::policy::{Arguments, Operation, PRESIGN};
 use crate::sign::cos::{HttpString, KeyTime, StringToSign};
 use crate::sign::{encoded, s3};
 use crate::wire::form::Pair;
@@ -76,6 +77,14 @@ impl<F: Format + AsRef<CosCall>> Format for PresignCall<F> {
             operation.further.push(PRESIGN.into());
         }
         operation
+    }
+
+    fn read_arguments(&self, target: &Target, _: Bytes, limit: usize) -> Arguments {
+        // Whoever follows the link supplies the body.
+        let mut arguments = self.call.as_ref().objects(target, None, limit);
+        // No tool needs a link in order to start, and its holder can add to its query.
+        arguments.only_finds_bucket = false;
+        arguments
     }
 
     fn check_target(&self, target: &Target) -> Result<(), Error> {

@@ -19,7 +19,7 @@ use crate::api::cos::style;
 use crate::base::error::{Error, Kind, bad_request};
 use crate::base::text::is_among;
 use crate::key::Key;
-use crate::policy::Operation;
+use crate::policy::{Arguments, Operation};
 use crate::sign::s3::{self, CanonicalRequest, StringToSign};
 use crate::wire::form::{self, Pair};
 use crate::wire::headers;
@@ -116,6 +116,24 @@ impl Format for S3Call {
 
     fn operation(&self, target: &Target) -> Operation {
         self.cos.operation(target)
+    }
+
+    fn names_keys_in_body(&self, target: &Target) -> bool {
+        self.cos.names_keys_in_body(target)
+    }
+
+    fn read_arguments(&self, target: &Target, body: Bytes, limit: usize) -> Arguments {
+        let decoded = match &self.payload {
+            Payload::Chunked(decoder) if self.names_keys_in_body(target) => {
+                decoder.clone().decode_whole(body)
+            }
+            Payload::Held(decoded) => Ok(decoded.clone()),
+            _ => Ok(body),
+        };
+        match decoded {
+            Ok(body) => self.cos.read_arguments(target, body, limit),
+            Err(error) => Arguments::untold(error.cause),
+        }
     }
 
     fn check_target(&self, target: &Target) -> Result<(), Error> {

@@ -1,0 +1,47 @@
+//! Rules that name what no API model has. A misspelt `deny` protects nothing.
+
+use std::collections::BTreeSet;
+
+use crate::api::Api;
+use crate::base::diagnostic::Diagnostic;
+use crate::keyring::Keyring;
+use crate::policy::{Models, Rule};
+
+/// One for each such name, in a route's rules or in the flags.
+pub(super) fn warnings(keyring: &Keyring) -> Vec<Diagnostic> {
+    let mut rules: Vec<(&str, &Rule)> = Vec::new();
+    for route in keyring.routes.iter() {
+        let api = route.usual_api();
+        // The models do not describe API 2.0.
+        if api == Some(Api::V2) {
+            continue;
+        }
+        // The keyring has its own warning for a rule that can never match.
+        let is_dead = |rule: &Rule| {
+            let corrects = |other: Api| (other.correct_rule)(&rule.pattern, Some(other) == api);
+            Api::ALL.into_iter().any(|other| corrects(other).is_some())
+        };
+        let own = route.policy.route.all().filter(|rule| !is_dead(rule));
+        rules.extend(own.map(|rule| (&*route.policy.owner, rule)));
+        rules.extend(route.policy.flags.all().map(|rule| ("a flag", rule)));
+    }
+    let mut seen = BTreeSet::new();
+    rules.retain(|(owner, rule)| seen.insert((*owner, rule.to_string())));
+    if rules.is_empty() {
+        return Vec::new();
+    }
+    let models = Models::unpack();
+    let mut warnings = Vec::new();
+    for (owner, rule) in rules {
+        for (stranger, nearest) in models.strangers(rule) {
+            warnings.push(Diagnostic::new(
+                format!("{owner} has the rule \"{rule}\", but no API model has the {stranger}"),
+                match nearest {
+                    Some(name) => format!("did you mean \"{name}\"?"),
+                    None => "check its spelling, unless it is newer than this tcsign".into(),
+                },
+            ));
+        }
+    }
+    warnings
+}

@@ -1,0 +1,37 @@
+//! The region that a call runs in, by its present name.
+
+/// API 2.0's names. Model-labelled.
+const SHORT_NAMES: [(&str, &str); 20] = [
+    ("bj", "ap-beijing"),
+    ("ca", "na-toronto"),
+    ("cd", "ap-chengdu"),
+    ("cq", "ap-chongqing"),
+    ("de", "eu-frankfurt"),
+    ("gz", "ap-guangzhou"),
+    ("gzopen", "ap-guangzhou-open"),
+    ("hk", "ap-hongkong"),
+    ("in", "ap-mumbai"),
+    ("jp", "ap-tokyo"),
+    ("kr", "ap-seoul"),
+    ("nj", "ap-nanjing"),
+    ("ru", "eu-moscow"),
+    ("sg", "ap-singapore"),
+    ("sh", "ap-shanghai"),
+    ("shjr", "ap-shanghai-fsi"),
+    ("szjr", "ap-shenzhen-fsi"),
+    ("th", "ap-bangkok"),
+    ("use", "na-ashburn"),
+    ("usw", "na-siliconvalley"),
+];
+
+pub(super) fn present_name(region: &[u8]) -> &[u8] {
+    let mut names = SHORT_NAMES.iter();
+    let found = names.find(|(short, _)| short.as_bytes().eq_ignore_ascii_case(region));
+    found.map_or(region, |(_, present)| present.as_bytes())
+}
+
+/// Whether it has the form of `ap-beijing`. COS's `accelerate` does not, and leads to any region.
+pub(super) fn is_one_region(region: &[u8]) -> bool {
+    let is_in_name = |byte: &u8| byte.is_ascii_alphanumeric() || *byte == b'-';
+    region.contains(&b'-') && region.iter().all(is_in_name)
+}
