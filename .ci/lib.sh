@@ -65,6 +65,35 @@ need_programs() {
     echo "$pins" >"$prefix/installed"
 }
 
+# need_python_program FOLDER NAME==VERSION...: installs them in a venv of their own, target/tools/FOLDER.
+need_python_program() {
+    local prefix=$ROOT/target/tools/$1 pins=${*:2}
+    [[ $(cat "$prefix/installed" 2>/dev/null) == "$pins" ]] && return
+    python3 -m venv --clear "$prefix"
+    "$prefix/bin/pip" install --quiet --disable-pip-version-check "${@:2}" || fail "pip could not install $pins"
+    echo "$pins" >"$prefix/installed"
+}
+
+# need_unpacked SUITE NAME: unpacks a package of that Debian release in target/tools/NAME. It suits a
+# script that this machine's release lacks, and leaves the machine's own package lists alone.
+need_unpacked() (
+    local prefix=$ROOT/target/tools/$2
+    [[ -e $prefix/installed ]] && return
+    mirror() { apt-get indextargets --format "\$(REPO_URI)" 'Label: Debian' | sed -n 1p; }
+    [[ $(mirror) ]] || as_root apt-get update -qq
+    rm -rf "$prefix"
+    mkdir -p "$prefix/apt/lists/partial"
+    cd "$prefix/apt" || return
+    echo "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg target=Packages] $(mirror) $1 main" >sources
+    local apt=(apt-get -qq -o "Dir::Etc::SourceList=$PWD/sources" -o Dir::Etc::SourceParts=/dev/null
+        -o "Dir::State::Lists=$PWD/lists" -o "Dir::Cache=$PWD" -o "APT::Sandbox::User=$(id -un)")
+    "${apt[@]}" update || fail "apt could not list $1"
+    "${apt[@]}" download "$2" || fail "apt could not fetch $2 from $1"
+    dpkg --extract ./*.deb "$prefix"
+    rm -r "$prefix/apt"
+    touch "$prefix/installed"
+)
+
 # await_proxy PID LOG: waits until a proxy has logged its addresses, and sets $proxy and $admin to their URLs.
 await_proxy() {
     local deadline=$((SECONDS + 30))
