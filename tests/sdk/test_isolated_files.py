@@ -23,6 +23,11 @@ COPIES = {
 }
 
 
+def take_the_key_from(station, file):
+    change = f's|secret_key = .*|secret_key.file = "{file}"|'
+    output(station.outside(f"sed -i '{change}' {neighbourhood.KEYRING}"))
+
+
 @pytest.mark.parametrize("working_folder", ["~/work", "~/work/site"])
 def test_each_copy_of_the_key_has_a_placeholder_and_is_named(station, working_folder):
     station.write("~/work/.git/HEAD", "")
@@ -48,6 +53,14 @@ def test_a_write_to_a_copy_fails_and_its_neighbours_can_be_written(station):
     assert station.read(".env") == f"KEY={KEY}\n"
     output(station.inside("echo new > new; mv new .env.example"))
     assert station.read(".env.example") == "new\n"
+
+
+def test_a_copy_that_is_replaced_from_outside_is_warned_of(station):
+    station.write("~/.zsh_history", KEY)
+    process = station.start(isolated("echo ready; read _"), "ready")
+    output(station.outside("cd; cp .zsh_history new; mv new .zsh_history"))
+    assert f"{HOME}/.zsh_history was replaced" in process.stdout.readline()
+    process.communicate("\n")
 
 
 def test_a_copy_keeps_its_mode_is_followed_by_links_and_is_not_inherited(station):
@@ -93,8 +106,7 @@ def test_a_keys_neighbours_stay_while_its_backup_and_its_successor_do_not(statio
     station.write("~/secrets/key", KEY)
     station.write("~/secrets/key.2", f"was {KEY}\n")
     station.write("~/secrets/notes/todo", "mine\n")
-    by_file = """sed -i 's|secret_key = .*|secret_key.file = "~/secrets/key"|'"""
-    output(station.outside(f"{by_file} {neighbourhood.KEYRING}"))
+    take_the_key_from(station, "~/secrets/key")
     output(station.outside("ln -s notes/todo ~/secrets/link"))
 
     script = "echo ready; read _; cd ~/secrets; echo more >> link; cat key.2 link; ls"
@@ -104,12 +116,24 @@ def test_a_keys_neighbours_stay_while_its_backup_and_its_successor_do_not(statio
     assert seen == "was placeholder\nmine\nmore\nkey.2\nlink\nnotes\n"
 
 
+@pytest.mark.parametrize(
+    ("folder", "flags"), [("~/private", "--hide ~/private"), ("~/.gnupg", "")]
+)
+def test_a_key_in_a_hidden_folder_brings_no_neighbour_into_sight(
+    station, folder, flags
+):
+    station.write(f"{folder}/keys/key", KEY)
+    station.write(f"{folder}/keys/other", "another secret")
+    take_the_key_from(station, f"{folder}/keys/key")
+    run = isolated(f"find {folder} -mindepth 1", flags)
+    assert output(station.outside(f"cd; {run}")) == ""
+
+
 def test_a_kubernetes_secret_stays_hidden_when_it_is_renewed(station):
     renew = """cd ~/pod; mkdir ..$N; printf %s $KEY > ..$N/key; echo public > ..$N/ca
         ln -sfn ..$N ..data; ln -sf ..data/key ..data/ca ."""
     output(station.outside(f"mkdir ~/pod; N=1 KEY={KEY}; {renew}"))
-    by_file = """sed -i 's|secret_key = .*|secret_key.file = "~/pod/key"|'"""
-    output(station.outside(f"{by_file} {neighbourhood.KEYRING}"))
+    take_the_key_from(station, "~/pod/key")
 
     script = "echo ready; read _; grep -rh . ~/pod"
     process = station.start(isolated(script), "ready")

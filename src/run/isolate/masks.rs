@@ -11,29 +11,16 @@ use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use super::copies::{self, Places};
+use super::folders::Folders;
+use super::known_keys::other_keys;
 use super::mounts::{Mount, Mounts, can_write};
-use super::neighbours::Neighbours;
 use super::{descriptors, path_folders, sockets, stand_ins, warnings};
 use crate::base::diagnostic::Diagnostic;
-use crate::base::env::{Env, Folder};
-use crate::ca::Authority;
-use crate::keyring::{Keyring, Loader, Origin};
+use crate::base::env::Env;
+use crate::keyring::Keyring;
 use crate::run::cannot_write;
-use crate::run::secrets::FILE_VARIABLES;
 use crate::run::setup::Setup;
 use crate::telemetry::AuditLog;
-
-/// Keys that are hidden whether or not this keyring uses them.
-const SYSTEM_KEYS: [&str; 2] = [
-    "/etc/tencentcloud/credentials",
-    "/var/run/secrets/cloud.tencent.com/serviceaccount/token",
-];
-const SYSTEM_KEYRING: &str = "/etc/tcsign/keyring.toml";
-/// All in these is about keys, as it is in the user's own folders of tcsign's.
-const SYSTEM_KEY_FOLDERS: [&str; 2] = ["/etc/tcsign", "/etc/tencentcloud"];
-/// Folders that many programs share, beside those at the top and those on `PATH`.
-const SHARED: [&str; 3] = ["/var/tmp", "/var/lib", "/usr/local/etc"];
-const SHARED_IN_HOME: [&str; 3] = [".config", ".local/share", ".local/state"];
 
 /// The mounts that keep keys from the command.
 pub(super) struct Masks {
@@ -42,16 +29,11 @@ pub(super) struct Masks {
     pub withheld: Vec<RawFd>,
     /// Whether the command could put a file of its own where the keyring would read it.
     pub leaves_keyring_open: bool,
-    /// The folders that ordinary work needs, whole.
-    needed: Vec<PathBuf>,
-    /// The folders in which nothing is shown.
-    only_for_keys: Vec<PathBuf>,
-    working_folder: PathBuf,
-    /// The working folder and those of `PATH`, which stay in sight under any mask.
+    /// The files with a secret whose masks fall off if they are replaced.
+    pub hidden_alone: Vec<PathBuf>,
+    folders: Folders,
+    /// The folders that stay in sight under any mask: the working one, the run's and those of `PATH`.
     kept: Vec<PathBuf>,
-    /// The repository that the command works in, or else its working folder.
-    project: PathBuf,
-    home: PathBuf,
     /// The folders that are emptied for a key in them.
     key_folders: Vec<PathBuf>,
     empty_file: PathBuf,
@@ -74,10 +56,13 @@ impl Masks {
         let mut keys = [keyring.secret_files.clone(), other_keys(keyring, &env)].concat();
         keys.extend(masks.stand_in(setup, keyring, &env).map_err(cannot_write)?);
         masks.hide_keys(&keys);
-        masks.keep(setup, &path_folders).map_err(cannot_write)?;
+        for folder in &path_folders {
+            path_folders::keep_links_to(folder, &mut masks.mounts);
+        }
         let copies = masks.hide_copies(setup, keyring, &keys, &env);
         let copies = copies.map_err(cannot_write)?;
         masks.warn(&copies, keyring, &env);
+        masks.hidden_alone.extend(copies.iter().cloned());
 
         let unchanged = files_to_keep_unchanged(keyring);
         for file in &unchanged {
@@ -93,30 +78,14 @@ impl Masks {
     }
 
     fn new(setup: &Setup, keyring: &Keyring, env: &Env) -> io::Result<Self> {
-        let home = env.home().unwrap_or_else(|| "/".into());
-        let mut needed = setup.environment.paths("PATH");
-        needed.extend(SHARED.map(PathBuf::from));
-        needed.extend(SHARED_IN_HOME.map(|folder| home.join(folder)));
-        needed.push(std::env::temp_dir());
-        let working_folder = std::env::current_dir()?;
-        needed.extend(working_folder.ancestors().map(Path::to_owned));
-        let home = home.canonicalize().unwrap_or(home);
-        needed.extend(home.ancestors().map(Path::to_owned));
-        let own = [Folder::CONFIG, Folder::STATE].map(|it| env.folder(&it));
-        let own = own.into_iter().chain([keyring.server.state_dir.clone()]);
-        let only_for_keys = own.flatten().chain(SYSTEM_KEY_FOLDERS.map(PathBuf::from));
+        let folders = Folders::find(setup, keyring, env)?;
         Ok(Self {
             mounts: Mounts::default(),
             withheld: Vec::new(),
             leaves_keyring_open: false,
-            needed: needed.iter().flat_map(|path| path.canonicalize()).collect(),
-            only_for_keys: only_for_keys.flat_map(fs::canonicalize).collect(),
-            kept: vec![working_folder.clone()],
-            project: repository_of(&working_folder)
-                .unwrap_or(&working_folder)
-                .to_owned(),
-            home,
-            working_folder,
+            hidden_alone: Vec::new(),
+            kept: vec![folders.working.clone(), setup.folder().canonicalize()?],
+            folders,
             key_folders: Vec::new(),
             empty_file: setup.write("empty", "")?,
             guarded: Vec::new(),
@@ -129,7 +98,7 @@ impl Masks {
         };
         let real = path.canonicalize();
         let real = real.map_err(|error| refusal(&error, "give --hide a path that exists"))?;
-        if real == self.working_folder || real.parent().is_none() {
+        if real == self.folders.working || real.parent().is_none() {
             return Err(refusal(&"the command works there", "hide what is in it"));
         }
         let blank = if real.is_dir() {
@@ -148,11 +117,10 @@ impl Masks {
             let Ok(real) = folder.canonicalize() else {
                 continue;
             };
-            let is_hidden = self.mounts.has_mask_on(&real) || is_out_of_sight(&real);
-            if is_hidden && !real.starts_with(&self.working_folder) {
+            if self.mounts.has_mask_on(&real) || is_out_of_sight(&real) {
                 warnings::of_hidden_path_folder(&folder);
-            } else if !is_hidden {
-                folders.push(self.working_folder.join(folder));
+            } else {
+                folders.push(self.folders.working.join(folder));
                 self.kept.push(real);
             }
         }
@@ -173,7 +141,7 @@ impl Masks {
         let stand_ins = stand_ins::write(setup, &home, keyring.user_profiles.as_deref())?;
         for stand_in in &stand_ins {
             if stand_in.real.is_file() {
-                self.warn_of_file_mask(&stand_in.real);
+                self.note_file_mask(&stand_in.real);
             }
             self.guard(&stand_in.real, Mount::Writable(stand_in.copy.clone()));
         }
@@ -194,43 +162,24 @@ impl Masks {
         let Some(folder) = file.parent() else {
             return;
         };
-        let is_kept = self.kept.iter().any(|kept| file.starts_with(kept));
-        let is_hidden = self.mounts.is_covered(file) && !is_kept;
         let is_guarded = self.guarded.iter().any(|it| it == file || it == folder);
-        if is_out_of_sight(file) || is_hidden || is_guarded {
+        if is_out_of_sight(file) || self.mounts.is_covered(file) || is_guarded {
             return;
         }
-        if let Some(neighbours) = self.neighbours_if_emptied(folder, is_link_target, keys) {
+        // Kubernetes' links lead to a folder below their own, which nobody works in.
+        let is_below_a_key = self.key_folders.iter().any(|it| folder.starts_with(it));
+        let is_linked_into = is_link_target && !is_below_a_key;
+        let neighbours = self
+            .folders
+            .neighbours_if_emptied(folder, is_linked_into, keys);
+        if let Some(neighbours) = neighbours {
             self.guard(folder, Mount::Empty);
             neighbours.show(&mut self.mounts);
             self.key_folders.push(folder.to_owned());
         } else if file.exists() && !file.is_symlink() {
-            self.warn_of_file_mask(file);
+            self.note_file_mask(file);
             self.guard(file, self.blank_file());
         }
-    }
-
-    /// What to put back into a key's `folder`, or `None` if work needs the folder as it is.
-    fn neighbours_if_emptied(
-        &self,
-        folder: &Path,
-        is_link_target: bool,
-        keys: &[PathBuf],
-    ) -> Option<Neighbours> {
-        if self.is_needed(folder) {
-            return None;
-        }
-        if self.only_for_keys.iter().any(|it| it == folder) {
-            return Some(Neighbours::default());
-        }
-        let neighbours = Neighbours::in_folder(folder, keys)?;
-        // A link that leaves its own folder leads to something like ~/dotfiles. Kubernetes' do not.
-        let is_linked_into =
-            is_link_target && !self.key_folders.iter().any(|it| folder.starts_with(it));
-        let is_in_project =
-            folder.starts_with(&self.project) && !self.home.starts_with(&self.project);
-        let is_worked_in = is_linked_into || is_in_project || repository_of(folder).is_some();
-        (neighbours.is_empty() || !is_worked_in).then_some(neighbours)
     }
 
     fn hide_copies(
@@ -244,8 +193,8 @@ impl Masks {
         let folders = keys.filter_map(|key| Some(key.parent()?.to_owned()));
         let places = Places {
             env,
-            project: [&self.working_folder, &self.project],
-            key_folders: &Vec::from_iter(folders.filter(|folder| !self.is_needed(folder))),
+            project: [&self.folders.working, &self.folders.project],
+            key_folders: &Vec::from_iter(folders.filter(|folder| !self.folders.is_needed(folder))),
         };
         copies::hide(setup, keyring, &places, &mut self.mounts)
     }
@@ -258,8 +207,9 @@ impl Masks {
         warnings::of_s3_tools_keys(env, &self.mounts);
     }
 
-    fn warn_of_file_mask(&self, file: &Path) {
-        warnings::of_file_mask(file, file.starts_with(&self.project));
+    fn note_file_mask(&mut self, file: &Path) {
+        self.hidden_alone.push(file.to_owned());
+        warnings::of_file_mask(file, file.starts_with(&self.folders.project));
     }
 
     /// In place of a folder comes the new folder `scratch`, with the same mode, which tmux checks.
@@ -269,10 +219,10 @@ impl Masks {
         };
         if !status.is_dir() {
             self.mounts.add(&real, self.blank_file());
-        } else if !self.is_needed(&real) {
+        } else if !self.folders.is_needed(&real) {
             fs::create_dir(&scratch)?;
             fs::set_permissions(&scratch, Permissions::from_mode(status.mode() | 0o700))?;
-            self.mounts.add(&real, Mount::Writable(scratch));
+            self.cover(&real, Mount::Writable(scratch));
         }
         Ok(())
     }
@@ -287,24 +237,16 @@ impl Masks {
         Mount::ReadOnly(self.empty_file.clone())
     }
 
-    fn guard(&mut self, path: &Path, mount: Mount) {
+    fn cover(&mut self, path: &Path, mount: Mount) {
         self.mounts.add(path, mount);
-        self.guarded.push(path.to_owned());
-    }
-
-    fn is_needed(&self, folder: &Path) -> bool {
-        let is_at_the_top = folder.components().count() <= 2;
-        is_at_the_top || self.needed.iter().any(|it| it == folder)
-    }
-
-    /// Brings back what the command needs from inside the folders that are hidden.
-    fn keep(&mut self, setup: &Setup, path_folders: &[PathBuf]) -> io::Result<()> {
-        self.mounts.keep(&self.working_folder);
-        self.mounts.keep(&setup.folder().canonicalize()?);
-        for folder in path_folders {
-            path_folders::keep(folder, &mut self.mounts);
+        for folder in &self.kept {
+            self.mounts.keep(folder);
         }
-        Ok(())
+    }
+
+    fn guard(&mut self, path: &Path, mount: Mount) {
+        self.cover(path, mount);
+        self.guarded.push(path.to_owned());
     }
 
     /// Nothing can be mounted over a link, or over a file that is missing.
@@ -331,36 +273,6 @@ impl Masks {
     }
 }
 
-/// The keyrings that tcsign would find without `--config`. They need not exist.
-pub(super) fn usual_keyrings(env: &Env) -> impl Iterator<Item = PathBuf> + use<> {
-    let usual = [Origin::named_file(None, env), Origin::users_file(env)];
-    usual.into_iter().flatten().chain([SYSTEM_KEYRING.into()])
-}
-
-/// The keys that tcsign or an SDK would find under other settings than these.
-fn other_keys(keyring: &Keyring, env: &Env) -> Vec<PathBuf> {
-    let mut files = Vec::from(SYSTEM_KEYS.map(PathBuf::from));
-    for path in usual_keyrings(env) {
-        // A pipe can be read only once.
-        if path.is_file() {
-            let origin = Origin::File(path.clone());
-            files.extend(Loader::new(origin, Env::of_process()).secret_files());
-        }
-        files.push(path);
-    }
-    let named = FILE_VARIABLES.iter().filter_map(|name| env.get(name));
-    files.extend(named.map(PathBuf::from));
-    let state_folders = [keyring.server.state_dir.clone(), env.folder(&Folder::STATE)];
-    files.extend(
-        state_folders
-            .iter()
-            .flatten()
-            .map(|folder| Authority::file_in(folder)),
-    );
-    files.retain(|file| file.exists());
-    files.iter().flat_map(std::path::absolute).collect()
-}
-
 fn files_to_keep_unchanged(keyring: &Keyring) -> Vec<PathBuf> {
     let mut files = Vec::from_iter(keyring.ca_file.clone());
     if let Some(AuditLog::File(log)) = &keyring.server.audit_log {
@@ -368,10 +280,6 @@ fn files_to_keep_unchanged(keyring: &Keyring) -> Vec<PathBuf> {
     }
     files.retain(|file| file.is_file());
     files
-}
-
-fn repository_of(folder: &Path) -> Option<&Path> {
-    folder.ancestors().find(|it| it.join(".git").exists())
 }
 
 /// `path` with no link in its folder, though it may be a link itself, or missing.

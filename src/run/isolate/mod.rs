@@ -10,7 +10,9 @@ mod bubblewrap;
 mod channel;
 mod copies;
 mod descriptors;
+mod folders;
 mod helper;
+mod known_keys;
 mod masks;
 mod mounts;
 mod neighbours;
@@ -18,6 +20,7 @@ mod network;
 mod options;
 mod path_folders;
 mod remedy;
+mod replaced;
 mod seccomp;
 mod signal_mask;
 mod sockets;
@@ -55,6 +58,7 @@ pub(crate) fn command(
     if masks.leaves_keyring_open {
         service.stop_reloading();
     }
+    replaced::watch(masks.hidden_alone).map_err(cannot_start)?;
     let mut mounts = masks.mounts;
     system_files::replace(&setup, &mut mounts).map_err(cannot_write)?;
     let helper = helper::install(&setup, &mut mounts).map_err(cannot_write)?;

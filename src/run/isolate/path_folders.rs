@@ -9,8 +9,8 @@ use super::mounts::{Mount, Mounts};
 /// The kernel follows no more.
 const MAX_LINKS: usize = 40;
 
-/// Shows `folder`, with the links that lead to it and nothing beside them.
-pub(super) fn keep(folder: &Path, mounts: &mut Mounts) {
+/// Shows the links that lead to `folder`, and nothing beside them.
+pub(super) fn keep_links_to(folder: &Path, mounts: &mut Mounts) {
     let mut path = folder.to_owned();
     for _ in 0..MAX_LINKS {
         let Some((link, target, rest)) = first_link(&path) else {
@@ -20,9 +20,6 @@ pub(super) fn keep(folder: &Path, mounts: &mut Mounts) {
         if mounts.is_covered(&link) {
             mounts.force(&link, Mount::Link(target));
         }
-    }
-    if let Ok(real) = folder.canonicalize() {
-        mounts.keep(&real);
     }
 }
 

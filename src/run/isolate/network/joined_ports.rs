@@ -16,7 +16,7 @@ use crate::base::host::Host;
 use crate::base::socket;
 use crate::keyring::{Keyring, Loader, Origin};
 use crate::run::isolate::channel::SocketKind;
-use crate::run::isolate::{Options, masks};
+use crate::run::isolate::{Options, known_keys};
 
 /// A server on `localhost` may have taken either.
 const LOOPBACK: [IpAddr; 2] = [
@@ -100,7 +100,7 @@ fn check_reach(port: u16, closed: &[u16]) -> Result<(), Diagnostic> {
 /// Where `tcsign serve` would listen with this keyring or a usual one, and where an outer `run` does.
 fn ports_of_other_tcsigns(keyring: &Keyring) -> Vec<u16> {
     let env = Env::of_process();
-    let usual = masks::usual_keyrings(&env).filter(|path| path.is_file());
+    let usual = known_keys::usual_keyrings(&env).filter(|path| path.is_file());
     let usual = usual.flat_map(|path| Loader::new(Origin::File(path), Env::of_process()).server());
     let servers = usual.chain([keyring.server.clone()]);
     let mut ports = Vec::from_iter(servers.flat_map(|server| server.ports()));
