@@ -11,6 +11,7 @@ mod secrets;
 mod settings;
 mod setup;
 mod supervise;
+mod tccli;
 mod trust;
 
 use std::ffi::OsString;
@@ -65,6 +66,7 @@ fn prepare(
     let mut environment = Environment::default();
     let keyring = &service.snapshot().keyring;
     secrets::withhold(&mut environment, keyring);
+    tccli::inform_hooks(&mut environment, keyring);
 
     // On Windows it is the runtime that catches Ctrl-C.
     let supervisor = service.block_on(async { Supervisor::start() });

@@ -146,13 +146,6 @@ pub(super) fn withhold(environment: &mut Environment, keyring: &Keyring) {
     for name in [&TOKEN_VARIABLES[..], &FILE_VARIABLES, &ROLE_VARIABLES].concat() {
         environment.remove(name);
     }
-    // Our hook makes tccli sign as any other profile that its variable names, so that this shows.
-    let profiles = keyring.user_profiles.as_ref();
-    if profiles.is_some_and(|profiles| profiles.overrules_tccli)
-        && let Some(profile) = environment.get("TCCLI_PROFILE")
-    {
-        environment.set("TCSIGN_OVERRULED_PROFILE", profile);
-    }
 }
 
 fn password_in(url: &str) -> Option<&str> {

@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+import sys
 import uuid
 
 import pytest
@@ -15,6 +16,15 @@ from harness.process import TCSIGN, execute, output
 
 DESCRIBE = ("tccli", "cvm", "DescribeZones", "--region", REGION)
 TERMINATE = ("tccli", "cvm", "TerminateInstances", "--InstanceIds", '["ins-1"]')
+AS_SDK_PROFILE = """
+import configparser, os, sys
+from tencentcloud.common.common_client import CommonClient
+from tencentcloud.common.credential import Credential
+profiles = configparser.ConfigParser()
+profiles.read(os.path.expanduser("~/.tencentcloud/credentials"))
+key = Credential(**profiles[sys.argv[1]])
+CommonClient("cvm", "2017-03-12", key, "ap-guangzhou").call_json("DescribeZones", {})
+"""
 both_ways = pytest.mark.parametrize(
     "flags", [(), ("--isolate",)], ids=["run", "isolate"]
 )
@@ -104,6 +114,40 @@ def test_tcsigns_flag_wins_over_tcclis_variable(two_profiles, tencent):
     assert tencent.only_call().key == keys.REAL
 
 
+@both_ways
+def test_a_profiles_role_is_assumed_once(home, tencent, flags):
+    key = {"secretId": keys.REAL.id, "secretKey": keys.REAL.secret}
+    role = {"role-arn": "qcs::cam::uin/1:roleName/r", "role-session-name": "me"}
+    save(home, "default", json.dumps(key | role))
+    issued = dict(zip(("TmpSecretId", "TmpSecretKey", "Token"), keys.TEMPORARY))
+    tencent.results["AssumeRole"] = {"Credentials": issued, "ExpiredTime": 4 * 10**9}
+    output(run(flags, *DESCRIBE))
+    calls = [(call.action, call.key) for call in tencent.calls]
+    assert calls == [("AssumeRole", keys.REAL), ("DescribeZones", keys.TEMPORARY)]
+
+
+@both_ways
+def test_a_profile_of_the_sdks_is_treated_as_tcclis(home, tencent, flags):
+    file = home / ".tencentcloud/credentials"
+    file.parent.mkdir()
+    file.touch(mode=0o600)
+    for name, key in ("default", keys.REAL), ("prod", keys.OTHER):
+        with file.open("a", newline="\r\n") as text:
+            text.write(f"[{name}]\nsecret_id = {key.id}\nsecret_key = {key.secret}\n")
+    program = (sys.executable, "-c", AS_SDK_PROFILE)
+    assert_refused(run(flags, *program, "prod"), tencent)
+    for profile in ("prod", "default"):
+        output(run((*flags, "--profile", "prod"), *program, profile))
+    assert [call.key for call in tencent.calls] == [keys.OTHER] * 2
+
+
+def test_an_international_key_in_awss_file_is_warned_of(two_profiles, home):
+    file = home / ".aws/credentials"
+    file.parent.mkdir()
+    file.write_text(f"[default]\naws_access_key_id = IKID{'x' * 32}\n")
+    assert f"--hide {file}" in run(("--isolate",), "true").stderr
+
+
 @both_kinds
 def test_tcsign_renews_with_the_requests_that_tccli_sends(home, tencent, kind):
     file = save(home, "default", sign_in.expired_file(kind))
@@ -120,7 +164,12 @@ def test_tcsign_renews_with_the_requests_that_tccli_sends(home, tencent, kind):
 def test_a_sign_in_that_tccli_renews_as_it_runs(home, tencent):
     save(home, "default", sign_in.expired_file("oauth"))
     save(home, "prod", sign_in.expired_file("sso"))
-    output(run((), *DESCRIBE))
+    keyring = home / "keyring.toml"
+    keyring.write_text(
+        'credentials.me.source = "tccli"\n'
+        'routes = [{ host = "*.tencentcloudapi.com", credential = "me" }]'
+    )
+    output(run(("-c", keyring), *DESCRIBE))
     output(run(("--profile", "prod"), *DESCRIBE, "--profile", "prod"))
     assert [call.key for call in tencent.calls] == [keys.TEMPORARY] * 2
 

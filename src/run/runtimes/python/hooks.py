@@ -182,7 +182,7 @@ def trust_our_ca(certifi: "Any") -> None:
         module.contents = lambda: read(where()).decode()
 
 
-def show_tccli_profile(_: "Any") -> None:
+def show_tccli_profile() -> None:
     """tccli prefers the key variables to its own, so our placeholders would hide whom it means."""
     profile = os.environ.get("TCCLI_PROFILE", "default")
     is_settled = profile in ("default", os.environ.get("TCSIGN_OVERRULED_PROFILE"))
@@ -190,6 +190,26 @@ def show_tccli_profile(_: "Any") -> None:
     has_ours = os.environ.get("TENCENTCLOUD_SECRET_KEY") == "placeholder"
     if has_ours and has_key and not is_settled:
         del os.environ["TENCENTCLOUD_SECRET_KEY"]
+
+
+def skip_assumed_role(credential: "Any") -> None:
+    """tccli would assume its profile's role, which tcsign has already done."""
+    real = credential.STSAssumeRoleCredential
+
+    def assume(id: str, key: str, arn: str, *more: "Any", **named: "Any") -> "Any":
+        if arn == os.environ["TCSIGN_ASSUMED_ROLE"]:
+            return credential.Credential("AKIDplaceholder", "placeholder")
+        return real(id, key, arn, *more, **named)
+
+    credential.STSAssumeRoleCredential = assume
+
+
+def adjust_tccli(_: "Any") -> None:
+    import importlib.util
+
+    show_tccli_profile()
+    if "TCSIGN_ASSUMED_ROLE" in os.environ and importlib.util.find_spec("tencentcloud"):
+        skip_assumed_role(importlib.import_module("tencentcloud.common.credential"))
 
 
 class Installer:
@@ -210,7 +230,7 @@ def hook_workers(spawn: "Any") -> None:
 HOOKS = {
     "socket": redirect_sockets,
     "certifi": trust_our_ca,
-    "tccli": show_tccli_profile,
+    "tccli": adjust_tccli,
     "uvloop": redirect_uvloop,
     "aiohttp.resolver": redirect_aiodns,
     "multiprocessing.spawn": hook_workers,
