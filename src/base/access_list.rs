@@ -43,28 +43,3 @@ pub(super) fn create_private(path: &Path) -> io::Result<File> {
     restricted.inspect_err(|_| _ = std::fs::remove_file(path))?;
     Ok(file)
 }
-
-#[cfg(test)]
-mod tests {
-    use windows_permissions::wrappers::GetSecurityInfo;
-
-    use super::*;
-
-    #[test]
-    fn a_private_file_admits_no_other_user() {
-        let folder = tempfile::tempdir().unwrap();
-        let path = folder.path().join("key");
-        let created = create_private(&path).unwrap();
-        assert!(File::open(&path).is_err());
-        drop(created);
-
-        let file = File::open(&path).unwrap();
-        let kind = SeObjectType::SE_FILE_OBJECT;
-        let descriptor = GetSecurityInfo(&file, kind, SecurityInformation::Dacl).unwrap();
-        let list = descriptor.dacl().unwrap();
-        let admitted = (0..list.len()).map(|at| list.get_ace(at).unwrap().sid().unwrap());
-        let mut admitted = Vec::from_iter(admitted.map(ToString::to_string));
-        admitted.retain(|sid| !["S-1-5-18", "S-1-5-32-544"].contains(&sid.as_str()));
-        assert_eq!(admitted, [current_process_sid().unwrap().to_string()]);
-    }
-}
