@@ -1,4 +1,4 @@
-"""benches/startup: how long `tcsign run` delays a command, with and without isolation."""
+"""benches/startup: how long `tcsign run` delays a command, with and without isolation, and what its hooks cost."""
 
 import argparse
 import os
@@ -8,7 +8,7 @@ import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from . import certificates, full_home, markdown
+from . import certificates, full_home, hooks, markdown
 from .command import REPOSITORY
 from .markdown import number, table
 from .process import free_port
@@ -20,6 +20,7 @@ ISOLATE = ("run", "--isolate", "--", "true")
 
 RATIO_TARGET, RATIO_AIM = 5, 3
 ISOLATION_TARGET_MS = 50
+HOOKS_TARGET_PERCENT = 15
 WARM_UP_ROUNDS = 10
 
 # The milliseconds that each command took.
@@ -40,7 +41,9 @@ def main(folder: Path) -> None:
     os.chdir(full_home.fill(folder))
     count = WARM_UP_ROUNDS + given.rounds
     rounds = [_round(binary, variables, turn) for turn in range(count)]
-    report = _report(rounds[WARM_UP_ROUNDS:])
+    with hooks.comparisons(binary, variables) as comparisons:
+        for_hooks = [_hooks_row(each, count) for each in comparisons]
+    report = _report(rounds[WARM_UP_ROUNDS:], for_hooks)
     print(report)
     if given.write:
         markdown.rewrite_section("performance.md", "startup", report)
@@ -71,11 +74,24 @@ def _round(binary: Path, variables: Mapping[str, str], turn: int) -> Round:
     return {words: _milliseconds([str(binary), *words], variables) for words in in_turn}
 
 
-def _milliseconds(command: list[str], variables: Mapping[str, str]) -> float:
+def _hooks_row(comparison: hooks.Comparison, count: int) -> list[str]:
+    sides = [comparison.without, comparison.with_it]
+    percents = []
+    for turn in range(count):
+        order = (0, 1) if turn % 2 else (1, 0)
+        times = {side: _milliseconds(comparison.command, sides[side]) for side in order}
+        percents.append(100 * (times[1] / times[0] - 1))
+    measure, percents = f"% that the {comparison.name}", percents[WARM_UP_ROUNDS:]
+    if comparison.is_judged:
+        return _judged(measure, percents, HOOKS_TARGET_PERCENT)
+    return [measure, _spread(percents), "", "", ""]
+
+
+def _milliseconds(command: Sequence[str], variables: Mapping[str, str]) -> float:
     """`subprocess` would add a cost of its own to both sides, and flatter the ratio."""
     quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
     start = time.perf_counter()
-    child = os.posix_spawn(command[0], command, variables, file_actions=quiet)
+    child = os.posix_spawn(command[0], [*command], variables, file_actions=quiet)
     _, status = os.waitpid(child, 0)
     elapsed = time.perf_counter() - start
     if status:
@@ -83,12 +99,13 @@ def _milliseconds(command: list[str], variables: Mapping[str, str]) -> float:
     return elapsed * 1000
 
 
-def _report(rounds: Sequence[Round]) -> str:
+def _report(rounds: Sequence[Round], for_hooks: Sequence[list[str]]) -> str:
     ratios = [times[RUN] / times[VERSION] for times in rounds]
     added = [times[ISOLATE] - times[RUN] for times in rounds]
     rows = [
         _judged("`run -- true`, to `--version`", ratios, RATIO_TARGET, RATIO_AIM),
         _judged("ms that `--isolate` adds", added, ISOLATION_TARGET_MS),
+        *for_hooks,
     ]
     for words in VERSION, RUN, ISOLATE:
         spread = _spread([times[words] for times in rounds])
