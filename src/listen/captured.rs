@@ -1,5 +1,5 @@
-//! TLS and ssh from an isolated command that dialled a host by name, and reached us since every
-//! name does.
+//! TLS and ssh from a command that dialled a host by name and reached us, since every name does
+//! under `--isolate`, or since a socket hook took the host for a routed one.
 
 use std::io;
 
@@ -22,10 +22,10 @@ pub(crate) const CAPTURED_PORTS: [u16; 3] = [SSH_PORT, 80, TLS_PORT];
 
 /// Whether the host that the caller meant must be found before any request is read.
 pub(super) fn is_opaque(ingress: &Ingress) -> bool {
-    ingress.is_captured_at(TLS_PORT) || ingress.is_captured_at(SSH_PORT)
+    ingress.is_hooked || ingress.is_captured_at(TLS_PORT) || ingress.is_captured_at(SSH_PORT)
 }
 
-/// Does what a CONNECT to that host would do. `None` if a TLS hello names no host.
+/// Does what a CONNECT to that host would do. `None` if the connection is ours to serve as it is.
 pub(super) async fn connect(
     shared: &Shared,
     socket: &mut Socket,
@@ -41,15 +41,15 @@ pub(super) async fn connect(
             relayed => Ok(Some(relayed)),
         };
     }
-    let patience = shared
-        .proxy
-        .shared
-        .snapshot
-        .load()
-        .keyring
-        .limits
-        .header_timeout;
-    match tokio::time::timeout(patience, peek_server_name(socket)).await?? {
+    let snapshot = shared.proxy.shared.snapshot.load_full();
+    let keyring = &snapshot.keyring;
+    let named = tokio::time::timeout(keyring.limits.header_timeout, peek_server_name(socket));
+    // A hooked caller may have meant any port of a routed host, and its requests will say which.
+    let needs_a_tunnel = |host: &Host| {
+        let is_ours = ingress.is_own_name(host, keyring) || keyring.routes.serve(host, None);
+        ingress.is_captured_at(TLS_PORT) || !is_ours
+    };
+    match named.await??.filter(needs_a_tunnel) {
         Some(host) => open(shared, &host, TLS_PORT, ingress).await.map(Some),
         None => Ok(None),
     }

@@ -70,6 +70,7 @@ fn ingress(listener: &Listener, accepted: &Accepted, shared: &Shared) -> Ingress
     Ingress {
         is_local: listener.is_isolated || listener.address.is_local(),
         is_isolated: listener.is_isolated,
+        is_hooked: shared.is_run,
         address: address.map(|address| address.ip().to_canonical()),
         port: address.map(|address| address.port()),
         acting_as: shared.acting_as.clone(),

@@ -33,6 +33,8 @@ pub(crate) struct Shared {
     pub captured_names: CapturedNames,
     /// Where the proxy listens, with the ports that were picked.
     pub addresses: Vec<Address>,
+    /// Whether this is the proxy of `tcsign run`.
+    pub is_run: bool,
     /// The client that `run` acts as, for callers that show no token.
     pub acting_as: Option<Arc<str>>,
 }

@@ -21,6 +21,9 @@ pub(crate) struct Ingress {
     pub is_local: bool,
     /// Whether the caller is under `run --isolate`, where every host's name leads to us.
     pub is_isolated: bool,
+    /// Whether the caller is under `run`, whose socket hooks bring it here for any host that may
+    /// have a route.
+    pub is_hooked: bool,
     /// The address that the caller connected to.
     pub address: Option<IpAddr>,
     pub port: Option<u16>,
@@ -130,6 +133,12 @@ impl Ingress {
         let is_on_this_machine =
             self.is_local || self.address.is_some_and(|address| address.is_loopback());
         is_on_this_machine && !self.is_isolated
+    }
+
+    /// Whether a hook brought it here for plain HTTP, so that it takes us for `host` itself.
+    pub fn is_hooked_for(&self, host: &Host) -> bool {
+        let is_bare = self.tunnel.is_none() && !self.is_tls;
+        self.is_hooked && is_bare && !host.is_loopback() && host.port.is_none_or(|port| port == 80)
     }
 
     /// Whether the caller dialled `port` of some host, and reached us in its place.

@@ -85,7 +85,7 @@ fn prepare(
 fn governs_other_hosts(service: &Service) -> bool {
     let Snapshot { keyring, network } = &*service.snapshot();
     network.connector.is_sandbox()
-        || keyring.server.other_hosts.is_some()
+        || !keyring.server.tunnelling(true).is_unlimited()
         || keyring.server.audit_log.is_some()
         || keyring.upstream.egress.addresses().next().is_some()
 }

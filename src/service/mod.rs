@@ -239,6 +239,7 @@ fn shared(
         drain: Drain::default(),
         captured_names: CapturedNames::default(),
         addresses,
+        is_run: options.is_private,
         acting_as: options.acting_as.clone(),
     })
 }

@@ -146,7 +146,9 @@ impl Tunnels {
             }))
             .clone();
 
-        let expects_a_relay = ingress.is_used_as_proxy(&head.uri) || ingress.is_captured_at(80);
+        let expects_a_relay = ingress.is_used_as_proxy(&head.uri)
+            || ingress.is_captured_at(80)
+            || ingress.is_hooked_for(destination.host());
         if !expects_a_relay || snapshot.network.connector.is_sandbox() {
             return Err(destination.no_route());
         }

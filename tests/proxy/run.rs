@@ -121,6 +121,33 @@ fn other_hosts_are_tunnelled_and_the_systems_roots_still_hold() {
     );
 }
 
+/// Such a host is redirected by the socket hooks, as it fits a route's wildcard.
+#[test]
+fn a_connection_to_the_proxy_for_an_unrouted_host_is_tunnelled() {
+    let other = Upstream::new(|_| tencent::success());
+    let egress = crate::egress::egress(other.address);
+    let home = Home::new(keyring_to(closed_port(), "", ""));
+    let fetch = |flags: &str, scheme: &str| {
+        let curl = format!(
+            "curl -fsS --noproxy \"*\" --cacert upstream.pem --connect-to ::${{TCSIGN_URL#http://}} \
+             {scheme}://a.corp.test/x"
+        );
+        let proxy = egress.address;
+        home.run(&format!(
+            "ALL_PROXY={proxy} tcsign run {flags} -- sh -c '{curl}'"
+        ))
+        .0
+    };
+    assert_eq!(fetch("", "https"), 0);
+    assert_eq!(egress.last().first_line, "CONNECT a.corp.test:443 HTTP/1.1");
+    assert_eq!(other.last().target(), "/x");
+    assert_eq!(fetch("", "http"), 0);
+    assert_eq!(egress.last().target(), "http://a.corp.test/x");
+    for scheme in ["https", "http"] {
+        assert_ne!(fetch("--allow-host b.corp.test", scheme), 0);
+    }
+}
+
 #[test]
 fn with_client_the_command_is_that_client() {
     let upstream = Upstream::tencent();

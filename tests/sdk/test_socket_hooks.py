@@ -2,6 +2,8 @@
 
 import json
 import os
+import socket
+import subprocess
 import sys
 import zipapp
 
@@ -13,6 +15,7 @@ from harness.apis import REQUEST_ID
 from harness.clients import reply
 from harness.process import TCSIGN, execute, offline, output, run
 from harness.runtimes import COMMANDS, FOLDER, NODE_20, THIRD_PARTY_PYTHON, URL
+from harness.upstream import TIMEOUT
 
 NODES = {"20": NODE_20[0], "24": COMMANDS["node"][0]}
 IN_NODE = (NODES["20"], FOLDER / "connect.js", "agent")
@@ -97,6 +100,27 @@ def test_under_two_runs_the_inner_one_is_reached(keyring, upstream, program):
 def test_other_hosts_and_ports_are_looked_up_as_before(program, address):
     result = execute(*offline(*SANDBOX, *program, *address))
     assert "getaddrinfo" in result.stderr
+
+
+@either_language
+def test_an_unrouted_host_that_fits_a_wildcard_is_reached_unsigned(
+    home, upstream, monkeypatch, program
+):
+    """A customer's site in COS's domain."""
+    host = "site.file.myqcloud.com"
+    path = keyrings.write(home, upstream, keyrings.HOST_ROUTES)
+    path.write_text(path.read_text().replace('"refuse"', '"tunnel"'))
+    with socket.create_server(("127.0.0.1", 0)) as egress:
+        egress.settimeout(TIMEOUT)
+        monkeypatch.setenv("ALL_PROXY", f"127.0.0.1:{egress.getsockname()[1]}")
+        command = (TCSIGN, "run", "-c", path, "--", *program, f"http://{host}/a")
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+            with egress.accept()[0] as connection:
+                request = connection.recv(4096).decode()
+                connection.sendall(b"HTTP/1.1 200 OK\r\nContent-Length: 4\r\n\r\nsite")
+            assert process.stdout.read().strip() == "site"
+    assert request.startswith(f"GET http://{host}/a ")
+    assert "authorization" not in request.lower()
 
 
 def test_a_routes_own_port_is_redirected(home, upstream):

@@ -32,5 +32,10 @@ const REMEDIES: &[fn(&mut Setup) -> io::Result<()>] = &[
 ];
 
 pub(super) fn prepare(setup: &mut Setup) -> io::Result<()> {
-    REMEDIES.iter().try_for_each(|remedy| remedy(setup))
+    #[cfg(unix)]
+    let scripts = python::scripts::Search::start(setup)?;
+    REMEDIES.iter().try_for_each(|remedy| remedy(setup))?;
+    #[cfg(unix)]
+    scripts.write_shims(setup)?;
+    Ok(())
 }

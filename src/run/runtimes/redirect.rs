@@ -1,6 +1,7 @@
 //! What the socket hooks for Node and Python are told.
 
-use crate::base::host::Host;
+use std::net::IpAddr;
+
 use crate::route::HostPattern;
 use crate::run::setup::Setup;
 
@@ -27,10 +28,11 @@ impl Redirect {
 
 /// The proxy learns the host from SNI, which cannot hold an address. Loopback is never proxied.
 fn expression(pattern: &HostPattern) -> Option<String> {
-    let text = pattern.to_string();
-    if Host::parse(&text).is_some_and(|host| host.ip().is_some() || host.is_loopback()) {
+    let domain = pattern.domain();
+    if domain == "localhost" || domain.parse::<IpAddr>().is_ok() {
         return None;
     }
+    let text = pattern.to_string();
     let (name, ports) = text.split_once(':').unwrap_or((&text, WEB_PORTS));
     let name = name.replace('.', r"\.").replace('*', ".+");
     Some(format!(r"{name}\.?:{ports}"))

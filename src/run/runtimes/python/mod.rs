@@ -3,13 +3,16 @@
 
 mod flags;
 #[cfg(unix)]
-mod scripts;
+pub(super) mod scripts;
 
 use std::fs;
 use std::io;
 
 use super::redirect::Redirect;
 use crate::run::setup::Setup;
+
+/// For a Python that is told to skip our `sitecustomize`.
+const STARTER: &str = "python/start.py";
 
 pub(super) fn prepare(setup: &mut Setup) -> io::Result<()> {
     // A folder of their own, which `sitecustomize` takes off the module path again.
@@ -21,15 +24,13 @@ pub(super) fn prepare(setup: &mut Setup) -> io::Result<()> {
     let Redirect { port, routed } = Redirect::of(setup);
     setup.write("python/redirect", format!("{port} {routed}"))?;
 
-    let starter = setup.write("python/start.py", include_str!("start.py"))?;
+    let starter = setup.write(STARTER, include_str!("start.py"))?;
     let command = setup.command.clone();
     #[cfg(unix)]
     let command = scripts::with_interpreter(&command, &setup.environment).unwrap_or(command);
     if let Some(command) = flags::with_starter(&command, &starter) {
         setup.command = command;
     }
-    #[cfg(unix)]
-    scripts::shim(setup, &starter)?;
 
     let mut folders = setup.environment.paths("PYTHONPATH");
     folders.insert(0, folder);

@@ -6,10 +6,11 @@ use std::io::{self, Read, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
+use std::thread::{self, JoinHandle};
 
 use rustix::fs::{Access, OFlags, access};
 
-use super::flags;
+use super::{STARTER, flags};
 use crate::run::environment::Environment;
 use crate::run::setup::Setup;
 
@@ -39,36 +40,68 @@ pub(super) fn with_interpreter(
     Some([&words, arguments].concat())
 }
 
-/// Gives each such script on `PATH` a shim, for a shell that starts it by name. The shims of a
-/// folder stand just before it, so the order of `PATH` holds.
-pub(super) fn shim(setup: &mut Setup, starter: &Path) -> io::Result<()> {
-    let mut path = Vec::new();
-    let mut files_left = MAX_FILES;
-    for folder in Vec::from_iter(search_path(&setup.environment)) {
-        let shims = setup.folder().join(format!("{SHIMS_PREFIX}{}", path.len()));
-        let entries =
-            (is_searched(&folder) && !path.contains(&folder)).then(|| fs::read_dir(&folder));
-        let entries = entries.into_iter().flatten().flatten().flatten();
-        for entry in entries.take(files_left) {
-            files_left -= 1;
-            let script = entry.path();
-            let words = command_line(&script).and_then(|it| flags::with_starter(&it, starter));
-            let Some(words) = words.filter(|_| is_program(&script)) else {
-                continue;
-            };
-            if path.last() != Some(&shims) {
+/// A search of `PATH` for such scripts. It has a thread, so that it overlaps the other remedies.
+pub(crate) struct Search(JoinHandle<Vec<Folder>>);
+
+/// One entry of `PATH`.
+struct Folder {
+    path: PathBuf,
+    /// The name of each such script, and the command line that runs it with our hooks.
+    scripts: Vec<(OsString, Vec<OsString>)>,
+}
+
+impl Search {
+    pub fn start(setup: &Setup) -> io::Result<Self> {
+        let paths = Vec::from_iter(search_path(&setup.environment));
+        let starter = setup.folder().join(STARTER);
+        let search = move || search(paths, &starter);
+        thread::Builder::new().spawn(search).map(Self)
+    }
+
+    /// Gives each script a shim, for a shell that starts it by name. The shims of a folder stand
+    /// just before it, so the order of `PATH` holds.
+    pub fn write_shims(self, setup: &mut Setup) -> io::Result<()> {
+        let mut path = Vec::new();
+        for folder in self.0.join().map_err(|_| io::ErrorKind::Other)? {
+            if !folder.scripts.is_empty() {
+                let shims = setup.folder().join(format!("{SHIMS_PREFIX}{}", path.len()));
                 fs::create_dir(&shims)?;
-                path.push(shims.clone());
+                for (name, words) in &folder.scripts {
+                    write_shim(&shims.join(name), words)?;
+                }
+                path.push(shims);
             }
-            write_shim(&shims.join(entry.file_name()), &words)?;
+            path.push(folder.path);
         }
-        path.push(folder);
+        if path != setup.environment.paths("PATH") {
+            let path = std::env::join_paths(path).map_err(io::Error::other)?;
+            setup.environment.set("PATH", path);
+        }
+        Ok(())
     }
-    if path != setup.environment.paths("PATH") {
-        let path = std::env::join_paths(path).map_err(io::Error::other)?;
-        setup.environment.set("PATH", path);
+}
+
+fn search(paths: Vec<PathBuf>, starter: &Path) -> Vec<Folder> {
+    let mut folders: Vec<Folder> = Vec::new();
+    let mut files_left = MAX_FILES;
+    for path in paths {
+        let mut scripts = Vec::new();
+        let is_new = folders.iter().all(|earlier| earlier.path != path);
+        if is_new
+            && is_searched(&path)
+            && let Ok(entries) = fs::read_dir(&path)
+        {
+            for entry in entries.flatten().take(files_left) {
+                files_left -= 1;
+                let script = entry.path();
+                let words = command_line(&script).and_then(|it| flags::with_starter(&it, starter));
+                let words = words.filter(|_| is_program(&script));
+                scripts.extend(words.map(|words| (entry.file_name(), words)));
+            }
+        }
+        folders.push(Folder { path, scripts });
     }
-    Ok(())
+    folders
 }
 
 /// The folders of `PATH`, less the shims of an outer run, which would lead to its proxy.
