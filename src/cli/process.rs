@@ -16,7 +16,7 @@ mod platform {
         let _ = process::set_dumpable_behavior(process::DumpableBehavior::NotDumpable);
     }
 
-    /// Children would inherit these, so `run` does without.
+    /// Child processes would inherit these settings, so `run` does not apply them.
     pub fn set_server_limits() {
         let _ = process::setrlimit(
             Resource::Core,
@@ -28,7 +28,7 @@ mod platform {
         raise_open_files();
     }
 
-    /// Takes the most that is granted. macOS refuses the maximum that it reports.
+    /// Takes the highest limit that the system grants. macOS refuses the maximum that it reports.
     fn raise_open_files() {
         let Rlimit { current, maximum } = process::getrlimit(Resource::Nofile);
         for wanted in maximum.into_iter().chain([65_536, 24_576, 10_240]) {

@@ -32,7 +32,7 @@ const TABLES: &[&str] = &[
     "clients",
     "routes",
 ];
-/// How often the files are read before we give up on their holding still.
+/// How many times the files are read again while they keep changing, before the load fails.
 const MAX_READS: usize = 5;
 
 /// Loads the keyring, at start and again at each reload.

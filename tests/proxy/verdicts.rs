@@ -219,6 +219,8 @@ fn padding_a_query_changes_neither_a_calls_name_nor_its_queue() {
     proxy.get(&format!("/{BUCKET}/k?acl&a1")).assert_ok();
     let again = proxy.get(&format!("/{BUCKET}/k?acl&a2"));
     again.assert_error(429, "throttled", "GET.acl");
+    let renamed = proxy.get(&format!("/{BUCKET}/k?acl&tagging"));
+    renamed.assert_error(400, "bad-request", "two subresources");
     proxy.stop();
     let lines = proxy.audit("audit");
     let line = lines.iter().find(|line| line["action"] == "PUT.policy");

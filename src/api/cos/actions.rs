@@ -10,7 +10,8 @@ use hyper::header::CONTENT_TYPE;
 use super::call::{CosCall, as_option};
 use super::processing;
 use crate::api::common::target::Target;
-use crate::base::text::starts_with_ignore_case;
+use crate::base::error::{Error, bad_request};
+use crate::base::text::{quote, starts_with_ignore_case};
 use crate::policy::{Nature, Operation, PRESIGN};
 use crate::wire::form::Pair;
 
@@ -106,6 +107,25 @@ impl CosCall {
             unknown,
             ..target.host.operation(&action, nature)
         }
+    }
+
+    /// With two, we could not tell which of them COS would run.
+    pub(super) fn refuse_second_subresource(&self, target: &Target) -> Result<(), Error> {
+        let is_bucket = target.path == "/";
+        let names = self
+            .arguments()
+            .map(|(name, _)| name.trim_ascii().to_ascii_lowercase());
+        let mut selected =
+            names.filter(|name| selects_operation(&self.head.method, name, is_bucket));
+        let (Some(first), Some(second)) = (selected.next(), selected.next()) else {
+            return Ok(());
+        };
+        let cause = format!(
+            "the call names two subresources, {} and {}",
+            quote(first),
+            quote(second)
+        );
+        Err(bad_request(cause, "send one call for each"))
     }
 
     fn may_set_acl(&self) -> bool {

@@ -191,6 +191,7 @@ impl Format for CosCall {
 
     fn check_target(&self, target: &Target) -> Result<(), Error> {
         path_style::refuse_hidden_bucket(target)?;
+        self.refuse_second_subresource(target)?;
         self.confine(target)
     }
 
