@@ -67,7 +67,7 @@ pub(crate) fn tccli_sts_endpoint(text: &str) -> Option<String> {
 }
 
 fn json(text: &str) -> Result<Value, Diagnostic> {
-    let text = text::with_plain_line_ends(text);
+    let text = without_comment_lines(&text::with_plain_line_ends(text));
     // Copying from a web page brings no-break spaces, which JSON does not count as white space.
     let plain = Zeroizing::new(text.replace(|c: char| is_blank(c) && !c.is_ascii(), " "));
     let parsed = serde_json::from_str(&text).or_else(|_| serde_json::from_str(&plain));
@@ -81,9 +81,20 @@ fn json(text: &str) -> Result<Value, Diagnostic> {
         };
         Diagnostic::new(
             cause,
-            "use straight double quotes, no comments, and no comma before a closing bracket",
+            "use straight double quotes, no comment after a value, and no comma before a closing bracket",
         )
     })
+}
+
+/// Blanks them, so that errors keep their line numbers. No JSON string runs over a line's end.
+fn without_comment_lines(text: &str) -> Zeroizing<String> {
+    let is_comment = |line: &str| {
+        let line = line.trim_start_matches(is_blank);
+        line.starts_with("//") || line.starts_with('#')
+    };
+    let lines = text.split('\n');
+    let kept = Vec::from_iter(lines.map(|line| if is_comment(line) { "" } else { line }));
+    Zeroizing::new(kept.join("\n"))
 }
 
 /// `None` for a key that does not expire.

@@ -71,7 +71,7 @@ fn files_are_read_as_people_save_them() {
     );
     home.write(SDK_FILE, ini);
     assert_all_take(&home, "", "--profile prod", &id("sdk"));
-    let json = tccli_profile(&id("tccli")).replace(',', ",\r\n");
+    let json = tccli_profile(&id("tccli")).replace(',', ",\r\n  // rotated in May\r\n");
     home.write(".tccli/default.credential", format!("\u{FEFF}{json}\r\n"));
     assert_all_take(&home, "", "", &id("tccli"));
 }
