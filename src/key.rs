@@ -84,9 +84,12 @@ impl Key {
         }
     }
 
-    /// For a keyless call, which is written without reading it.
+    /// For a keyless call, or one that is only written to be compared. It is always the same.
     pub fn unused() -> Self {
-        Self::throwaway("unused")
+        Self {
+            secret: SecretKey::new("unused"),
+            ..Self::throwaway("unused")
+        }
     }
 
     pub fn token(&self) -> Option<&str> {

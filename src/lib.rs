@@ -40,6 +40,8 @@ mod route;
 
 mod client;
 
+mod approval;
+
 mod telemetry;
 
 mod credential;

@@ -85,6 +85,11 @@ impl RoutedCall {
 }
 
 impl Authorised {
+    /// If so, it may be sent only once `Proxy::approval` has returned.
+    pub fn needs_approval(&self) -> bool {
+        self.1.needs_approval()
+    }
+
     /// Writes the call for its target, with `key` in place of the caller's credential.
     pub fn sign(&self, key: &Key, stamp: Stamp) -> Result<Signed, Error> {
         self.call.format.sign(&self.target, key, stamp)

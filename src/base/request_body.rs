@@ -17,7 +17,7 @@ use hyper::body::{Body, Frame, Incoming, SizeHint};
 #[derive(Default)]
 pub(crate) struct InputEnd {
     has_come: AtomicBool,
-    cuts_body: AtomicBool,
+    is_hang_up: AtomicBool,
 }
 
 impl InputEnd {
@@ -27,7 +27,12 @@ impl InputEnd {
             // The body's reader must have another look.
             cx.waker().wake_by_ref();
         }
-        !self.cuts_body.load(Relaxed)
+        !self.is_hang_up.load(Relaxed)
+    }
+
+    /// hyper hears of the end when it is next polled.
+    pub fn stop_withholding(&self) {
+        self.is_hang_up.store(true, Relaxed);
     }
 }
 
@@ -35,7 +40,7 @@ impl InputEnd {
 pub(crate) struct RequestBody {
     body: Incoming,
     /// Set for a connection's last request.
-    input_end: Option<Arc<InputEnd>>,
+    pub input_end: Option<Arc<InputEnd>>,
 }
 
 impl RequestBody {
@@ -56,7 +61,7 @@ impl Body for RequestBody {
         if polled.is_pending()
             && let Some(end) = &self.input_end
             && end.has_come.load(Relaxed)
-            && !end.cuts_body.swap(true, Relaxed)
+            && !end.is_hang_up.swap(true, Relaxed)
         {
             cx.waker().wake_by_ref();
         }

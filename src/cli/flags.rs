@@ -30,6 +30,9 @@ pub(super) struct PolicyFlags {
     /// Refuse these calls; may be repeated
     #[arg(long, value_name = "RULE", value_parser = rule_list)]
     deny: Vec<RuleList>,
+    /// Hold these calls, as in 'writes', until `tcsign approve` says yes; may be repeated
+    #[arg(long, value_name = "RULE", value_parser = rule_list)]
+    ask: Vec<RuleList>,
 }
 
 /// The flags of a command that runs the proxy.
@@ -71,6 +74,7 @@ impl PolicyFlags {
         loader.overrides.rules = Rules {
             allow: Some(joined(self.allow)).filter(|rules| !rules.is_empty()),
             deny: joined(self.deny),
+            ask: joined(self.ask),
             read_only: self.read_only,
         };
         loader

@@ -1,5 +1,6 @@
 //! The command line: one file for each command.
 
+mod approve;
 mod ca;
 mod check;
 mod example;
@@ -87,6 +88,8 @@ enum Command {
         #[command(flatten)]
         flags: ProxyFlags,
     },
+    /// Say yes or no to the calls that `--ask` holds
+    Approve(approve::Args),
     /// Validate the keyring and print its routes
     Check {
         #[command(flatten)]
@@ -150,6 +153,7 @@ pub fn main() -> ExitCode {
         Command::Explain { args, key, flags } => {
             explain::run(&args, &flags.apply(key.apply(loader)))
         }
+        Command::Approve(args) => approve::run(&args, &loader.env),
         Command::Policy(args) => policy::run(args, &loader),
         Command::Presign { args, key } => presign::run(&args, &key.apply(loader)),
         Command::Init(key) => init::run(cli.config, key.profile.as_deref(), &loader.env),

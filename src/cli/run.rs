@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::io;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::value_parser;
@@ -55,6 +55,7 @@ pub(super) fn run(args: Args, mut loader: Loader) -> Outcome {
     };
     let mut service = Service::start(for_sandbox(loader, args.sandbox), options)?;
     require_client(&service.snapshot().keyring, args.client.as_deref())?;
+    prepare_to_ask(&service, &args);
     let ending = if args.isolate {
         let options = run::isolate::Options {
             hidden: args.hide,
@@ -73,6 +74,23 @@ pub(super) fn run(args: Args, mut loader: Loader) -> Outcome {
         }
         Err(error) => cannot_run(&args.command, &error),
     })
+}
+
+fn prepare_to_ask(service: &Service, args: &Args) {
+    let name = args
+        .command
+        .first()
+        .map(Path::new)
+        .and_then(Path::file_name);
+    let name = name.unwrap_or_default().display().to_string();
+    service.shared.proxy.approvals.set_command(name);
+    let snapshot = service.snapshot();
+    let mut routes = snapshot.keyring.routes.iter();
+    if !args.isolate && routes.any(|route| route.policy.has_ask_rules()) {
+        log::warning(
+            "without --isolate, the command could answer for itself when a call waits for approval",
+        );
+    }
 }
 
 /// Reports it with the status that a shell would give.

@@ -12,8 +12,8 @@ use super::reader::Reader;
 use super::syntax::syntax_error;
 use super::table::{Result, Table, Value};
 use super::{
-    AllowedHost, FoundKey, Keyring, Origin, Server, Watched, builtin, clients, found, limits, lint,
-    nested, routes, server, sources, upstream,
+    AllowedHost, FoundKey, Keyring, Origin, Server, Watched, approval, builtin, clients, found,
+    limits, lint, nested, routes, server, sources, upstream,
 };
 use crate::base::diagnostic::Diagnostic;
 use crate::base::env::Env;
@@ -28,6 +28,7 @@ const TABLES: &[&str] = &[
     "server",
     "upstream",
     "limits",
+    "approval",
     "credentials",
     "clients",
     "routes",
@@ -223,6 +224,7 @@ impl Loader {
         server.allowed_by_flag = self.overrides.allowed_hosts.clone();
         server.audit_resources |= self.overrides.audit_resources;
         let limits = limits::read(table("limits")?)?;
+        let approval = approval::read(table("approval")?, reader)?;
         let upstream = upstream::read(table("upstream")?, self.stand_in.is_some(), reader)?;
         let old_credentials = previous.map_or(&[][..], |old| &old.credentials);
         let mut credentials = Credentials::read(
@@ -250,6 +252,7 @@ impl Loader {
         let mut keyring = Keyring {
             server,
             limits,
+            approval,
             upstream,
             credentials: credentials.built,
             user_profiles: self.user_profiles(previous),

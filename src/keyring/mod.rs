@@ -2,6 +2,7 @@
 //!
 //! Everything here runs at start or at a reload, and may block. No call passes through this code.
 
+mod approval;
 mod builtin;
 mod clients;
 mod command;
@@ -50,6 +51,7 @@ pub(crate) use watched::Watched;
 pub(crate) struct Keyring {
     pub server: Server,
     pub limits: Limits,
+    pub approval: crate::approval::Settings,
     pub upstream: Settings,
     pub credentials: Vec<Arc<Credential>>,
     /// Under `run`, the profiles as which the command may mean to act.

@@ -27,6 +27,7 @@ const KEYS: &[&str] = &[
     "clients",
     "allow",
     "deny",
+    "ask",
     "read_only",
     "rate",
     "region",
@@ -75,6 +76,7 @@ pub(super) fn read<'a>(
             route: Rules {
                 allow: table.read("allow", rules)?,
                 deny: table.read("deny", rules)?.unwrap_or_default(),
+                ask: table.read("ask", rules)?.unwrap_or_default(),
                 read_only: table.read("read_only", Value::flag)?.unwrap_or_default(),
             },
             ..Policy::default()

@@ -66,6 +66,14 @@ impl Share {
         self.is_overdrawn.then_some(()).ok_or_else(spent)
     }
 
+    /// For a call that is about to wait. It may not keep the one overdraft from others for so long.
+    pub fn grow_to_wait(&mut self, bytes: usize) -> Result<(), Error> {
+        if self.is_overdrawn {
+            return Err(spent());
+        }
+        self.grow(bytes)
+    }
+
     fn take(&self, bytes: usize, is_exempt: impl Fn(usize) -> bool) -> bool {
         let allowed = match self.bytes + bytes {
             total if total <= SMALL => self.limit,

@@ -19,6 +19,20 @@ pub(crate) struct Arguments {
     doubts: Vec<Doubt>,
     /// Whether it only finds out that a bucket exists and where, as tools do in order to start.
     pub only_finds_bucket: bool,
+    pub upload: Option<Upload>,
+}
+
+/// A call's part in storing an object.
+#[derive(Clone)]
+pub(crate) enum Upload {
+    /// Its body is the object, or is added to it.
+    Whole,
+    /// It starts a multipart upload, whose id is in the reply.
+    Start,
+    /// It is a part of the multipart upload with this id.
+    Part(Vec<u8>),
+    /// It completes or aborts that upload, or lists its parts.
+    End(Vec<u8>),
 }
 
 #[derive(Clone)]
@@ -175,7 +189,7 @@ impl Arguments {
     }
 
     /// Each path and its value, as the caller spelt them.
-    pub fn pairs(&self) -> impl Iterator<Item = (&str, &[u8])> {
+    pub fn pairs(&self) -> impl Iterator<Item = (&str, &[u8])> + Clone {
         self.iter().map(|argument| (argument.path, argument.value))
     }
 

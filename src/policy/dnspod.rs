@@ -61,7 +61,7 @@ pub(crate) struct FoundRecord {
     pub record_type: String,
 }
 
-pub(super) fn is_service(service: &str) -> bool {
+pub(crate) fn is_service(service: &str) -> bool {
     SERVICES.contains(&service)
 }
 

@@ -20,7 +20,7 @@ mod rules;
 use std::fmt;
 
 use crate::base::error::Error;
-pub(crate) use arguments::{Arguments, BUCKET, KEY, Standing};
+pub(crate) use arguments::{Arguments, BUCKET, KEY, Standing, Upload};
 pub(crate) use catalogue::Models;
 pub(crate) use condition::{Condition, Value};
 use operation::Action;
@@ -44,7 +44,16 @@ pub(crate) struct Policy {
 }
 
 /// Policy's yes. Only [`Policy::judge`] makes one, and no call can be signed without it.
-pub(crate) struct Permit(());
+pub(crate) struct Permit {
+    /// Whether a person or the approval program must say yes too.
+    needs_approval: bool,
+}
+
+impl Permit {
+    pub fn needs_approval(&self) -> bool {
+        self.needs_approval
+    }
+}
 
 impl Policy {
     /// The verdict. A refusal names the rule that caused it.
@@ -64,7 +73,12 @@ impl Policy {
             ) => Err(refusal::for_want_of_name(&self.owner, action)),
             (None | Some((_, Breach::NotAllowed | Breach::Unmet(..))), Some((action, breach)))
             | (Some((action, breach)), _) => Err(refusal::by_route(self, action, breach)),
-            (None, None) => Ok(Permit(())),
+            (None, None) => Ok(Permit {
+                needs_approval: self.has_ask_rules()
+                    && [&self.route, &self.flags]
+                        .iter()
+                        .any(|rules| rules.ask_about(operation, permits_jobs)),
+            }),
         }
     }
 
@@ -78,20 +92,31 @@ impl Policy {
             .find_map(|action| Some((action, self.route.breach_by_name(action)?)))
     }
 
-    /// Whether the verdict may depend on the call's parameters.
-    pub fn needs_arguments(&self, operation: &Operation) -> bool {
-        let needs = |rules: &Rules| rules.all().any(|rule| rule.needs_arguments(operation));
-        needs(&self.route) || needs(&self.flags)
+    pub fn has_ask_rules(&self) -> bool {
+        self.ask_rules().next().is_some()
     }
 
-    /// Whether only what the call's ids are can turn the verdict into a yes.
+    fn ask_rules(&self) -> impl Iterator<Item = &Rule> {
+        self.route.ask.iter().chain(&self.flags.ask)
+    }
+
+    /// Whether the verdict may depend on the call's parameters, or a question may have to show them.
+    pub fn needs_arguments(&self, operation: &Operation) -> bool {
+        let needs = |rules: &Rules| rules.all().any(|rule| rule.needs_arguments(operation));
+        let may_ask = |rule: &Rule| operation.is_job || rule.is_about(operation);
+        needs(&self.route) || needs(&self.flags) || self.ask_rules().any(may_ask)
+    }
+
+    /// Whether only what the call's ids are can turn the verdict into a yes, or spare a question.
     pub fn awaits_look_up(&self, operation: &Operation) -> bool {
         if !dnspod::is_service(&operation.service) {
             return false;
         }
         let breaches = [&self.flags, &self.route].map(|rules| rules.breach(operation, false));
         let mut breaches = breaches.iter().flatten().peekable();
-        breaches.peek().is_some() && breaches.all(|(_, breach)| breach.awaits_look_up())
+        let spares_question = self.ask_rules().any(|rule| rule.awaits_look_up(operation));
+        (breaches.peek().is_some() || spares_question)
+            && breaches.all(|(_, breach)| breach.awaits_look_up())
     }
 
     /// Whether the keyring permits the jobs of `service` on purpose. No flag can.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::arguments::Arguments;
+use super::arguments::{Arguments, Upload};
 use super::{catalogue, dnspod};
 
 /// The action of getting a presigned URL, which works without the proxy.
@@ -95,6 +95,11 @@ impl Operation {
         let others = self.further.iter().chain(&self.unknown);
         std::iter::once(action(&self.action, self.former_name.as_deref()))
             .chain(others.map(move |name| action(name, None)))
+    }
+
+    /// Known only once its arguments have been read.
+    pub fn upload(&self) -> Option<&Upload> {
+        self.arguments.as_ref()?.upload.as_ref()
     }
 
     pub fn returns_presigned_url(&self) -> bool {

@@ -9,7 +9,7 @@ const SECRET_WORDS: &str = "password passwd pwd passphrase secret token credenti
     userdata authorization authcode signature kubeconfig usersig accesskey apikey appkey authkey \
     privatekey privatemapkey sessionkey sharekey sharedkey signkey encryptkey decryptkey aeskey \
     certkey clientkey callbackkey webhookkey streamkey notifykey licensekey applicationkey \
-    secondarykey primarykey tempkey tmpkey plaintext";
+    secondarykey primarykey tempkey tmpkey plaintext customerkey";
 const SECRET_NAMES: [&str; 5] = ["pass", "sk", "skey", "sign", "auth"];
 /// Words that merely end as `InstanceId` does.
 const NOT_IDS: [&str; 6] = ["valid", "paid", "grid", "android", "hybrid", "forbid"];

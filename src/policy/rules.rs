@@ -1,4 +1,4 @@
-//! One set of `allow`, `deny` and `read_only`, from a route or from the command line.
+//! One set of `allow`, `deny`, `ask` and `read_only`, from a route or from the command line.
 
 use std::fmt;
 
@@ -7,12 +7,14 @@ use super::pattern::{COS, Class, Pattern};
 use super::read_only;
 use super::rule::{Finding, Objection, Rule};
 
-/// A call must pass all three. The default refuses nothing.
+/// The default refuses nothing, and asks about nothing.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Rules {
     /// `None` allows everything.
     pub allow: Option<Vec<Rule>>,
     pub deny: Vec<Rule>,
+    /// What must also be approved. These are read as `deny` is.
+    pub ask: Vec<Rule>,
     pub read_only: bool,
 }
 
@@ -72,12 +74,14 @@ impl Rules {
             .allow
             .as_ref()
             .is_none_or(|rules| rules.iter().any(allows_all));
-        let spares_it = |pattern: &Pattern| {
-            pattern.class() == Some(Class::Writes) && Class::of(job) == Class::Reads
-        };
-        let mut denied = self.deny.iter().map(|rule| &rule.pattern);
-        !denied.any(|pattern| pattern.applies_to(COS) && !spares_it(pattern))
-            && (is_open || self.allow_jobs_of(job.service))
+        !may_catch_job(&self.deny, job) && (is_open || self.allow_jobs_of(job.service))
+    }
+
+    /// Whether the call must be approved.
+    pub(super) fn ask_about(&self, operation: &Operation, permits_jobs: bool) -> bool {
+        let is_unchecked = |job| operation.is_job && !permits_jobs && may_catch_job(&self.ask, job);
+        self.ask.iter().any(|rule| rule.may_match(operation))
+            || operation.actions().take(1).any(is_unchecked)
     }
 
     /// Whether `allow` names a service that is there only for jobs, as Cloud Infinite is.
@@ -88,10 +92,12 @@ impl Rules {
         service != COS && self.allow.iter().flatten().any(is_for_it)
     }
 
-    /// Whether they may refuse some call to `service`.
+    /// Whether they may refuse or hold some call to `service`.
     pub fn restrict(&self, service: &str) -> bool {
-        let denies_some = |rule: &Rule| rule.pattern.applies_to(service);
-        self.read_only || self.allow.is_some() || self.deny.iter().any(denies_some)
+        let catches_some = |rule: &Rule| rule.pattern.applies_to(service);
+        self.read_only
+            || self.allow.is_some()
+            || self.deny.iter().chain(&self.ask).any(catches_some)
     }
 
     /// The breach, unless `allow` has the action's very name, and not only a `*` that covers it.
@@ -108,8 +114,21 @@ impl Rules {
     }
 
     pub fn all(&self) -> impl Iterator<Item = &Rule> {
-        self.allow.iter().flatten().chain(&self.deny)
+        self.allow
+            .iter()
+            .flatten()
+            .chain(&self.deny)
+            .chain(&self.ask)
     }
+}
+
+/// Whether one of `rules` is about something that `job` could do to an object.
+fn may_catch_job(rules: &[Rule], job: Action<'_>) -> bool {
+    let spares_it = |pattern: &Pattern| {
+        pattern.class() == Some(Class::Writes) && Class::of(job) == Class::Reads
+    };
+    let mut patterns = rules.iter().map(|rule| &rule.pattern);
+    patterns.any(|pattern| pattern.applies_to(COS) && !spares_it(pattern))
 }
 
 /// The breach, unless one of `rules` admits `action`.
@@ -151,6 +170,7 @@ impl fmt::Display for Rules {
             self.read_only.then(|| "read-only".to_owned()),
             self.allow.as_ref().map(|rules| listed("allow", rules)),
             (!self.deny.is_empty()).then(|| listed("deny", &self.deny)),
+            (!self.ask.is_empty()).then(|| listed("ask", &self.ask)),
         ];
         let parts: Vec<String> = parts.into_iter().flatten().collect();
         f.write_str(&parts.join(" "))

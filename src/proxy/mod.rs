@@ -1,5 +1,6 @@
 //! A request's way through the proxy. Start reading at [`Proxy::forward`].
 
+mod ask;
 mod conditions;
 mod look_up;
 mod plan;
@@ -12,6 +13,7 @@ use hyper::http::request::Parts as Head;
 use hyper::{Request, Response};
 
 use crate::api::Dialect;
+use crate::approval::Approvals;
 use crate::attempt::{Attempts, Shared};
 use crate::base::error::Error;
 use crate::base::request_body::RequestBody;
@@ -20,6 +22,7 @@ use crate::keyring::Snapshot;
 use crate::memory::budget::{Budget, Share};
 use crate::reply::{self, Opened, PeekedReply, ReplyBody};
 use crate::request::{Inbound, Ingress};
+use crate::route::Plan;
 use crate::telemetry::{Decision, Facts, Record, Telemetry};
 use crate::tunnel::Tunnels;
 use crate::upstream::Pool;
@@ -31,6 +34,7 @@ use presign::PresignedUrl;
 pub(crate) struct Proxy {
     pub shared: Shared,
     pub tunnels: Tunnels,
+    pub approvals: Approvals,
     budget: Arc<Budget>,
     known_domains: KnownDomains,
 }
@@ -52,6 +56,7 @@ impl Proxy {
                 nonces: <_>::default(),
             },
             tunnels,
+            approvals: Approvals::default(),
             budget: Arc::default(),
             known_domains: KnownDomains::default(),
         }
@@ -119,6 +124,21 @@ impl Proxy {
                     .relay(snapshot, ingress, pool, &destination, inbound, facts);
             return Box::pin(relaying).await.map(Answer::Reply);
         };
+        if plan.call.needs_approval() {
+            let asking = self.send_once_approved(snapshot, ingress, pool, plan, inbound, facts);
+            return Box::pin(asking).await;
+        }
+        self.send(snapshot, pool, plan, inbound, facts).await
+    }
+
+    async fn send(
+        &self,
+        snapshot: &Snapshot,
+        pool: &Arc<Pool>,
+        plan: Arc<Plan>,
+        inbound: &mut Inbound,
+        facts: &mut Facts,
+    ) -> Result<Answer, Error> {
         let signer = self.shared.caller_ids.signer(&plan, snapshot).await?;
         facts.decision = Decision::Allowed;
         if let Some(lifetime) = plan.call.call().handling.presign {

@@ -115,6 +115,9 @@ impl Proxy {
                 .handling
                 .presign
                 .ok_or_else(not_presignable)?;
+            if plan.call.needs_approval() {
+                self.approval(&snapshot, &plan, &mut inbound, facts).await?;
+            }
             facts.decision = Decision::Allowed;
             PresignedUrl::sign(&plan, Signer::Us, lifetime, &snapshot.network, facts).await
         };

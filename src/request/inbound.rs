@@ -13,8 +13,8 @@ use tokio::time::timeout;
 use crate::api::{self, Api, BodyScan, Call, Dialect, ServiceHost};
 use crate::base::error::{Error, Kind, bad_request};
 use crate::base::host::Host;
-use crate::base::limits::{KIB, Limits};
-use crate::base::request_body::RequestBody;
+use crate::base::limits::{KIB, Limits, MIB};
+use crate::base::request_body::{InputEnd, RequestBody};
 use crate::memory::budget::{self, SMALL, Share};
 use crate::memory::buffer::Buffer;
 use crate::memory::offload;
@@ -28,6 +28,8 @@ const UNCOUNTED_FOOTPRINT: usize = 16 * KIB;
 /// A refused body is searched for a signature until it pauses, and for `MAX_SKIM` at most.
 const SKIM_PAUSE: Duration = Duration::from_millis(100);
 const MAX_SKIM: Duration = Duration::from_millis(500);
+/// More than the system buffers of a connection whose sender has left.
+const READ_AHEAD: usize = 8 * MIB;
 
 /// A request, and as much of its body as has been read.
 pub(crate) struct Inbound {
@@ -45,22 +47,30 @@ pub(crate) struct Inbound {
     api: Option<Api>,
     call: Option<Arc<Call>>,
     share: Share,
+    input_end: Option<Arc<InputEnd>>,
 }
 
 impl Inbound {
     pub fn new(request: Request<RequestBody>, share: Share) -> Self {
         let (head, body) = request.into_parts();
+        let input_end = body.input_end.clone();
         let stream = Some(body).filter(|body| !body.is_end_stream());
-        Self::of_parts(head, Bytes::new(), stream, share)
+        Self::of_parts(head, Bytes::new(), stream, share, input_end)
     }
 
     /// A request that did not come over a connection.
     pub fn whole(head: Head, body: Bytes, limits: &Limits) -> Self {
         let share = Share::new(&Arc::default(), limits.buffered);
-        Self::of_parts(head, body, None, share)
+        Self::of_parts(head, body, None, share, None)
     }
 
-    fn of_parts(head: Head, held: Bytes, stream: Option<RequestBody>, share: Share) -> Self {
+    fn of_parts(
+        head: Head,
+        held: Bytes,
+        stream: Option<RequestBody>,
+        share: Share,
+        input_end: Option<Arc<InputEnd>>,
+    ) -> Self {
         Self {
             head: Arc::new(head),
             held,
@@ -71,6 +81,7 @@ impl Inbound {
             api: None,
             call: None,
             share,
+            input_end,
         }
     }
 
@@ -148,11 +159,7 @@ impl Inbound {
 
     /// The body as the caller sends it, if there is one. Another API's route may have read its start.
     pub fn take_body(&mut self) -> Option<Upload> {
-        let mut start = std::mem::take(&mut self.held);
-        if !self.refused.is_empty() {
-            start = [start, std::mem::take(&mut self.refused)].concat().into();
-        }
-        let rest = self.stream.take();
+        let (start, rest) = (self.take_start(), self.stream.take());
         (rest.is_some() || !start.is_empty()).then(|| Upload::stream(start, rest))
     }
 
@@ -163,6 +170,14 @@ impl Inbound {
             Some(failure) => Err(Error::clone(failure)),
             None => self.hold(limits).await,
         }
+    }
+
+    fn take_start(&mut self) -> Bytes {
+        let held = std::mem::take(&mut self.held);
+        if self.refused.is_empty() {
+            return held;
+        }
+        [held, std::mem::take(&mut self.refused)].concat().into()
     }
 
     /// Memory is charged as bytes arrive, so a length that is only declared costs nothing.
@@ -187,10 +202,8 @@ impl Inbound {
             }
             if size > body.capacity() {
                 let most = declared.unwrap_or(max_size(limits));
-                let capacity = (2 * body.capacity()).min(most).max(size);
                 let room = check_size(size, limits)
-                    .and_then(|()| self.share.grow(capacity - body.capacity()))
-                    .and_then(|()| body.grow_to(capacity).map_err(|_| budget::spent()));
+                    .and_then(|()| make_room(&mut body, size, most, &mut self.share));
                 if let Err(error) = room {
                     self.held = body.into();
                     self.refused = data;
@@ -235,6 +248,70 @@ impl Inbound {
         }
         Dialect::of(&self.head, &scan, api)
     }
+}
+
+/// What a call needs in order to wait for approval.
+impl Inbound {
+    /// The whole body, unless it streams and is too large to be read ahead.
+    pub async fn body_if_small(&mut self, limits: &Limits) -> Result<Option<Bytes>, Error> {
+        let least = self.stream.as_ref().map_or(0, |it| it.size_hint().lower());
+        if least <= read_ahead_size(limits) as u64 {
+            self.read_ahead(limits).await?;
+        }
+        Ok(self.stream.is_none().then(|| self.held.clone()))
+    }
+
+    /// Reads some more of a body that streams, and keeps it to be sent first.
+    pub async fn read_ahead(&mut self, limits: &Limits) -> Result<(), Error> {
+        let Some(mut stream) = self.stream.take() else {
+            return Ok(());
+        };
+        let mut data = self.take_start();
+        let declared = stream.size_hint().exact().unwrap_or(u64::MAX);
+        let most = data.len() + declared.min(read_ahead_size(limits) as u64) as usize;
+        let mut body = Buffer::new();
+        loop {
+            let size = body.len() + data.len();
+            if size > body.capacity() {
+                make_room(&mut body, size, most, &mut self.share)?;
+            }
+            body.push(&data);
+            if size > most {
+                self.stream = Some(stream);
+                break;
+            }
+            match next_data(&mut stream, limits.idle_timeout).await? {
+                Some(next) => data = next,
+                None => break,
+            }
+        }
+        self.held = body.into();
+        Ok(())
+    }
+
+    /// Counts `bytes` more toward the budget, for a long time.
+    pub fn charge_for_wait(&mut self, bytes: usize) -> Result<(), Error> {
+        self.share.grow_to_wait(bytes)
+    }
+
+    /// From now on a caller that closes its sending side has gone, though it may still be reading.
+    pub async fn take_end_of_input_for_hang_up(&self) {
+        if let Some(end) = &self.input_end {
+            end.stop_withholding();
+            tokio::task::yield_now().await;
+        }
+    }
+}
+
+fn read_ahead_size(limits: &Limits) -> usize {
+    READ_AHEAD.min(limits.buffered / 4)
+}
+
+/// Grows `body` to hold `size` bytes, by doubling it as far as `most`.
+fn make_room(body: &mut Buffer, size: usize, most: usize, share: &mut Share) -> Result<(), Error> {
+    let capacity = (2 * body.capacity()).min(most).max(size);
+    share.grow(capacity - body.capacity())?;
+    body.grow_to(capacity).map_err(|_| budget::spent())
 }
 
 fn max_size(limits: &Limits) -> usize {

@@ -21,6 +21,12 @@ pub(super) fn page(shared: &Shared) -> String {
     page.family("connections", "gauge", "Open connections from callers.");
     page.value(shared.drain.connections());
     page.family(
+        "approvals_waiting",
+        "gauge",
+        "Questions that have no answer yet.",
+    );
+    page.value(shared.proxy.approvals.unanswered());
+    page.family(
         "audit_unrecorded_total",
         "counter",
         "Calls refused because the audit log was behind.",

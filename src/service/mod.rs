@@ -154,6 +154,7 @@ impl Service {
     /// Stops accepting, and waits up to `timeout` for the calls in flight.
     pub async fn drain(&self, timeout: Duration) {
         self.shared.drain.begin(timeout);
+        self.shared.proxy.approvals.close();
         let drained = tokio::time::timeout(timeout, self.shared.drain.until_empty()).await;
         if drained.is_err() && !self.is_private {
             let left = self.shared.drain.connections();

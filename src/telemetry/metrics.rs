@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use super::{Decision, Exposition, Facts, Outcome};
+use super::{Approval, Decision, Exposition, Facts, Outcome};
 
 /// Past these counts of series, new ones are labelled `other`.
 /// Failed calls stop earlier, so that invented names cannot crowd out real ones.
@@ -43,6 +43,7 @@ pub(crate) struct Metrics {
     in_flight: AtomicI64,
     calls: Mutex<Calls>,
     retries: [AtomicU64; Retry::COUNT],
+    approvals: [AtomicU64; Approval::NAMES.len()],
     /// Failed, then applied.
     reloads: [AtomicU64; 2],
 }
@@ -74,6 +75,9 @@ impl Metrics {
 
     pub(super) fn end(&self, facts: &Facts, duration: Duration) {
         self.in_flight.fetch_sub(1, Relaxed);
+        if let Some(approval) = facts.approval {
+            self.approvals[approval as usize].fetch_add(1, Relaxed);
+        }
         let Calls {
             routes,
             series,
@@ -149,6 +153,14 @@ impl Metrics {
         out.family("retries_total", "counter", "Calls sent again, by cause.");
         for (cause, count) in RETRY_NAMES.into_iter().zip(&self.retries) {
             out.sample("", &[("cause", cause)], count.load(Relaxed));
+        }
+        out.family(
+            "approvals_total",
+            "counter",
+            "Calls that needed approval, by how that ended.",
+        );
+        for (outcome, count) in Approval::NAMES.into_iter().zip(&self.approvals) {
+            out.sample("", &[("outcome", outcome)], count.load(Relaxed));
         }
         out.family("reloads_total", "counter", "Reloads of the keyring.");
         for (result, count) in ["failed", "ok"].into_iter().zip(&self.reloads) {

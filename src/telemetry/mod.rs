@@ -65,6 +65,8 @@ pub(crate) struct Facts {
     /// Whether it was made into a presigned URL, and not sent.
     pub is_presigned: bool,
     pub decision: Decision,
+    /// Set for a call that needs approval.
+    pub approval: Option<Approval>,
     pub outcome: Outcome,
     pub status: Option<u16>,
     pub error_code: Option<String>,
@@ -85,6 +87,19 @@ pub(crate) enum Decision {
     Refused,
     Allowed,
     Tunnelled,
+}
+
+/// How a wait for approval ended.
+#[derive(Clone, Copy)]
+pub(crate) enum Approval {
+    Approved,
+    Refused,
+    /// It timed out, its caller left, or it could not wait.
+    Unanswered,
+}
+
+impl Approval {
+    const NAMES: [&str; 3] = ["approved", "refused", "unanswered"];
 }
 
 /// How a call ended.

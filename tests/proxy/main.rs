@@ -4,6 +4,7 @@
 
 mod actions;
 mod admin;
+mod asking;
 mod audit;
 mod ca;
 mod callers;

@@ -27,6 +27,10 @@ impl Lifetime {
         }
     }
 
+    pub fn seconds(self) -> i64 {
+        self.0
+    }
+
     /// When a link that is made `now` stops working. It dies with a temporary key.
     pub fn end(self, key: &Key, now: i64) -> i64 {
         let asked = now.saturating_add(self.0);

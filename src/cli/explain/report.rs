@@ -29,6 +29,7 @@ pub(super) struct Report {
     region: Option<String>,
     bucket: Option<String>,
     policy: String,
+    needs_approval: bool,
     /// In signing order; for v1 only.
     parameters: Vec<(String, String)>,
     canonical_request: Option<String>,
@@ -71,6 +72,7 @@ impl Report {
             credential: (!operation.is_keyless).then(|| credential.name.to_string()),
             api: call.api.name,
             scheme: call.handling.scheme,
+            needs_approval: plan.call.needs_approval(),
             service: operation.service.to_string(),
             action: operation.action.to_string(),
             region: operation.region.as_deref().map(str::to_owned),
@@ -129,6 +131,12 @@ impl fmt::Display for Report {
         )?;
 
         writeln!(f, "Policy      {}", self.policy)?;
+        if self.needs_approval {
+            writeln!(
+                f,
+                "Approval    The call waits for approval before it is signed."
+            )?;
+        }
         let parameters: String = self
             .parameters
             .iter()

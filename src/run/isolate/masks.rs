@@ -278,6 +278,8 @@ fn files_to_keep_unchanged(keyring: &Keyring) -> Vec<PathBuf> {
     if let Some(AuditLog::File(log)) = &keyring.server.audit_log {
         files.push(log.clone());
     }
+    let approval_program = keyring.approval.program.as_ref().and_then(|it| it.file());
+    files.extend(approval_program.map(Path::to_owned));
     files.retain(|file| file.is_file());
     files
 }

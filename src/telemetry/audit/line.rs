@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use serde::{Serialize, Serializer};
 
 use crate::policy::{PRESIGN, Resources};
-use crate::telemetry::{Decision, Facts};
+use crate::telemetry::{Approval, Decision, Facts};
 
 /// A caller can make up thousands in one URL. A real call has two or three.
 const MAX_ACTIONS: usize = 32;
@@ -34,6 +34,8 @@ pub(super) struct Line<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     resources: Option<&'a Resources>,
     decision: Decision,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    approval: Option<&'static str>,
     outcome: &'a str,
     status: Option<u16>,
     error_code: Option<&'a str>,
@@ -69,6 +71,7 @@ impl<'a> Line<'a> {
             region: region.map(|region| &region[..region.floor_char_boundary(MAX_REGION)]),
             resources: facts.resources.as_deref(),
             decision: facts.decision,
+            approval: facts.approval.map(|it| Approval::NAMES[it as usize]),
             outcome: facts.outcome.name(),
             status: facts.status,
             error_code: facts.error_code.as_deref(),

@@ -49,6 +49,7 @@ fn every_keyring_key_is_in_the_reference() {
         ("[[routes]]", "docs/keyring.md"),
         ("[clients.a]", "docs/keyring.md"),
         ("[limits]", "docs/limits.md"),
+        ("[approval]", "docs/asking.md"),
         ("[credentials.a]", "docs/credentials.md"),
     ] {
         let keys = known_names(&format!("{main}{table}\n{UNKNOWN} = 1"));

@@ -11,7 +11,7 @@ use super::actions::{lists, selects_operation};
 use super::processing::Overlay;
 use crate::api::common::target::Target;
 use crate::base::host::without_scheme;
-use crate::policy::{Arguments, BUCKET, KEY, Standing};
+use crate::policy::{Arguments, BUCKET, KEY, Standing, Upload};
 use crate::wire::path::{climbs, decoded_path};
 
 /// The parameters of the listings of objects, versions and uploads.
@@ -38,6 +38,7 @@ impl CosCall {
         if let Err(why) = self.push_objects(&mut arguments, target, body, limit) {
             arguments.doubt_all(why);
         }
+        arguments.upload = self.upload().filter(|_| target.path != "/");
         let known = self.known_parameters(target.path == "/");
         for (name, value) in self.arguments() {
             let standing = if lists(known, name) {
@@ -48,6 +49,27 @@ impl CosCall {
             arguments.push(&String::from_utf8_lossy(name), value, standing);
         }
         arguments
+    }
+
+    /// For a call about one object. A part must be in its usual form, or COS may take it for the object.
+    fn upload(&self) -> Option<Upload> {
+        let method = &self.head.method;
+        let value = |name| self.parameters.get(name).filter(|value| !value.is_empty());
+        let is_setting = self
+            .names()
+            .any(|name| selects_operation(method, name, false));
+        let is_part = self.known_parameters(false) == PART
+            && value("partNumber").is_some_and(|it| it.iter().all(u8::is_ascii_digit));
+        match (method.as_str(), value("uploadId").map(<[u8]>::to_vec)) {
+            ("PUT", Some(id)) if is_part => Some(Upload::Part(id)),
+            ("PUT", _) if !is_setting => Some(Upload::Whole),
+            ("POST", _) if self.parameters.get("append").is_some() => Some(Upload::Whole),
+            ("POST", _) if self.has_only("uploads") => Some(Upload::Start),
+            ("POST" | "DELETE" | "GET", Some(id)) if self.has_only("uploadId") => {
+                Some(Upload::End(id))
+            }
+            _ => None,
+        }
     }
 
     fn push_objects(

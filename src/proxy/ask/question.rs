@@ -1,0 +1,158 @@
+//! Putting a call into a question.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use hyper::header::CONTENT_LENGTH;
+
+use super::wording::Wording;
+use crate::approval::{Asking, Question, cut};
+use crate::base::error::Error;
+use crate::policy::{KEY, Resources, Upload};
+use crate::route::Plan;
+use crate::wire::{headers, multipart};
+
+/// Any more are made up from parameters, which are shown too.
+const MAX_FURTHER_ACTIONS: usize = 8;
+const MAX_REGION: usize = 64;
+/// The headers that carry options, by how their names start.
+const OPTIONS: [&str; 5] = ["x-cos-", "x-amz-", "x-ci-", "x-cls-", "pic-operations"];
+/// Those of them that only guard the body against damage.
+const CHECKSUMS: [&str; 3] = ["x-amz-content-sha256", "x-amz-checksum-", "x-amz-sdk-"];
+
+/// A call, and what is known of it beside its [`Plan`].
+pub(super) struct Subject {
+    pub plan: Arc<Plan>,
+    pub wording: Arc<Wording>,
+    pub credential: Option<String>,
+    /// The caller's body, if all of it is in hand.
+    pub body: Option<Bytes>,
+}
+
+impl Subject {
+    /// Also returns about how much memory the question takes.
+    pub fn asking(self) -> Result<(Asking, usize), Error> {
+        let (question, size) = self.question();
+        let asking = Asking {
+            question,
+            is_watched: self.body.is_some(),
+            identity: self.wording.identity(&self.plan, self.body)?,
+        };
+        Ok((asking, size))
+    }
+
+    fn question(&self) -> (Question, usize) {
+        let operation = self.plan.call.operation();
+        let resources = self.wording.resources.iter().flat_map(Resources::iter);
+        let resources = resources.map(|(name, values)| (name.into(), values.into()));
+        let further = operation.actions().skip(1).take(MAX_FURTHER_ACTIONS);
+        let mut question = Question {
+            client: self.wording.client.clone(),
+            credential: self.credential.clone(),
+            service: operation.service.to_string(),
+            action: operation.action.to_string(),
+            further_actions: further.map(|action| action.name.to_owned()).collect(),
+            region: operation
+                .region
+                .as_deref()
+                .map(|it| cut(it.as_bytes(), MAX_REGION)),
+            resources: resources.collect(),
+            notes: self.notes(),
+            ..Question::blank()
+        };
+        let query = self.unread_query();
+        let arguments = operation.arguments.iter().flat_map(|it| it.pairs());
+        let arguments = arguments.chain(query.iter().copied());
+        let pairs = arguments
+            .chain(self.path())
+            .chain(self.content())
+            .chain(self.options());
+        let size = question.set_parameters(pairs);
+        (question, size)
+    }
+
+    /// Policy does not read the parameters of every API, but a person can.
+    fn unread_query(&self) -> Vec<(&str, &[u8])> {
+        let arguments = self.plan.call.operation().arguments.as_ref();
+        if arguments.is_some_and(|it| it.count() > 0 || it.unreadable().is_none()) {
+            return Vec::new();
+        }
+        let pairs = self.plan.call.call().parameters().into_iter();
+        let named = pairs.map(|(name, value)| (str::from_utf8(name).unwrap_or("?"), value));
+        named.collect()
+    }
+
+    /// In a REST call the path may be all that says what is meant, unless it is an object's key.
+    fn path(&self) -> Option<(&str, &[u8])> {
+        let mut resources = self.wording.resources.iter().flat_map(Resources::iter);
+        let is_key = resources.any(|(name, _)| name == KEY);
+        let path = &self.wording.path;
+        let is_telling = self.plan.call.call().streams_body() && path != "/" && !is_key;
+        is_telling.then_some(("Path", path.as_bytes()))
+    }
+
+    /// An upload's size, or the text of another body that policy does not read.
+    fn content(&self) -> Option<(&str, &[u8])> {
+        match self.plan.call.operation().upload() {
+            Some(Upload::Whole | Upload::Part(_)) => {
+                let size = self.wording.headers.get(CONTENT_LENGTH)?;
+                let is_copy = self
+                    .options()
+                    .any(|(name, _)| name.ends_with("-copy-source"));
+                (!is_copy || size != "0").then_some(("Size", size.as_bytes()))
+            }
+            _ if !self.has_unread_body() => None,
+            _ => {
+                let body = self.body.as_deref()?;
+                let is_form = headers::has_type(&self.wording.headers, multipart::MEDIA_TYPE);
+                (!is_form && str::from_utf8(body).is_ok()).then_some(("Body", body))
+            }
+        }
+    }
+
+    fn has_unread_body(&self) -> bool {
+        let (routed, call) = (&self.plan.call, self.plan.call.call());
+        call.streams_body()
+            && headers::announces_body(&call.head.headers)
+            && !routed.names_keys_in_body()
+    }
+
+    fn options(&self) -> impl Iterator<Item = (&str, &[u8])> + Clone {
+        let starts_with_any =
+            |name: &str, starts: &[&str]| starts.iter().any(|it| name.starts_with(it));
+        let names = self.wording.headers.keys().map(|name| name.as_str());
+        let names = names
+            .filter(|name| starts_with_any(name, &OPTIONS) && !starts_with_any(name, &CHECKSUMS));
+        let values = |name| {
+            self.wording
+                .headers
+                .get_all(name)
+                .iter()
+                .map(move |it| (name, it.as_bytes()))
+        };
+        Vec::from_iter(names.flat_map(values)).into_iter()
+    }
+
+    fn notes(&self) -> Vec<String> {
+        let (call, operation) = (self.plan.call.call(), self.plan.call.operation());
+        let unreadable = operation.arguments.as_ref().and_then(|it| it.unreadable());
+        let unreadable = unreadable.map(|why| format!("Beware: this may not be all, since {why}."));
+        let presigned = call.handling.presign.map(|lifetime| {
+            let seconds = lifetime.seconds();
+            format!("The caller gets a URL that makes this call for {seconds} seconds, unasked.")
+        });
+        let is_body_unseen = self.has_unread_body() && self.content().is_none();
+        let body = match operation.upload() {
+            Some(Upload::Start) => Some(
+                "This starts an upload in parts, whose size is not known yet. A yes covers all of it.",
+            ),
+            Some(Upload::Part(_)) if self.wording.upload.is_some() => {
+                Some("This is one part. A yes covers the rest of this upload too.")
+            }
+            Some(Upload::Whole) if is_body_unseen => Some("The caller does not give the size."),
+            _ => is_body_unseen.then_some("The body is not shown."),
+        };
+        let notes = [unreadable, presigned, body.map(str::to_owned)];
+        notes.into_iter().flatten().collect()
+    }
+}
