@@ -14,7 +14,7 @@ const METADATA_ADDRESSES: [IpAddr; 3] = [
     IpAddr::V4(Ipv4Addr::new(169, 254, 10, 10)),
     IpAddr::V4(Ipv4Addr::new(169, 254, 169, 254)),
 ];
-/// How long we wait for a name that we need not dial, since this machine's DNS may never answer.
+/// How long we wait for a name that the egress proxy will dial, since this machine's DNS may never answer.
 const PATIENCE: Duration = Duration::from_millis(250);
 
 /// Which ways out are open.
@@ -142,7 +142,7 @@ async fn is_metadata_by_name(address: IpAddr) -> bool {
     let Some(metadata) = Host::parse(METADATA_HOST) else {
         return false;
     };
-    let addresses = addresses_at_hand(&metadata).await;
+    let addresses = dial::resolve(&metadata).await.unwrap_or_default();
     addresses.iter().any(|known| known.ip() == address)
 }
 

@@ -21,8 +21,9 @@ use crate::tunnel::Tunnels;
 use message::{Code, Query, TYPE_A, TYPE_AAAA};
 use relay::Transport;
 
-/// For each server in turn. Together they stay within the ten seconds that lego waits.
-const PATIENCE: Duration = Duration::from_secs(2);
+/// How long each server has to answer. A resolver may have to ask several others first.
+const NAMED_SERVER_TIMEOUT: Duration = Duration::from_secs(2);
+const RESOLVER_TIMEOUT: Duration = Duration::from_secs(4);
 const LOOPBACKS_REVERSE_ZONE: &str = ".127.in-addr.arpa";
 
 struct NameServer {
@@ -94,13 +95,13 @@ impl NameServer {
                     .await
                     .ok()
             };
-            if let Ok(Some(reply)) = tokio::time::timeout(PATIENCE, asking).await {
+            if let Ok(Some(reply)) = tokio::time::timeout(NAMED_SERVER_TIMEOUT, asking).await {
                 return Some(reply);
             }
         }
         for &resolver in &self.resolvers {
             let asking = relay::ask(resolver, query, true, transport);
-            if let Ok(Ok(reply)) = tokio::time::timeout(PATIENCE, asking).await {
+            if let Ok(Ok(reply)) = tokio::time::timeout(RESOLVER_TIMEOUT, asking).await {
                 return Some(reply);
             }
         }
