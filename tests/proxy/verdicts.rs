@@ -16,7 +16,7 @@ const CVM_NAMES: [&str; 5] = [
     "cvm.tencentcloudapi.com",
     "cvm.ap-guangzhou.tencentcloudapi.com",
     "cvm.internal.tencentcloudapi.com",
-    "cvm.intl.tencentcloudapi.com",
+    "cvm.ap-chengdu.tencentcloudapi.com",
     "cvm.tencentcloudapi.cn",
 ];
 const BUCKET_NAMES: [&str; 7] = [
@@ -109,12 +109,12 @@ fn a_route_that_spells_an_alias_gets_its_calls_wherever_it_stands() {
 
 #[test]
 fn an_alias_goes_where_its_usual_name_would() {
-    let [usual, regional, _, intl, failover] = CVM_NAMES;
+    let [usual, regional, _, chengdu, failover] = CVM_NAMES;
     let in_region = "*.cos.ap-beijing.myqcloud.com";
     let api_3 = "*.tencentcloudapi.com";
     for (routes, host, winner) in [
         (&[api_3, usual][..], failover, api_3),
-        (&[intl, usual, api_3], regional, usual),
+        (&[chengdu, usual, api_3], regional, usual),
         (
             &[usual, "cvm.*.tencentcloudapi.com"],
             regional,
@@ -144,8 +144,8 @@ fn an_alias_goes_where_its_usual_name_would() {
 #[test]
 fn check_warns_where_a_regional_route_gives_the_usual_host_another_key() {
     let route = |host: &str, key| format!("[[routes]]\nhost = {host:?}\ncredential = {key:?}\n");
-    let keys = credential("main", ID, KEY) + &credential("intl", "AKIDintl", "intl-key");
-    let routes = route(CVM_NAMES[3], "intl") + &route("*.tencentcloudapi.com", "main");
+    let keys = credential("main", ID, KEY) + &credential("chengdu", "AKIDchengdu", "chengdu-key");
+    let routes = route(CVM_NAMES[3], "chengdu") + &route("*.tencentcloudapi.com", "main");
     let warnings = |routes: &str| Home::new(format!("{keys}{routes}")).run("tcsign check").2;
     assert!(warnings(&routes).contains("so cvm.tencentcloudapi.com gets its key"));
     assert_eq!(warnings(&(route(CVM_NAMES[0], "main") + &routes)), "");

@@ -21,7 +21,7 @@ pub static TLS: LazyLock<(Arc<ServerConfig>, String)> = LazyLock::new(|| {
         "*.cos.ap-beijing.myqcloud.com",
         "*.ap-guangzhou.tencentcloudapi.com",
         "*.internal.tencentcloudapi.com",
-        "*.intl.tencentcloudapi.com",
+        "*.ap-chengdu.tencentcloudapi.com",
         "*.cos.accelerate.myqcloud.com",
         "*.cos-internal.ap-beijing.myqcloud.com",
         "*.cos.ap-beijing.tencentcos.cn",
