@@ -1,5 +1,7 @@
 //! What the fuzz targets in `tests/fuzz` check. It lives here because the parsers are private.
 
+mod conditions;
+
 use std::io::Write;
 use std::sync::Arc;
 
@@ -19,6 +21,7 @@ use crate::proxy;
 use crate::request::Ingress;
 use crate::wire::headers;
 use crate::wire::websocket::Frames;
+pub use conditions::{arguments, batch, rules};
 
 /// Reads an HTTP request as hyper would, though with a bare body.
 fn request(data: &[u8]) -> Option<(Head, Bytes)> {
@@ -247,6 +250,9 @@ mod tests {
             ("hosts", super::hosts),
             ("replies", super::replies),
             ("keyring", super::keyring),
+            ("rules", super::rules),
+            ("arguments", super::arguments),
+            ("batch", super::batch),
         ];
         for (name, check) in checks {
             let seeds = std::fs::read_dir(format!(

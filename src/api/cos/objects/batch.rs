@@ -48,6 +48,9 @@ pub(in crate::api) fn objects(body: &[u8], limit: usize) -> Result<Vec<Object>, 
     let mut document = Document::default();
     while document.objects.len() <= limit {
         match reader.read_event().map_err(|_| BROKEN)? {
+            // A parser that only searches for tags would find one inside these.
+            Event::Decl(declaration) if declaration.contains('<') => return Err(BROKEN),
+            Event::Start(element) if element.contains('<') => return Err(BROKEN),
             Event::Decl(declaration) if !document.has_root => check_encoding(&declaration)?,
             Event::Start(element) => document.start(&element)?,
             Event::End(_) => document.end()?,
