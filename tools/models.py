@@ -14,6 +14,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -54,24 +55,26 @@ class Parameter:
     text: str
     is_required: bool
 
-    @property
+    @cached_property
     def name(self) -> str:
         """In the singular."""
         return LIST_ENDING.sub("", self.spelling, count=1)
 
-    @property
+    @cached_property
     def thing(self) -> str:
         """What it names: `Domain` for `DomainId`, `DomainName` and `Domains`."""
         return IDENTIFIER_ENDING.sub("", self.name).lower()
 
-    @property
+    @cached_property
     def is_identifier(self) -> bool:
         return bool(IDENTIFIER_ENDING.search(self.name))
 
     def is_said_to_rival(self, other: "Parameter") -> bool:
         """Whether a sentence of its description sets it against the other."""
+        if other.spelling not in self.text:
+            return False
         mention = re.compile(rf"(?<![A-Za-z]){other.spelling}(?![A-Za-z])")
-        sentences = re.split("[。；]", self.text)
+        sentences = re.split("[。；]", plain(self.text))
         return any(mention.search(s) and EITHER_OR.search(s) for s in sentences)
 
 
@@ -105,7 +108,7 @@ def load_requests(folder: Path) -> Iterator[Request]:
 def scalars(members: list[dict[str, Any]]) -> list[Parameter]:
     """The members that can name something: text and whole numbers, and lists of them."""
     return [
-        Parameter(m["name"], plain(m["document"]), bool(m.get("required")))
+        Parameter(m["name"], m["document"], bool(m.get("required")))
         for m in members
         if re.fullmatch(r"string|u?int\d*", m["member"])
     ]

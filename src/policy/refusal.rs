@@ -1,5 +1,8 @@
 //! A verdict's no, in words that name the rule and the remedy.
 
+use hyper::StatusCode;
+
+use super::arguments::{Arguments, KEY, Standing};
 use super::condition::Fit;
 use super::operation::{Action, PRESIGN};
 use super::rule::{self, Finding, Rule};
@@ -16,6 +19,9 @@ const MAX_SUGGESTED: usize = 4;
 
 pub(super) fn by_route(policy: &Policy, action: Action<'_>, breach: Breach<'_>) -> Error {
     let route = &policy.owner;
+    if is_probe_of_folder(&policy.route, action, &breach) {
+        return no_such_object(route);
+    }
     let (why, remedy) = match breach {
         Breach::Denied(rule, doubt) => (
             format!(
@@ -47,6 +53,9 @@ pub(super) fn by_route(policy: &Policy, action: Action<'_>, breach: Breach<'_>) 
 }
 
 pub(super) fn by_flag(flags: &Rules, action: Action<'_>, breach: Breach<'_>) -> Error {
+    if is_probe_of_folder(flags, action, &breach) {
+        return no_such_object("--allow");
+    }
     let name = action.with_former_name();
     let (cause, remedy) = match breach {
         Breach::Denied(rule, doubt) => (
@@ -83,6 +92,36 @@ pub(super) fn by_flag(flags: &Rules, action: Action<'_>, breach: Breach<'_>) -> 
         ),
     };
     Kind::Forbidden.because(cause, remedy)
+}
+
+/// Whether it is a HEAD of `nightly`, where `rules` admit all of `nightly/*`. rclone asks that
+/// before all else, to learn whether its path is a file, and gives up at any answer but 200 or 404.
+fn is_probe_of_folder(rules: &Rules, action: Action<'_>, breach: &Breach<'_>) -> bool {
+    let operation = action.operation;
+    let is_plain_head = action.name == "HEAD" && operation.actions().count() == 1;
+    let (true, Breach::Unmet(..), Some(arguments)) = (is_plain_head, breach, &operation.arguments)
+    else {
+        return false;
+    };
+    let mut folder = Arguments::default();
+    for argument in arguments.iter() {
+        match argument.path {
+            KEY => folder.push(KEY, &[argument.value, b"/"].concat(), Standing::Prefix),
+            path => folder.push(path, argument.value, argument.standing),
+        }
+    }
+    let mut probe = operation.clone();
+    probe.set_arguments(folder);
+    arguments.unreadable().is_none() && probe.actions().all(|action| rules.allow_action(action))
+}
+
+/// Nothing is sent, so the caller learns nothing of an object that has its folder's name.
+fn no_such_object(refuser: &str) -> Error {
+    let cause =
+        format!("{refuser} admits a folder, so a HEAD of the folder's own name is answered 404");
+    let refusal =
+        Kind::Forbidden.because(cause, "end the path in / to spare the tool that question");
+    refusal.with_status(StatusCode::NOT_FOUND)
 }
 
 /// What to add about a condition in `deny` that holds only because it cannot be told.

@@ -12,7 +12,7 @@ from harness.s3 import BUCKET, BUCKET_HOST, REGIONAL_HOST, TOOLS
 RULES = [f"cos:* Bucket={BUCKET} Key=nightly/*"]
 OUTSIDE = {"secret/plans": "plans", "nightly-old/kept": "kept"}
 AWS = (TOOLS / "aws", "--endpoint-url", f"https://{REGIONAL_HOST}")
-FILES = {"a b+c.txt": b"one", "报告/100%": b"two", "gone": b"three"}
+FILES = {"a b&c.txt": b"one", "报告/100%": b"two", "gone": b"three"}
 
 
 @pytest.fixture
@@ -134,5 +134,5 @@ def test_the_aws_cli_syncs_its_folder_and_no_other(keyring, store, home):
     assert_refused(aws("s3", "cp", f"{bucket}/secret/plans", "plans"))
     assert_refused(aws(*copy, "--copy-source", f"{BUCKET}/secret/plans"))
     assert_refused(batch("nightly/large", "secret/plans"))
-    output(batch("nightly/large", "nightly/a b+c.txt"))
+    output(batch("nightly/large", "nightly/a b&c.txt"))
     assert read(store.folder / "nightly") == {"报告/100%": b"two"}

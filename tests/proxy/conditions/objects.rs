@@ -70,6 +70,18 @@ fn a_key_covers_objects_and_listings_and_little_else_of_the_bucket() {
 }
 
 #[test]
+fn a_head_of_the_folders_own_name_finds_nothing_and_is_not_sent() {
+    let (upstream, proxy) = pair(&rules("allow", &["cos:* Key=a/nightly/*"]), "");
+    for (key, status) in [("a/nightly", 404), ("a/night", 403), ("a", 403)] {
+        let head = at_bucket(&format!("HEAD /{key}"));
+        let reply = proxy.connect().request(&head, "").head().unwrap();
+        assert_eq!(reply.status(), status, "{key}");
+    }
+    let download = proxy.call(&at_bucket("GET /a/nightly"), "");
+    assert_eq!((download.status(), upstream.count()), (403, 0));
+}
+
+#[test]
 fn a_source_is_judged_too() {
     let both = one_folder();
     for (source, passes) in [
