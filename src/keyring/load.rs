@@ -222,7 +222,14 @@ impl Loader {
         let mut server = server::read(table("server")?, reader)?;
         server.audit_log = self.overrides.audit_log.clone().or(server.audit_log);
         server.allowed_by_flag = self.overrides.allowed_hosts.clone();
+        if self.overrides.audit_resources && server.audit_log.is_none() {
+            reader.warn(Diagnostic::new(
+                "--audit-resources records nothing without an audit log",
+                "add --audit-log FILE",
+            ));
+        }
         server.audit_resources |= self.overrides.audit_resources;
+        server.audit_resources &= server.audit_log.is_some();
         let limits = limits::read(table("limits")?)?;
         let approval = approval::read(table("approval")?, reader)?;
         let upstream = upstream::read(table("upstream")?, self.stand_in.is_some(), reader)?;

@@ -94,16 +94,15 @@ impl Arguments {
     }
 
     pub fn push(&mut self, path: &str, value: &[u8], standing: Standing) {
-        let name = parameter::names(path).next_back().unwrap_or(path);
+        let name = parameter::last_name(path);
         let path_start = self.paths.len();
-        // `name` is a part of `path`.
-        let name_start = path_start + (name.as_ptr().addr() - path.as_ptr().addr());
+        let name_start = path_start + name.start;
         let value_start = self.values.len();
         self.paths.push_str(path);
         self.values.extend_from_slice(value);
         self.spans.push(Span {
             path: path_start..self.paths.len(),
-            name: name_start..name_start + parameter::singular(name).len(),
+            name: name_start..name_start + parameter::singular(&path[name]).len(),
             value: value_start..self.values.len(),
             standing,
         });
@@ -111,7 +110,7 @@ impl Arguments {
 
     /// Notes that `path` has fields. A lax server would take the fields of an id for a list of ids.
     pub fn push_structure(&mut self, path: &str) {
-        let name = parameter::names(path).next_back().unwrap_or_default();
+        let name = &path[parameter::last_name(path)];
         if parameter::is_id(parameter::singular(name)) {
             self.push(path, b"", Standing::Opaque);
         }
@@ -176,7 +175,7 @@ impl Arguments {
         let spans = self.spans.iter();
         let as_long = spans.filter(move |span| span.name.len() == name.len());
         let arguments = as_long.map(|span| self.at(span));
-        arguments.filter(move |argument| argument.name.eq_ignore_ascii_case(name))
+        arguments.filter(move |one| one.name == name || one.name.eq_ignore_ascii_case(name))
     }
 
     fn at(&self, span: &Span) -> Argument<'_> {

@@ -2,6 +2,8 @@
 //!
 //! A path such as `Filters.0.Name` leads to one value. Signature v1 reads `_` in a path as `.`.
 
+use std::ops::Range;
+
 use crate::base::text::is_among;
 
 /// A name that contains one of these holds a secret. Model-labelled, from tccli's API models.
@@ -28,8 +30,29 @@ pub(super) fn names(path: &str) -> impl DoubleEndedIterator<Item = &str> {
     path.split(['.', '_']).filter(move |step| !is_place(step))
 }
 
+/// Where the last of a path's [`names`] is. Every value of a call comes here, so it goes by bytes.
+pub(super) fn last_name(path: &str) -> Range<usize> {
+    let is_dot = |byte: &u8| matches!(byte, b'.' | b'_');
+    let bytes = path.as_bytes();
+    let Some(inside) = bytes
+        .iter()
+        .rposition(|byte| !byte.is_ascii_digit() && !is_dot(byte))
+    else {
+        return 0..0;
+    };
+    let start = bytes[..inside]
+        .iter()
+        .rposition(is_dot)
+        .map_or(0, |dot| dot + 1);
+    let length = bytes[inside..].iter().position(is_dot);
+    start..length.map_or(bytes.len(), |length| inside + length)
+}
+
 /// `InstanceId`, for `InstanceIds`, `InstanceIdSet` and `InstanceIdList` too.
 pub(super) fn singular(name: &str) -> &str {
+    if !matches!(name.as_bytes().last(), Some(b's' | b'S' | b't' | b'T')) {
+        return name;
+    }
     let item = without(name, "list").or_else(|| without(name, "set"));
     let item = item.unwrap_or(name);
     match without(item, "s") {
@@ -51,8 +74,14 @@ pub(super) fn is_domain(name: &str) -> bool {
 
 /// The ids in one value. Some actions take several in a string, as `1|2` or `ins-a,ins-b`.
 pub(super) fn ids(value: &[u8]) -> impl Iterator<Item = &[u8]> {
-    let is_separator = |byte: &u8| *byte <= b' ' || b",|;\"'[]".contains(byte);
-    value.split(is_separator).filter(|id| !id.is_empty())
+    value.split(parts_ids).filter(|id| !id.is_empty())
+}
+
+pub(super) fn parts_ids(byte: &u8) -> bool {
+    matches!(
+        byte,
+        0..=b' ' | b',' | b'|' | b';' | b'"' | b'\'' | b'[' | b']'
+    )
 }
 
 fn ends_with(name: &str, ending: &str) -> bool {
@@ -78,6 +107,18 @@ mod tests {
         assert_eq!(singular("Addresses"), singular("Address"));
         assert_eq!(singular("StatusList"), singular("Status"));
         assert_eq!(["s", "List", "名s"].map(singular), ["s", "List", "名"]);
+    }
+
+    #[test]
+    fn the_last_name_is_found_by_bytes_as_by_steps() {
+        for path in [
+            "A", "A.0", "A.0.Ipv6", "a_1b_2.3", "0.1", "", "A..", "名.0", "6to4",
+        ] {
+            assert_eq!(
+                &path[last_name(path)],
+                names(path).next_back().unwrap_or_default()
+            );
+        }
     }
 
     #[test]

@@ -87,22 +87,17 @@ impl Serialize for Resources {
 /// The names of the call's resources, and one more than the bound at most.
 fn names<'a>(operation: &Operation, arguments: &'a Arguments) -> Vec<&'a str> {
     let mut names = Vec::new();
-    let mut add = |name: &'a str| {
-        if names.len() <= MAX_NAMES && !is_among(name, &names) {
-            names.push(name);
-            return true;
-        }
-        false
-    };
-    let given = arguments.iter().filter(|one| !one.is_blank());
-    for argument in given.filter(|one| is_resource(&operation.service, one)) {
-        if !add(argument.name) {
+    let is_new = |name: &str, names: &[&str]| names.len() <= MAX_NAMES && !is_among(name, names);
+    for argument in arguments.iter().filter(|one| !one.is_blank()) {
+        if !is_new(argument.name, &names) || !is_resource(&operation.service, &argument) {
             continue;
         }
+        names.push(argument.name);
         // A twin beside an id may be what Tencent goes by.
         for twin in catalogue::twins(&operation.service, &operation.action, argument.name) {
-            if !parameter::is_secret(twin) && arguments.named(twin).any(|one| !one.is_blank()) {
-                add(twin);
+            let is_given = arguments.named(twin).any(|one| !one.is_blank());
+            if is_given && is_new(twin, &names) && !parameter::is_secret(twin) {
+                names.push(twin);
             }
         }
     }
@@ -147,18 +142,20 @@ pub(super) fn list<'a>(arguments: impl Iterator<Item = Argument<'a>>) -> Option<
     let mut rest: Option<&[u8]> = None;
     for argument in arguments {
         let given = argument.value;
+        let start = &given[..given.len().min(MAX_BYTES + 1)];
         let value = match argument.standing {
             Standing::Opaque => return None,
-            _ if values.len() >= MAX_VALUES || bytes + given.len() > MAX_BYTES => {
-                let start = &given[..given.len().min(MAX_BYTES)];
-                rest = Some(common_folder(rest.unwrap_or(start), given));
-                continue;
-            }
-            Standing::Prefix => Value::starting_with(given),
-            Standing::Read | Standing::MaybeIgnored => Value::exact(given),
+            Standing::Prefix => Value::starting_with(start),
+            Standing::Read | Standing::MaybeIgnored => Value::exact(start),
         };
-        if values.insert(value) {
+        if values.contains(&value) {
+            continue;
+        }
+        if values.len() < MAX_VALUES && bytes + given.len() <= MAX_BYTES {
             bytes += given.len();
+            values.insert(value);
+        } else {
+            rest = Some(common_folder(rest.unwrap_or(start), start));
         }
     }
     values.extend(rest.map(Value::starting_with));

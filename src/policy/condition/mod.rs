@@ -24,6 +24,8 @@ pub(crate) struct Condition {
     /// The names in `name`, in the singular and the last first. `Placement.Zone` has two.
     steps: Vec<String>,
     values: Vec<Value>,
+    is_on_id: bool,
+    is_on_domain: bool,
 }
 
 /// Whether a condition holds.
@@ -50,9 +52,13 @@ impl Condition {
         // Tencent's docs write a list as `InstanceIds.N`.
         let steps = parameter::names(name).rev().filter(|step| *step != "N");
         let steps = steps.map(|step| parameter::singular(step).to_owned());
+        let steps: Vec<String> = steps.collect();
+        let subject = steps.first().map_or(name, String::as_str);
         Self {
             name: name.into(),
-            steps: steps.collect(),
+            is_on_id: parameter::is_id(subject),
+            is_on_domain: parameter::is_domain(subject),
+            steps,
             values,
         }
     }
@@ -125,13 +131,13 @@ impl Condition {
         if argument.standing == Standing::Prefix {
             return values.any(|value| value.matches_all_under(given));
         }
-        if parameter::is_domain(self.subject()) {
+        if self.is_on_domain {
             return values.any(|value| value.matches_in_any_case(given));
         }
         // A `*` must not reach over a comma, to a second id in the same string.
         let matches = |text: &[u8]| self.values.iter().any(|value| value.matches(text));
-        let is_each_id_fit =
-            || !parameter::is_id(self.subject()) || parameter::ids(given).all(matches);
+        let may_hold_several = self.is_on_id && given.iter().any(parameter::parts_ids);
+        let is_each_id_fit = || !may_hold_several || parameter::ids(given).all(matches);
         values.any(|value| value.matches(given) && (value.is_exact() || is_each_id_fit()))
     }
 
@@ -164,10 +170,7 @@ impl Condition {
     fn catches_value(&self, argument: Argument<'_>) -> Fit<'static> {
         let matches = |text: &[u8]| self.values.iter().any(|v| v.matches_in_any_case(text));
         let given = argument.value.trim_ascii();
-        let (is_id, is_domain) = (
-            parameter::is_id(self.subject()),
-            parameter::is_domain(self.subject()),
-        );
+        let (is_id, is_domain) = (self.is_on_id, self.is_on_domain);
         match argument.standing {
             Standing::Opaque => Fit::Untold(OPAQUE),
             Standing::Prefix => {

@@ -74,6 +74,13 @@ fn a_line_gains_resources_and_no_other_parameter_only_if_asked() {
 }
 
 #[test]
+fn the_flag_alone_says_that_it_needs_a_log() {
+    let home = Home::new(keyring_to(closed_port(), "", ""));
+    let (_, _, warning) = home.run("tcsign run --audit-resources -- true");
+    assert!(warning.contains("add --audit-log FILE"), "{warning}");
+}
+
+#[test]
 fn ids_become_conditions_and_a_call_with_none_leaves_its_action_open() {
     let job = vec![
         cvm("Stop", json!({ "InstanceIds": ["ins-a"] })),
