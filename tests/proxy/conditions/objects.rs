@@ -40,7 +40,7 @@ fn a_key_covers_objects_and_listings_and_little_else_of_the_bucket() {
         ("GET /?prefix=nightly/&acl", [false, false]),
         ("GET /?location", [true, true]),
         ("GET /?Location", [false, false]),
-        ("GET /?location&policy", [false, true]),
+        ("GET /?location&junk", [false, false]),
         ("PUT /?cors", [false, true]),
         ("PUT /?lifecycle", [false, false]),
         ("DELETE /?prefix=nightly/", [false, false]),
