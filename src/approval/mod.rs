@@ -41,7 +41,7 @@ pub(crate) struct Approvals {
     room: Arc<Mutex<Room>>,
     /// The socket's file and its server, from the first question for a person.
     socket: Mutex<Option<(socket::Published, JoinSet<()>)>>,
-    /// Under `run`, the program that makes the calls.
+    /// The program that makes the calls, if there is only one, as under `run`.
     command: OnceLock<String>,
     has_announced: AtomicBool,
 }
@@ -60,7 +60,7 @@ pub(crate) struct Refusal {
 }
 
 impl Approvals {
-    /// Names the command that `run` starts. Its stderr is then told of the first question alone.
+    /// Names the one command that this proxy serves. Stderr is then told of the first question alone.
     pub fn set_command(&self, name: String) {
         let _ = self.command.set(name);
     }

@@ -62,6 +62,7 @@ pub(super) fn run(args: &Args, loader: &Loader) -> Outcome {
     };
     let runtime = listen::runtime().map_err(service::cannot_start)?;
     let proxy = service::without_sockets(keyring)?;
+    proxy.approvals.set_command("presign".into());
     let link = runtime.block_on(proxy.presign(&ingress, head, args.expires));
     // No link leaves before its line is written.
     service::flush_audit_log(&proxy, AUDIT_PATIENCE)?;

@@ -9,7 +9,7 @@ use crate::approval::{Program, Settings};
 
 /// Within the 60 seconds that Tencent's SDKs wait for a reply.
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(50);
-const EXAMPLE: &str = r#"["./approve.py"]"#;
+const EXAMPLE: &str = r#"["./approve.py", "https://ops.example/ask"]"#;
 
 pub(super) fn read(table: Option<Table<'_>>, reader: &mut Reader<'_>) -> Result<Settings> {
     let Some(table) = table else {

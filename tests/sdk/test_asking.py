@@ -2,7 +2,6 @@
 
 import filecmp
 import json
-import os
 import random
 import shlex
 import shutil
@@ -33,7 +32,7 @@ from harness.clients import REGION, TC3, VERSION
 from harness.process import TCSIGN, execute, output
 from harness.upstream import TIMEOUT
 
-EXAMPLE = Path(__file__).parents[2] / "config/approve.py"
+EXAMPLE = (sys.executable, "-I", str(Path(__file__).parents[2] / "config/approve.py"))
 PROMPT = "[a] yes for 15 minutes"
 WRITE = "https://cvm.api.qcloud.com/v2/index.php?Action=StopInstances"
 
@@ -331,7 +330,7 @@ def test_the_example_program_asks_a_webhook(asking, upstream):
     asked = []
     with (
         webhook(asked) as url,
-        process.serve(asking(command=[str(EXAMPLE), url])) as proxy,
+        process.serve(asking(command=[*EXAMPLE, url])) as proxy,
     ):
         assert call(proxy, "StopInstances", InstanceIds=["ins-1"], Password="hunter2")
         assert not call(proxy, "Terminate") and not call(proxy, "Crash")
@@ -344,14 +343,12 @@ def test_the_example_program_asks_a_webhook(asking, upstream):
     assert upstream.only_call().key == keys.REAL
 
 
-def test_the_example_program_shows_a_dialog(asking, upstream, home, monkeypatch):
+def test_the_example_program_shows_a_dialog(asking, upstream, home):
     """A stand-in for zenity presses Allow if it is shown ins-1."""
-    zenity = home / "bin/zenity"
-    zenity.parent.mkdir()
+    zenity = home / "zenity"
     zenity.write_text("#!/bin/sh\ngrep -q ins-1\n")
     zenity.chmod(0o700)
-    monkeypatch.setenv("PATH", f"{zenity.parent}:{os.environ['PATH']}")
-    with process.serve(asking(command=[sys.executable, str(EXAMPLE)])) as proxy:
+    with process.serve(asking(command=[*EXAMPLE, str(zenity)])) as proxy:
         assert call(proxy, "StopInstances", InstanceIds=["ins-1"])
         assert not call(proxy, "StopInstances", InstanceIds=["ins-2"])
     assert upstream.only_call().params == {"InstanceIds": ["ins-1"]}

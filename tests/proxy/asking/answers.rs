@@ -245,6 +245,16 @@ fn a_presigned_url_waits_like_the_call_that_it_stands_for() {
 }
 
 #[test]
+fn the_presign_command_asks_too() {
+    let upstream = Upstream::tencent();
+    let presign = format!("tcsign presign -X PUT https://{BUCKET}/key");
+    let said = Home::new(upstream.keyring(ASK_WRITES, NO_PATIENCE)).failure(&presign);
+    assert!(said.contains("type `tcsign approve`"), "{said}");
+    let home = Home::new(upstream.keyring(ASK_WRITES, "[approval]\ncommand = ['true']"));
+    assert!(home.stdout(&presign).contains("q-signature"));
+}
+
+#[test]
 fn run_warns_without_isolation_and_says_once_that_a_call_waits() {
     let upstream = Upstream::tencent();
     let home = Home::new(upstream.keyring("", NO_PATIENCE));
