@@ -134,7 +134,7 @@ impl Approvals {
     }
 
     /// The program outlives a caller that gives up, so that the caller's retry finds its answer.
-    fn consult(&self, program: Arc<Program>, question: Question) {
+    fn consult(&self, program: Arc<Program>, question: Box<Question>) {
         let room = self.room.clone();
         tokio::spawn(async move {
             let answer = program.consult(&question).await;

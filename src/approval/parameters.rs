@@ -149,18 +149,22 @@ fn levels(path: &str) -> impl Iterator<Item = &str> {
     path.splitn(MAX_LEVELS, '.')
 }
 
-/// A path that is taken, as a repeated one is, gets a name of its own. So no value hides another.
+/// No value hides another. Those of one path become a list, as the keys of a batch delete do.
 fn insert(tree: &mut Map<String, Value>, path: &str, value: String) {
-    if let Some(place) = free_place(tree, path) {
-        *place = value.into();
-        return;
+    match place(tree, path) {
+        Some(place @ Value::Null) => *place = value.into(),
+        Some(place @ Value::String(_)) => *place = vec![place.take(), value.into()].into(),
+        Some(Value::Array(values)) => values.push(value.into()),
+        // The call has both `A` and `A.B`.
+        _ => {
+            let mut names = (tree.len()..).map(|number| format!("{path} [again, #{number}]"));
+            let name = names.find(|name| !tree.contains_key(name));
+            tree.insert(name.unwrap_or_default(), value.into());
+        }
     }
-    let mut names = (tree.len()..).map(|number| format!("{path} [again, #{number}]"));
-    let name = names.find(|name| !tree.contains_key(name));
-    tree.insert(name.unwrap_or_default(), value.into());
 }
 
-fn free_place<'a>(tree: &'a mut Map<String, Value>, path: &str) -> Option<&'a mut Value> {
+fn place<'a>(tree: &'a mut Map<String, Value>, path: &str) -> Option<&'a mut Value> {
     let mut levels = levels(path);
     let mut place = tree.entry(levels.next()?).or_insert(Value::Null);
     for level in levels {
@@ -169,7 +173,7 @@ fn free_place<'a>(tree: &'a mut Map<String, Value>, path: &str) -> Option<&'a mu
         }
         place = place.as_object_mut()?.entry(level).or_insert(Value::Null);
     }
-    place.is_null().then_some(place)
+    Some(place)
 }
 
 /// Turns each object whose fields are `0`, `1` and so on into a list.
@@ -212,9 +216,11 @@ mod tests {
                 ("A.0.B", "x"),
                 ("Ids.0", "ins-1"),
                 ("A", "z"),
-                ("A", "w")
+                ("K", "a"),
+                ("K", "b"),
+                ("K", "c")
             ]),
-            r#"{"Ids":["ins-1"],"A":[{"B":"x"},{"B":"y"}],"A [again, #2]":"z","A [again, #3]":"w"}"#
+            r#"{"Ids":["ins-1"],"A":[{"B":"x"},{"B":"y"}],"A [again, #2]":"z","K":["a","b","c"]}"#
         );
     }
 

@@ -88,7 +88,7 @@ pub(super) struct Ticket {
     pub number: u64,
     pub id: String,
     /// The question, unless an earlier try of the same call has put it already.
-    pub new_question: Option<Question>,
+    pub new_question: Option<Box<Question>>,
     pub is_for_program: bool,
     pub is_answered: bool,
     /// Ready when there is no more to wait for.
@@ -128,7 +128,7 @@ impl Room {
                 {
                     asking.question.notes.push(SENT_BEFORE.into());
                 }
-                new_question = Some(asking.question.clone());
+                new_question = Some(Box::new(asking.question.clone()));
                 self.entries.push(Entry {
                     question: asking.question,
                     identity: asking.identity,

@@ -103,6 +103,7 @@ fn a_cos_call_shows_its_key_its_size_its_options_and_any_settings() {
     assert_eq!(fields, ["b-125", "a b/c", "5", "public-read"]);
     assert_eq!(upload["further_actions"], json!(["PUT.acl"]));
     assert_eq!(policy["parameters"]["Body"], r#"{"Principal":"*"}"#);
+    assert_eq!(delete["parameters"]["Key"], json!(["a", "b"]));
     assert_eq!(delete["resources"]["Key"], json!(["a", "b"]));
 }
 
