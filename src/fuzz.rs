@@ -19,6 +19,7 @@ use crate::keyring::{Keyring, Loader, Origin};
 use crate::policy::Policy;
 use crate::proxy;
 use crate::request::Ingress;
+use crate::wire::dns::{Code, Query};
 use crate::wire::headers;
 use crate::wire::websocket::Frames;
 pub use conditions::{arguments, batch, rules};
@@ -226,6 +227,28 @@ fn messages(data: &[u8], size: usize) -> Vec<Vec<u8>> {
     messages
 }
 
+/// A DNS query is relayed under the name that was judged, and with nothing else that it held.
+pub fn dns(data: &[u8]) {
+    let Some(query) = Query::parse(data) else {
+        return;
+    };
+    let relayed = query.for_relay(1, true);
+    let sent = Query::parse(&relayed).expect("what we write, we can read");
+    assert_eq!((&sent.name, sent.kind), (&query.name, query.kind));
+    let refusal = query.reply(Code::Refused);
+    assert_eq!(refusal[..2], data[..2]);
+    // EDNS's record has 11 bytes if it has no options.
+    assert!([0, 11].contains(&(relayed.len() - refusal.len())));
+
+    let adopted = query.adopt(1, sent.reply(Code::Refused));
+    let adopted = adopted.expect("this is the reply to it");
+    assert!(adopted[..2] == refusal[..2] && adopted[4..] == refusal[4..]);
+    for length in 0..refusal.len() {
+        let cut = sent.reply(Code::Refused)[..length].to_vec();
+        assert_eq!(query.adopt(1, cut), None);
+    }
+}
+
 /// Any file loads or is refused.
 pub fn keyring(data: &[u8]) {
     // Input that names a file, even by an escape, would have us open whatever it spells.
@@ -249,6 +272,7 @@ mod tests {
             ("chunked", super::chunked),
             ("hosts", super::hosts),
             ("replies", super::replies),
+            ("dns", super::dns),
             ("keyring", super::keyring),
             ("rules", super::rules),
             ("arguments", super::arguments),

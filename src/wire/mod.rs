@@ -1,5 +1,7 @@
-//! HTTP's syntax, and that of the bodies it carries. Nothing here knows what a call means.
+//! HTTP's syntax, that of the bodies it carries, and DNS's. Nothing here knows what a call means.
 
+#[cfg_attr(not(target_os = "linux"), allow(dead_code))]
+pub(crate) mod dns;
 pub(crate) mod form;
 pub(crate) mod headers;
 pub(crate) mod json;

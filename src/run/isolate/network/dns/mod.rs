@@ -4,7 +4,6 @@
 //! tunnels or refuses. Other queries are relayed, but only for names that the command may reach,
 //! so DNS is no further way out.
 
-mod message;
 mod relay;
 mod sockets;
 
@@ -18,7 +17,7 @@ use crate::base::host::Host;
 use crate::keyring::Snapshot;
 use crate::listen::Shared;
 use crate::tunnel::Tunnels;
-use message::{Code, Query, TYPE_A, TYPE_AAAA};
+use crate::wire::dns::{Code, Query, TYPE_A, TYPE_AAAA};
 use relay::Transport;
 
 /// How long each server has to answer. A resolver may have to ask several others first.

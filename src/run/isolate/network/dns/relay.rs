@@ -7,7 +7,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpStream, UdpSocket};
 
 use super::DNS_PORT;
-use super::message::{MAX_DATAGRAM, Query};
+use crate::wire::dns::{MAX_DATAGRAM, Query};
 
 /// As many as the C library asks.
 const MAX_RESOLVERS: usize = 3;

@@ -17,9 +17,9 @@ use tokio::sync::Semaphore;
 use tokio::time::timeout;
 
 use super::NameServer;
-use super::message::MAX_DATAGRAM;
 use super::relay::{Transport, read_framed, write_framed};
 use crate::base::socket;
+use crate::wire::dns::MAX_DATAGRAM;
 
 /// For each transport. Further queries wait in the kernel's queue.
 const MAX_AT_ONCE: usize = 128;

@@ -6,8 +6,8 @@ use std::net::Ipv4Addr;
 
 use crate::base::host::is_label;
 
-pub(super) const TYPE_A: u16 = 1;
-pub(super) const TYPE_AAAA: u16 = 28;
+pub(crate) const TYPE_A: u16 = 1;
+pub(crate) const TYPE_AAAA: u16 = 28;
 const CLASS_IN: u16 = 1;
 
 const HEADER: usize = 12;
@@ -25,11 +25,11 @@ const DNSSEC_FLAGS: u16 = 0x0030;
 /// EDNS's record starts with the root's name and the type OPT (RFC 6891).
 const OPT: [u8; 3] = [0, 0, 41];
 const DNSSEC_OK: u8 = 0x80;
-pub(super) const MAX_DATAGRAM: u16 = 4096;
+pub(crate) const MAX_DATAGRAM: u16 = 4096;
 
 /// The outcomes that we answer with ourselves.
 #[derive(Clone, Copy)]
-pub(super) enum Code {
+pub(crate) enum Code {
     NoError = 0,
     ServerFailure = 2,
     NotImplemented = 4,
@@ -37,7 +37,7 @@ pub(super) enum Code {
 }
 
 /// A message with one question.
-pub(super) struct Query<'a> {
+pub(crate) struct Query<'a> {
     id: u16,
     flags: u16,
     /// In lower case, and with `\DDD` for each byte that no host name has, such as a label's own dot.
