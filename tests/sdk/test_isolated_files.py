@@ -17,6 +17,8 @@ COPIES = {
     "~/.acme.sh/account.conf": "SAVED_Tencent_SecretKey='{}'\n",
     "~/.config/.cloudbase/auth.json": '{{"credential":{{"secretKey":"{}"}}}}',
     "~/.config/unheard-of/profiles/a.yaml": "key: {}\n",
+    "~/Downloads/SecretKey.csv": "SecretId,SecretKey\nAKID1,{}\n",
+    "~/work/api/src/main/resources/application.yml": "key: {}\n",
     "~/work/.env": f"ID={keys.REAL.id}\nKEY={{}}\n",
     "~/work/.env.production": "KEY={}\n",
     "~/work/site/settings.py": "KEY = '{}'\n",
@@ -43,6 +45,24 @@ def test_each_copy_of_the_key_has_a_placeholder_and_is_named(station, working_fo
     named = {word.rstrip(",;") for word in line.split() if word.startswith("/")}
     assert named == {path.replace("~", HOME) for path in COPIES}
     assert output(station.outside(read_all)) == texts.replace("placeholder", KEY)
+
+
+@pytest.mark.parametrize("flags", ["", "--sandbox", "--config ~/other/keyring.toml"])
+def test_copies_of_the_keys_that_this_run_does_not_use_are_hidden_too(station, flags):
+    files = {
+        "~/.tccli/prod.credential": '{"secretId": "AKID1", "secretKey": "KEY"}',
+        "~/.tencentcloud/credentials": "[prod]\nsecret_id=AKID2\nsecret_key=KEY\n",
+        "~/.cos.conf": "[common]\nsecret_key = KEY\n",
+        "~/secrets/key": "KEY\n",
+    }
+    unused = [f"Key{number}" * 8 for number in range(len(files))]
+    for key, (path, text) in zip(unused, files.items(), strict=True):
+        station.write(path, text.replace("KEY", key))
+    output(station.outside("cp -r ~/.config/tcsign ~/other"))
+    take_the_key_from(station, "~/secrets/key")
+    station.write("~/.bash_history", " ".join(unused))
+    seen = output(station.inside("cat ~/.bash_history", flags))
+    assert seen.split() == ["placeholder"] * len(unused)
 
 
 def test_a_write_to_a_copy_fails_and_its_neighbours_can_be_written(station):

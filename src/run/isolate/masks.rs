@@ -13,8 +13,8 @@ use std::path::{Path, PathBuf};
 use super::copies::{self, Places};
 use super::folders::Folders;
 use super::known_keys::other_keys;
-use super::mounts::{Mount, Mounts, can_write};
-use super::{descriptors, path_folders, sockets, stand_ins, warnings};
+use super::mounts::{Mount, Mounts, is_out_of_sight};
+use super::{descriptors, links, path_folders, sockets, stand_ins, warnings};
 use crate::base::diagnostic::Diagnostic;
 use crate::base::env::Env;
 use crate::keyring::Keyring;
@@ -48,18 +48,24 @@ impl Masks {
         for path in hidden {
             masks.hide_as_asked(path)?;
         }
-        let path_folders = masks.path_folders_to_keep(setup);
+        // Only `--hide` takes a folder of `PATH` away, so this comes before the other masks.
+        let path_folders = path_folders::in_sight(setup, &masks.mounts);
+        masks
+            .kept
+            .extend(path_folders.iter().flat_map(fs::canonicalize));
         for (number, place) in sockets::places(&env, keyring).iter().enumerate() {
             let scratch = setup.folder().join(format!("scratch-{number}"));
             masks.hide_socket(place, scratch).map_err(cannot_write)?;
         }
         let mut keys = [keyring.secret_files.clone(), other_keys(keyring, &env)].concat();
-        keys.extend(masks.stand_in(setup, keyring, &env).map_err(cannot_write)?);
+        let tools_files = masks.stand_in(setup, keyring, &env).map_err(cannot_write)?;
+        // A link's key lies elsewhere, where no stand-in covers it.
+        keys.extend(tools_files.iter().filter(|it| it.is_symlink()).cloned());
         masks.hide_keys(&keys);
         for folder in &path_folders {
-            path_folders::keep_links_to(folder, &mut masks.mounts);
+            links::keep_those_to(folder, &mut masks.mounts);
         }
-        let copies = masks.hide_copies(setup, keyring, &keys, &env);
+        let copies = masks.hide_copies(setup, keyring, &keys, &tools_files, &env);
         let copies = copies.map_err(cannot_write)?;
         masks.warn(&copies, keyring, &env);
         masks.hidden_alone.extend(copies.iter().cloned());
@@ -110,25 +116,8 @@ impl Masks {
         Ok(())
     }
 
-    /// Those that the user has not hidden. This must come after `--hide` and before other masks.
-    fn path_folders_to_keep(&mut self, setup: &Setup) -> Vec<PathBuf> {
-        let mut folders = Vec::new();
-        for folder in setup.environment.paths("PATH") {
-            let Ok(real) = folder.canonicalize() else {
-                continue;
-            };
-            if self.mounts.has_mask_on(&real) || is_out_of_sight(&real) {
-                warnings::of_hidden_path_folder(&folder);
-            } else {
-                folders.push(self.folders.working.join(folder));
-                self.kept.push(real);
-            }
-        }
-        folders
-    }
-
     /// Puts copies with placeholders over the key files of Tencent's own tools.
-    /// Returns those that are links, and so have their keys elsewhere.
+    /// Returns those files.
     fn stand_in(
         &mut self,
         setup: &Setup,
@@ -145,12 +134,12 @@ impl Masks {
             }
             self.guard(&stand_in.real, Mount::Writable(stand_in.copy.clone()));
         }
-        Ok(stand_ins.into_iter().flat_map(|it| it.links).collect())
+        Ok(stand_ins.into_iter().flat_map(|it| it.originals).collect())
     }
 
     /// Where a key's file is a link, both the link and its target are hidden.
     fn hide_keys(&mut self, keys: &[PathBuf]) {
-        let named = Vec::from_iter(keys.iter().filter_map(|key| located(key)));
+        let named = Vec::from_iter(keys.iter().filter_map(|key| links::located(key)));
         let targets = Vec::from_iter(keys.iter().flat_map(fs::canonicalize));
         let all = [&named[..], &targets].concat();
         for file in &all {
@@ -187,8 +176,10 @@ impl Masks {
         setup: &Setup,
         keyring: &Keyring,
         keys: &[PathBuf],
+        tools_files: &[PathBuf],
         env: &Env,
     ) -> io::Result<Vec<PathBuf>> {
+        let key_files = [keys, tools_files].concat();
         let keys = keys.iter().flat_map(fs::canonicalize);
         let folders = keys.filter_map(|key| Some(key.parent()?.to_owned()));
         let places = Places {
@@ -196,7 +187,7 @@ impl Masks {
             project: [&self.folders.working, &self.folders.project],
             key_folders: &Vec::from_iter(folders.filter(|folder| !self.folders.is_needed(folder))),
         };
-        copies::hide(setup, keyring, &places, &mut self.mounts)
+        copies::hide(setup, keyring, &key_files, &places, &mut self.mounts)
     }
 
     fn warn(&self, copies: &[PathBuf], keyring: &Keyring, env: &Env) {
@@ -249,25 +240,11 @@ impl Masks {
         self.guarded.push(path.to_owned());
     }
 
-    /// Nothing can be mounted over a link, or over a file that is missing.
     fn check_paths_to<'a>(&mut self, files: impl Iterator<Item = &'a PathBuf>) {
-        for file in files.filter(|file| !is_out_of_sight(file)) {
-            let steps = file
-                .ancestors()
-                .filter(|step| step.is_symlink() || !step.exists());
-            let is_open = |step: &PathBuf| {
-                !self.mounts.is_covered(step) && step.parent().is_some_and(can_write)
-            };
-            let Some(step) = steps.filter_map(located).find(is_open) else {
-                continue;
-            };
+        for step in files.filter_map(|file| links::replaceable_step(file, &self.mounts)) {
             self.leaves_keyring_open = true;
             if step.is_symlink() {
-                tracing::warn!(
-                    "the command can replace the link {}, so this run will not reload the keyring; \
-                     name the file by its real path",
-                    step.display()
-                );
+                warnings::of_replaceable_link(&step);
             }
         }
     }
@@ -282,14 +259,4 @@ fn files_to_keep_unchanged(keyring: &Keyring) -> Vec<PathBuf> {
     files.extend(approval_program.map(Path::to_owned));
     files.retain(|file| file.is_file());
     files
-}
-
-/// `path` with no link in its folder, though it may be a link itself, or missing.
-pub(super) fn located(path: &Path) -> Option<PathBuf> {
-    Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?))
-}
-
-/// The command has a /dev and a /proc of its own.
-fn is_out_of_sight(path: &Path) -> bool {
-    path.starts_with("/dev") || path.starts_with("/proc")
 }

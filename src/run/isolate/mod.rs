@@ -13,6 +13,7 @@ mod descriptors;
 mod folders;
 mod helper;
 mod known_keys;
+mod links;
 mod masks;
 mod mounts;
 mod neighbours;

@@ -111,6 +111,11 @@ impl Mounts {
     }
 }
 
+/// The command has a /dev and a /proc of its own.
+pub(super) fn is_out_of_sight(path: &Path) -> bool {
+    path.starts_with("/dev") || path.starts_with("/proc")
+}
+
 /// An owner can give itself the right.
 pub(super) fn can_write(folder: &Path) -> bool {
     let user = rustix::process::getuid().as_raw();

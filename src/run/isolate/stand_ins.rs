@@ -27,8 +27,8 @@ const SECRET_WORDS: [&str; 4] = ["secret", "key", "token", "password"];
 pub(super) struct StandIn {
     pub real: PathBuf,
     pub copy: PathBuf,
-    /// The key files in the folder that are links, and so have their keys elsewhere.
-    pub links: Vec<PathBuf>,
+    /// The user's files that were copied.
+    pub originals: Vec<PathBuf>,
 }
 
 /// Gives the id for the copy of a profile, by its name.
@@ -54,20 +54,25 @@ pub(super) fn write(
             None => PLACEHOLDER_ID.into(),
         };
         let copy = setup.folder().join(name);
-        let mut links = Vec::new();
+        let mut originals = Vec::new();
         if real.is_dir() {
             fs::create_dir(&copy)?;
             for entry in fs::read_dir(&real).into_iter().flatten().flatten() {
                 let path = entry.path();
                 if let Some(content) = copy_of(&path, &id_of) {
                     fs::write(copy.join(entry.file_name()), content)?;
-                    links.extend(path.is_symlink().then_some(path));
+                    originals.push(path);
                 }
             }
         } else {
             fs::write(&copy, without_secrets(&read(&real), &id_of))?;
+            originals.push(real.clone());
         }
-        stand_ins.push(StandIn { real, copy, links });
+        stand_ins.push(StandIn {
+            real,
+            copy,
+            originals,
+        });
     }
     Ok(stand_ins)
 }

@@ -53,6 +53,14 @@ pub(super) fn of_hidden_path_folder(folder: &Path) {
     );
 }
 
+pub(super) fn of_replaceable_link(link: &Path) {
+    tracing::warn!(
+        "the command can replace the link {}, so this run will not reload the keyring; name the \
+         file by its real path",
+        link.display()
+    );
+}
+
 pub(super) fn of_key_commands() {
     tracing::warn!(
         "the keyring runs a command, and what that reads is not known, so the isolated command \

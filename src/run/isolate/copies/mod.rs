@@ -1,7 +1,9 @@
 //! Files into which the user once pasted a key, such as `~/.bashrc` or a project's `.env`.
 
 mod places;
+mod unused_keys;
 
+use std::cmp::Reverse;
 use std::fs::{File, Metadata};
 use std::io::{self, Read};
 use std::os::unix::fs::OpenOptionsExt;
@@ -22,17 +24,22 @@ pub(super) use places::Places;
 /// Shorter text turns up by chance.
 const MIN_LENGTH: usize = 8;
 
-/// Lays a version with placeholders over each file that holds a secret, and returns those files.
+/// Lays a version with placeholders over each file that holds a secret of `keyring` or of
+/// `key_files`, and returns those files.
 ///
 /// It is read-only, so that a write fails, and is not lost when the run ends.
 pub(super) fn hide(
     setup: &Setup,
     keyring: &Keyring,
+    key_files: &[PathBuf],
     places: &Places,
     mounts: &mut Mounts,
 ) -> io::Result<Vec<PathBuf>> {
-    let secrets = Secrets::held(&Environment::default(), keyring);
-    let search = Search::for_secrets(&secrets.unique);
+    let mut secrets = Secrets::held(&Environment::default(), keyring).unique;
+    secrets.append(&mut unused_keys::in_files(key_files));
+    secrets.sort_by(|a, b| (Reverse(a.len()), a).cmp(&(Reverse(b.len()), b)));
+    secrets.dedup();
+    let search = Search::for_secrets(&secrets);
     let mut hidden = Vec::new();
     if search.0.is_empty() {
         return Ok(hidden);

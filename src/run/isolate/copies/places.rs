@@ -9,7 +9,7 @@ use crate::base::env::Env;
 use crate::base::limits::{KIB, MIB};
 
 /// Under the home folder. They are searched by name, however many other files it has.
-const SHELLS_FILES: [&str; 16] = [
+const USUAL_FILES: [&str; 18] = [
     ".bashrc",
     ".bash_profile",
     ".bash_aliases",
@@ -26,6 +26,9 @@ const SHELLS_FILES: [&str; 16] = [
     ".local/share/fish/fish_history",
     ".local/share/atuin/history.db",
     ".local/share/powershell/PSReadLine/ConsoleHost_history.txt",
+    // Tencent's console offers a new key as this download.
+    "Downloads/SecretKey.csv",
+    "下载/SecretKey.csv",
 ];
 /// The folders of tools that are given Tencent's keys, which go before all other tools'.
 const TOOLS_FOLDERS: [&str; 9] = [
@@ -55,7 +58,8 @@ const SETTINGS_EXTENSIONS: [&str; 31] = [
 /// With one of these in its name, source code is a settings file too.
 const SETTINGS_WORDS: [&str; 6] = ["conf", "setting", "secret", "credential", "key", "history"];
 
-const MAX_DEPTH: usize = 3;
+/// As deep as a Maven module's `src/main/resources`.
+const MAX_DEPTH: usize = 4;
 /// How many entries of one folder are looked at: of one where a walk starts, and of any other.
 const MAX_AT_THE_TOP: usize = 3000;
 const MAX_BELOW: usize = 200;
@@ -108,7 +112,7 @@ impl Places<'_> {
             home.flat_map(move |home| names.iter().map(|name| home.join(name)))
         };
 
-        let by_name = in_home(&SHELLS_FILES).chain(named("HISTFILE"));
+        let by_name = in_home(&USUAL_FILES).chain(named("HISTFILE"));
         let by_name = by_name.chain(self.project.map(|folder| folder.join(".env")));
         let by_name = Vec::from_iter(by_name.filter(|path| path.is_file()));
         let mut walk = Walk {
@@ -267,12 +271,12 @@ mod tests {
     #[test]
     fn it_finds_settings_and_passes_over_documents_caches_and_depths() {
         let home = tempfile::tempdir().unwrap();
-        let found = [".envrc", ".tool/auth.json", ".a/b/c/settings.py"];
+        let found = [".envrc", ".tool/auth.json", ".a/b/c/d/settings.py"];
         let passed_over = [
             "Documents/key.txt",
             ".cache/a.json",
             ".tool/main.py",
-            ".a/b/c/d/.env",
+            ".a/b/c/d/e/.env",
         ];
         for name in found.iter().chain(&passed_over) {
             create(home.path(), name);
