@@ -37,6 +37,9 @@ pub(super) struct Args {
     /// Let the machine's 127.0.0.1:PORT lead to the command's; may be repeated
     #[arg(long, value_name = "PORT", requires = "isolate", value_parser = value_parser!(u16).range(1..))]
     publish: Vec<u16>,
+    /// Let the command log in with your ssh agent's keys
+    #[arg(long, requires = "isolate")]
+    ssh_agent: bool,
     /// The command and its arguments
     #[arg(required = true, trailing_var_arg = true, value_name = "COMMAND")]
     command: Vec<OsString>,
@@ -61,6 +64,7 @@ pub(super) fn run(args: Args, mut loader: Loader) -> Outcome {
             hidden: args.hide,
             reached: args.reach,
             published: args.publish,
+            lends_ssh_agent: args.ssh_agent,
         };
         run::isolate::command(&mut service, &args.command, &options)?
     } else {

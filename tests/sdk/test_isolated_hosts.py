@@ -66,6 +66,31 @@ def test_a_shared_ssh_connection_from_outside_is_not_used(station):
     assert output(station.inside("ssh git.test echo in")) == "in\n"
 
 
+@pytest.mark.parametrize(
+    ("socket", "named", "flags"),
+    [
+        ("/tmp/agent", "/tmp/agent", ""),
+        ("$XDG_RUNTIME_DIR/keys/ssh", "$XDG_RUNTIME_DIR/keys/ssh", ""),
+        ("~/private/ssh", "$XDG_RUNTIME_DIR/link", "--hide ~/private"),
+    ],
+)
+def test_the_ssh_agent_is_lent_only_if_asked_for(station, socket, named, flags):
+    neighbourhood.ssh(station, 22)
+    start = f"""mkdir -p $(dirname {socket}); ln -s {socket} $XDG_RUNTIME_DIR/link
+        eval $(ssh-agent -sa {socket}); ssh-add -q; rm ~/.ssh/id_*"""
+    output(station.outside(start))
+    twice = "for _ in 1 2; do ssh -o BatchMode=yes git.test echo in 2>&1; done; true"
+
+    def log_in(flags):
+        return output(
+            station.outside(f"SSH_AUTH_SOCK={named} {isolated(twice, flags)}")
+        )
+
+    said = log_in(flags)
+    assert (said.count("Permission denied"), said.count("add --ssh-agent")) == (2, 1)
+    assert log_in(f"{flags} --ssh-agent") == "in\nin\n"
+
+
 def test_ssh_itself_says_why_it_is_refused(station):
     result = station.inside("ssh other.test 2>&1", "--allow-host git.test")
     assert "--allow-host other.test:22" in result.stdout
@@ -185,11 +210,12 @@ def test_publish_joins_one_port_on_the_machines_loopback_alone(station, address)
         ("--reach 53", "tcsign has that port"),
         ("--publish 8001", "in use"),
         ("--publish 8000 --reach 8000", "both"),
+        ("--ssh-agent", "SSH_AUTH_SOCK names no socket"),
         ("--reach 0", "invalid value"),
         ("--allow-host https://git.test", "HOST:PORT"),
     ],
 )
-def test_with_a_port_or_host_that_cannot_work_nothing_runs(station, flags, words):
+def test_with_a_flag_that_cannot_work_nothing_runs(station, flags, words):
     station.bind("127.0.0.1", 8001)
     result = station.inside("echo ran", flags)
     assert (result.returncode != 0, result.stdout) == (True, "")

@@ -64,6 +64,7 @@ pub(crate) fn command(
     system_files::replace(&setup, &mut mounts).map_err(cannot_write)?;
     let helper = helper::install(&setup, &mut mounts).map_err(cannot_write)?;
     ssh::prepare(&setup, &helper, &mut mounts).map_err(cannot_write)?;
+    ssh::agent::prepare(&setup, options.lends_ssh_agent, &mut mounts)?;
     for name in STALE_VARIABLES {
         setup.environment.remove(name);
     }

@@ -11,4 +11,6 @@ pub(crate) struct Options {
     pub reached: Vec<u16>,
     /// The command's loopback ports that the machine may use.
     pub published: Vec<u16>,
+    /// Whether the command may use the user's ssh agent.
+    pub lends_ssh_agent: bool,
 }

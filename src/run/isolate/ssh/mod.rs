@@ -1,5 +1,6 @@
 //! OpenSSH, which heeds no proxy variable, and refuses settings that seem to be a stranger's.
 
+pub(super) mod agent;
 mod proxy_command;
 
 use std::collections::BTreeSet;

@@ -27,6 +27,7 @@ pub(crate) fn connect(arguments: &[OsString]) -> io::Result<()> {
         [] => tunnel_to(&host)?,
         own => BufReader::new(TcpStream::connect(own)?),
     };
+    super::agent::tell_if_hidden();
     join_streams_to(from_server)
 }
 
