@@ -2,6 +2,7 @@
 
 import json
 import os
+import py_compile
 import socket
 import subprocess
 import sys
@@ -123,6 +124,15 @@ def test_an_unrouted_host_that_fits_a_wildcard_is_reached_unsigned(
     assert "authorization" not in request.lower()
 
 
+def test_a_routed_hosts_address_can_be_sent_to_another_process():
+    program = """
+import pickle, socket
+print(pickle.loads(pickle.dumps(socket.gethostbyname("cvm.api.qcloud.com"))))
+"""
+    result = execute(*offline(*SANDBOX, sys.executable, "-c", program))
+    assert output(result) == "127.0.0.1\n"
+
+
 def test_a_routes_own_port_is_redirected(home, upstream):
     path = keyrings.write(home, upstream, [{"host": "cvm.api.qcloud.com:8443"}])
     url = URL.replace(".com/", ".com:8443/")
@@ -193,7 +203,13 @@ sys.exit(3)
 @pytest.mark.parametrize("flags", ["-E", "-I", "-S"])
 @pytest.mark.parametrize(
     "program",
-    [("bin/tool.py",), ("tool.pyz",), ("-m", "json.tool"), ("-c", WHAT_IT_SEES)],
+    [
+        ("bin/tool.py",),
+        ("tool.pyc",),
+        ("tool.pyz",),
+        ("-m", "json.tool"),
+        ("-c", WHAT_IT_SEES),
+    ],
     ids=lambda program: program[0],
 )
 def test_python_with_such_a_flag_sees_what_it_would_without_us(
@@ -201,6 +217,7 @@ def test_python_with_such_a_flag_sees_what_it_would_without_us(
 ):
     script(home / "bin/tool.py", "", WHAT_IT_SEES)
     script(home / "bin/__main__.py", "", WHAT_IT_SEES)
+    py_compile.compile(home / "bin/tool.py", home / "tool.pyc")
     zipapp.create_archive(home / "bin", home / "tool.pyz")
     (home / "a b").write_text("[1]")
     monkeypatch.setenv("PYTHONPATH", str(home / "mine"))
@@ -208,6 +225,19 @@ def test_python_with_such_a_flag_sees_what_it_would_without_us(
     alone, ours = execute(*command), execute(*SANDBOX, *command)
     assert (ours.returncode, ours.stderr) == (alone.returncode, "")
     assert json.loads(ours.stdout) == json.loads(alone.stdout)
+
+
+def test_a_missing_script_fails_as_it_would_without_us():
+    result = execute(*SANDBOX, sys.executable, "-E", "missing.py")
+    assert result.returncode == 2
+    assert "can't open file 'missing.py'" in result.stderr
+
+
+def test_such_a_script_that_a_shell_starts_by_its_path_is_told_the_remedy(home):
+    call = f"import certifi, requests; requests.get({URL!r}, verify=certifi.where())"
+    script(home / "tool", "-E", call)
+    result = execute(*offline(*SANDBOX, "sh", "-c", "./tool"))
+    assert "use the name alone" in result.stderr
 
 
 def test_such_a_scripts_workers_are_hooked_too(keyring, upstream, home):

@@ -31,6 +31,10 @@ class Address(str):
 
     name = ""
 
+    def __reduce__(self) -> "Any":
+        # No module holds this class, so pickle could not find it again.
+        return str, (str(self),)
+
 
 def name_of(host: "Any") -> "Any":
     if isinstance(host, (bytes, bytearray)):

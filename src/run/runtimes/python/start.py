@@ -33,6 +33,9 @@ elif first == "-m":
     if has_own_folder:
         sys.path.insert(0, os.getcwd())
     run_module(sys.argv.pop(1))
+elif not os.path.exists(first):
+    sys.stderr.write(sys.executable + ": can't open file " + repr(first) + "\n")
+    sys.exit(2)
 else:
     try:
         is_archive = os.path.isdir(first) or bool(zipimport.zipimporter(first))
@@ -46,5 +49,8 @@ else:
             sys.path.insert(0, os.path.dirname(os.path.realpath(first)))
         main.__file__ = os.path.abspath(first)
         with open(first, "rb") as file:
-            code = compile(file.read(), main.__file__, "exec")
+            if first.endswith(".pyc"):
+                code = __import__("pkgutil").read_code(file)
+            else:
+                code = compile(file.read(), main.__file__, "exec")
         exec(code, vars(main))  # noqa: S102
