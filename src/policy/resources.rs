@@ -133,12 +133,15 @@ pub(super) struct Listed {
     pub values: Vec<Value>,
     /// Whether there were too many, so that one value with a `*` stands for the rest.
     pub is_cut: bool,
+    /// Whether they show any of a password.
+    pub has_secret: bool,
 }
 
 /// `None` if one of them is opaque.
 pub(super) fn list<'a>(arguments: impl Iterator<Item = Argument<'a>>) -> Option<Listed> {
     let mut values = BTreeSet::new();
     let mut bytes = 0;
+    let mut has_secret = false;
     let mut rest: Option<&[u8]> = None;
     for argument in arguments {
         let given = argument.value;
@@ -151,7 +154,10 @@ pub(super) fn list<'a>(arguments: impl Iterator<Item = Argument<'a>>) -> Option<
         if values.contains(&value) {
             continue;
         }
-        if values.len() < MAX_VALUES && bytes + given.len() <= MAX_BYTES {
+        let has_room = values.len() < MAX_VALUES && bytes + given.len() <= MAX_BYTES;
+        // Of those that find no room, only a part of the first can show.
+        has_secret |= (has_room || rest.is_none()) && parameter::is_secret(argument.path);
+        if has_room {
             bytes += given.len();
             values.insert(value);
         } else {
@@ -162,6 +168,7 @@ pub(super) fn list<'a>(arguments: impl Iterator<Item = Argument<'a>>) -> Option<
     Some(Listed {
         values: values.into_iter().collect(),
         is_cut: rest.is_some(),
+        has_secret,
     })
 }
 

@@ -6,7 +6,7 @@ use std::fmt;
 use super::condition::{Condition, Fit, Value, syntax};
 use super::operation::{Action, Operation};
 use super::pattern::Pattern;
-use super::{Resources, parameter, resources};
+use super::{Resources, resources};
 use crate::base::text::pasting_flaw;
 
 /// As in `cvm:StopInstances InstanceId=ins-a,ins-b Region=ap-guangzhou`.
@@ -163,10 +163,11 @@ pub(super) fn as_called(name: &str, operation: &Operation) -> Option<Condition> 
         vec![Value::exact(operation.region.as_ref()?.as_bytes())]
     } else {
         let covered = probe.covered(operation.arguments.as_ref()?);
-        if covered.clone().any(|one| parameter::is_secret(one.path)) {
+        let listed = resources::list(covered)?;
+        if listed.has_secret {
             vec![Value::starting_with(b"")]
         } else {
-            resources::list(covered)?.values
+            listed.values
         }
     };
     (!values.is_empty()).then(|| Condition::new(name, values))
