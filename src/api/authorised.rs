@@ -112,7 +112,7 @@ impl Authorised {
     }
 
     /// A harmless GET to the same host, whose error says what a HEAD's could not. Only COS has one.
-    pub fn key_probe(&self, key: &Key, timestamp: i64) -> Option<Request<Bytes>> {
+    pub fn key_probe(&self, key: &Key, timestamp: i64) -> Option<(Request<Bytes>, Operation)> {
         (self.call.api == Api::Cos).then(|| cos::key_probe(&self.target, key, timestamp))?
     }
 

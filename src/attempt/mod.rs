@@ -122,7 +122,7 @@ impl<'a> Attempts<'a> {
                         continue;
                     }
                     if self.is_worth_a_probe(&reply, &sent)
-                        && let Some(reading) = Box::pin(self.probe(&sent)).await
+                        && let Some(reading) = Box::pin(self.probe(&sent, facts)).await
                     {
                         reply.reading = reading;
                     }

@@ -6,6 +6,7 @@ use std::time::Instant;
 use super::definition::Route;
 use crate::api::Authorised;
 use crate::base::error::{Error, Kind};
+use crate::policy::Operation;
 use crate::upstream::Endpoint;
 
 /// A call that policy permits, with its route and its server.
@@ -18,10 +19,14 @@ pub(crate) struct Plan {
 impl Plan {
     /// Applies the route's `rate`.
     pub async fn wait_for_turn(&self) -> Result<(), Error> {
+        self.wait_for_turn_of(self.call.operation()).await
+    }
+
+    /// The same for a call of our own that goes this way.
+    pub async fn wait_for_turn_of(&self, operation: &Operation) -> Result<(), Error> {
         let Some(rate) = &self.route.rate else {
             return Ok(());
         };
-        let operation = self.call.operation();
         let action = &operation.action;
         let Some(wait) = rate.book(&operation.service, action, Instant::now()) else {
             let cause = format!(

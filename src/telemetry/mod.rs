@@ -60,7 +60,7 @@ pub(crate) struct Facts {
     pub operation: Option<Arc<Operation>>,
     /// Set only under `server.audit_resources`.
     pub resources: Option<Box<Resources>>,
-    /// Whether tcsign made it for itself, to judge a call of `client`'s.
+    /// Whether tcsign made it for itself, to judge or to mend a call of `client`'s.
     pub is_ours: bool,
     /// Whether it was made into a presigned URL, and not sent.
     pub is_presigned: bool,

@@ -36,7 +36,7 @@ pub(crate) enum ReplyKind {
 }
 
 /// What is known of a reply so far.
-#[derive(Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Reading {
     /// A result, or something that we cannot read.
     NoError,
@@ -46,7 +46,7 @@ pub(crate) enum Reading {
 }
 
 /// An error that Tencent answered with.
-#[derive(Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct TencentError {
     pub code: String,
     pub reason: Option<Reason>,

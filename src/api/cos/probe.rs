@@ -8,6 +8,7 @@ use hyper::Request;
 use super::{CosCall, Style};
 use crate::api::common::target::{Confinement, Stamp, Target};
 use crate::key::Key;
+use crate::policy::Operation;
 
 /// Asks for the region of the bucket at `like`'s host. No caller's input goes into the request,
 /// and none of the reply reaches a caller, so no policy applies.
@@ -15,7 +16,7 @@ pub(in crate::api) fn key_probe(
     like: &Target,
     key: &Key,
     timestamp: i64,
-) -> Option<Request<Bytes>> {
+) -> Option<(Request<Bytes>, Operation)> {
     let (head, ()) = Request::get("/?location").body(()).ok()?.into_parts();
     let target = Target {
         host: like.host.clone(),
@@ -29,5 +30,6 @@ pub(in crate::api) fn key_probe(
         nonce: 0,
     };
     let call = CosCall::read(Arc::new(head), 1).ok()?;
-    Some(call.sign_in(&Style::COS, &target, key, stamp).ok()?.request)
+    let signed = call.sign_in(&Style::COS, &target, key, stamp).ok()?;
+    Some((signed.request, call.operation_at(&target)))
 }

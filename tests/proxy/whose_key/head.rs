@@ -78,3 +78,22 @@ fn with_only_one_key_nothing_more_is_asked() {
     assert_eq!(proxy.call(&format!("HEAD /{BUCKET}/k"), "").status(), 403);
     assert_eq!(upstream.count(), 1);
 }
+
+#[test]
+fn the_probe_is_audited_as_ours_and_keeps_to_the_rate() {
+    let upstream = cos("AccessDenied");
+    let spare = credential("spare", "AKIDspare", KEY);
+    let more = format!("fallback = \"spare\"\n{spare}\n[server]\naudit_log = \"audit\"");
+    let mut proxy = Proxy::start(&upstream.keyring("rate = 0.01", &more));
+    assert_eq!(proxy.call(&format!("HEAD /{BUCKET}/k"), "").status(), 403);
+    // The probe has taken this action's turn.
+    assert_eq!(proxy.get(&format!("/{BUCKET}/?location")).status(), 429);
+    assert_eq!(upstream.count(), 2);
+    proxy.stop();
+    let mut lines = proxy.audit("audit");
+    lines.retain(|line| line["by"] == "tcsign");
+    assert_eq!(lines.len(), 1);
+    assert_eq!(lines[0]["action"], "GET.location");
+    assert_eq!(lines[0]["credential"], "main");
+    assert!(lines[0].to_string().contains("AccessDenied"), "{lines:?}");
+}
