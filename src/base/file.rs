@@ -70,6 +70,13 @@ pub(crate) fn others_can_read(path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|file| file.is_file() && mode(&file) & 0o004 != 0)
 }
 
+/// Whether only its owner can enter the folder that the file really lies in.
+pub(crate) fn is_in_closed_folder(path: &Path) -> bool {
+    let real = path.canonicalize().ok();
+    let folder = real.and_then(|real| real.parent()?.metadata().ok());
+    folder.is_some_and(|folder| mode(&folder) & 0o011 == 0)
+}
+
 /// Whether a user other than this one and root can change the file. A user who replaces it, through
 /// its folder, becomes its owner.
 #[cfg(unix)]

@@ -41,7 +41,7 @@ impl FoundKey {
         let profile = match (asked, Self::in_variables(env)) {
             (Some(name), _) => Some(by_name(env, name)?),
             (None, Some(variables)) => return Ok(Some(variables)),
-            (None, None) => by_default(env),
+            (None, None) => by_default(env)?,
         };
         Ok(profile.map(Self::Profile))
     }
@@ -112,21 +112,28 @@ pub(super) fn no_key(problem: &Diagnostic, found: Option<&FoundKey>, env: &Env) 
 
 fn by_name(env: &Env, name: &str) -> Result<SavedProfile> {
     let found = in_sdk_file(env, name).or_else(|| in_tccli_folder(env, name));
-    found.ok_or_else(|| {
-        let remedy = match known_names(env) {
-            Some(names) => format!("use one of: {names}"),
-            None => "neither the SDKs' file nor tccli has any; run `tccli configure`".into(),
-        };
-        Diagnostic::new(format!("there is no profile {}", quote(name)), remedy)
-    })
+    found.ok_or_else(|| no_profile(env, name))
 }
 
-fn by_default(env: &Env) -> Option<SavedProfile> {
+fn no_profile(env: &Env, name: &str) -> Diagnostic {
+    let remedy = match known_names(env) {
+        Some(names) => format!("use one of: {names}"),
+        None => "neither the SDKs' file nor tccli has any; run `tccli configure`".into(),
+    };
+    Diagnostic::new(format!("there is no profile {}", quote(name)), remedy)
+}
+
+fn by_default(env: &Env) -> Result<Option<SavedProfile>> {
     // A file that the user has named must hold the key.
     let named = files::named_sdk_file(env).map(|file| sdk_profile(file, DEFAULT_PROFILE));
-    named
+    let tcclis = files::tccli_default(env);
+    let found = named
         .or_else(|| in_sdk_file(env, DEFAULT_PROFILE))
-        .or_else(|| in_tccli_folder(env, files::tccli_default(env)))
+        .or_else(|| in_tccli_folder(env, tcclis));
+    if found.is_none() && tcclis != DEFAULT_PROFILE {
+        return Err(no_profile(env, tcclis).context("TCCLI_PROFILE"));
+    }
+    Ok(found)
 }
 
 /// A file that cannot be listed may have the profile, so it counts as having it.

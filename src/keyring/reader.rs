@@ -155,7 +155,10 @@ impl<'a> Reader<'a> {
     pub fn key_file(&mut self, path: &Path) -> io::Result<Zeroizing<String>> {
         self.note_file(path);
         let text = text::decode(&self.bytes(path)?);
-        self.warn_if_public(path);
+        // tccli leaves its files readable, and closes their folder.
+        if !file::is_in_closed_folder(path) {
+            self.warn_if_public(path);
+        }
         Ok(text)
     }
 

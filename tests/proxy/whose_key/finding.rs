@@ -59,7 +59,9 @@ fn tcclis_default_is_the_one_that_its_variable_names() {
     home.write(".tccli/prod.credential", tccli_profile(&id("prod")));
     assert_all_take(&home, "TCCLI_PROFILE=prod", "", &id("prod"));
     let error = home.failure("TCCLI_PROFILE=gone tcsign check");
-    assert!(error.contains(r#"--profile: "default", "prod""#), "{error}");
+    for part in [r#"no profile "gone""#, r#""default", "prod""#] {
+        assert!(error.contains(part), "{error}");
+    }
 }
 
 #[test]
@@ -164,4 +166,15 @@ fn a_reload_never_moves_to_a_key_that_has_appeared_since() {
     proxy.wait_for_log("reloaded the keyring");
     proxy.get(DESCRIBE);
     assert_eq!((upstream.count(), last_signer(&upstream)), (2, id("tccli")));
+}
+
+#[test]
+fn the_modes_that_tccli_sets_get_no_warning() {
+    let home = home();
+    home.write(".tccli/default.credential", tccli_profile(ID));
+    for (folder, is_warned) in [("700", false), ("755", true)] {
+        let script = format!("chmod 644 .tccli/*; chmod {folder} .tccli; tcsign run true");
+        let (_, _, log) = home.run(&script);
+        assert_eq!(log.contains("others can read it"), is_warned, "{log}");
+    }
 }
