@@ -97,13 +97,22 @@ impl CallerIds {
 
     fn warn_of_replacing(&self, ids: &[&[u8]], plan: &Plan) {
         let chain = &plan.route.credentials;
-        for id in ids.iter().filter(|id| IdForm::of(id).is_real()) {
+        // Any other profile's own placeholder has been served or refused by now.
+        let is_tcclis_default = UserProfiles::is_own_placeholder;
+        for id in ids
+            .iter()
+            .filter(|id| IdForm::of(id).is_real() || is_tcclis_default(id))
+        {
             let is_ours = chain.all().iter().any(|credential| credential.has_id(id));
             if !is_ours && !self.warned_of.contains(id) && self.warned_of.insert(id) {
+                let own = if is_tcclis_default(id) {
+                    "tccli's default profile".into()
+                } else {
+                    format!("a SecretId that ends in {}", quote(&id[id.len() - SHOWN..]))
+                };
                 tracing::warn!(
-                    "a caller signs with a SecretId that ends in {}, and tcsign replaces it with \
-                     the credential {:?}; if that is meant, give the caller a placeholder",
-                    quote(&id[id.len() - SHOWN..]),
+                    "a caller signs with {own}, and tcsign replaces it with the credential {:?}; \
+                     if that is meant, give the caller a placeholder",
                     chain.first().name
                 );
             }

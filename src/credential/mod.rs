@@ -34,7 +34,7 @@ pub(crate) use identity::Identity;
 pub(crate) use key_text::{KeyText, doubt_about_id, key_part, one_word};
 pub(crate) use network::Network;
 pub(crate) use printed::{Part, Printed};
-pub(crate) use profiles::UserProfiles;
+pub(crate) use profiles::{UserProfile, UserProfiles};
 pub(crate) use program::{Invocation, Program};
 use schedule::Schedule;
 pub(crate) use secret_id::{IdForm, PLACEHOLDER, PLACEHOLDER_ID};
@@ -112,6 +112,24 @@ impl Credential {
         match &self.source {
             Source::AssumeRole { base, .. } if base.first().name == self.name => base.first(),
             _ => self,
+        }
+    }
+
+    /// Where no reload will do so, drops the key of a sign-in whose file has gone. Blocks.
+    #[cfg(target_os = "linux")]
+    pub fn heed_logout(&self) {
+        let base = self.without_profiles_role();
+        let Source::SignIn(sign_in) = &base.source else {
+            return;
+        };
+        if sign_in.ended.get().is_none() && crate::base::file::is_there(&sign_in.place.file) {
+            return;
+        }
+        let _ = sign_in.ended.set(());
+        for credential in [base, self] {
+            if credential.state.key.swap(None).is_some() {
+                credential.state.schedule.lock().make_due();
+            }
         }
     }
 

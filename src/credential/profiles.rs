@@ -7,9 +7,10 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use sha2::{Digest, Sha256};
 use tokio::task::JoinError;
+use zeroize::Zeroizing;
 
 use super::files::{self, DEFAULT_PROFILE, SavedProfile, Tool};
-use super::{Credential, PLACEHOLDER_ID};
+use super::{Credential, IdForm, PLACEHOLDER_ID};
 use crate::base::env::Env;
 
 /// The command chooses the ids.
@@ -52,9 +53,10 @@ impl UserProfiles {
         }
     }
 
-    /// The id in an isolated command's copy of a profile. A named one has its own, so that it shows.
-    pub fn placeholder(&self, tool: Tool, name: &str) -> String {
-        if !self.is_named(tool, name) {
+    /// The id in an isolated command's copy of a profile. Each has its own, so that it shows, but for
+    /// the SDKs' default, which is read unasked.
+    pub fn placeholder(tool: Tool, name: &str) -> String {
+        if (tool, name) == (Tool::Sdk, DEFAULT_PROFILE) {
             return PLACEHOLDER_ID.into();
         }
         let digest = Sha256::digest(format!("{tool:?}/{name}"));
@@ -62,7 +64,7 @@ impl UserProfiles {
         OWN_PLACEHOLDER.to_owned() + &String::from_iter(digits)
     }
 
-    /// Whether `id` was given to some named profile's copy, though that profile may have gone since.
+    /// Whether `id` was given to some profile's copy, though that profile may have gone since.
     pub fn is_own_placeholder(id: &[u8]) -> bool {
         id.starts_with(OWN_PLACEHOLDER.as_bytes())
     }
@@ -85,15 +87,30 @@ impl UserProfiles {
         Ok(profiles)
     }
 
-    fn search(&self, wanted: &[u8]) -> Arc<[UserProfile]> {
+    /// The secrets of every profile, whether or not it is in use. Blocks.
+    pub fn secrets(&self) -> Zeroizing<Vec<String>> {
+        let mut secrets = Zeroizing::new(Vec::new());
+        for mut holder in self.all().map(|saved| saved.holder()) {
+            // A template's "your-key" is no secret, and stands in many harmless files.
+            if holder.ids.iter().any(|id| IdForm::of(id).may_be_real()) {
+                secrets.append(&mut holder.secrets);
+            }
+        }
+        secrets
+    }
+
+    fn all(&self) -> impl Iterator<Item = SavedProfile> {
         let sdk_files = self.users_sdk_file.iter().chain(&self.other_sdk_files);
         let sdks = sdk_files.flat_map(|file| files::sdk_profiles(file).unwrap_or_default());
         let tcclis = self.tccli_folder.as_deref().map(files::tccli_profiles);
-        let all = sdks.chain(tcclis.unwrap_or_default());
-        let found = all.filter_map(|saved| {
+        sdks.chain(tcclis.unwrap_or_default())
+    }
+
+    fn search(&self, wanted: &[u8]) -> Arc<[UserProfile]> {
+        let found = self.all().filter_map(|saved| {
             let holder = saved.holder();
             let has_copy = !self.other_sdk_files.contains(&saved.file);
-            let placeholder = has_copy.then(|| self.placeholder(saved.tool, &saved.name));
+            let placeholder = has_copy.then(|| Self::placeholder(saved.tool, &saved.name));
             let mut ids = holder.ids.iter().chain(&placeholder);
             ids.any(|id| id.as_bytes() == wanted).then(|| UserProfile {
                 is_named: self.is_named(saved.tool, &saved.name),
@@ -110,6 +127,14 @@ impl UserProfiles {
 }
 
 impl UserProfile {
+    pub fn named(saved: SavedProfile) -> Self {
+        Self {
+            is_named: true,
+            acts_as: saved.holder().acts_as().map(str::to_owned),
+            saved,
+        }
+    }
+
     /// Whether `credential` is read from this profile, or has the same key.
     pub fn is_served_by(&self, credential: &Credential) -> bool {
         let SavedProfile { tool, name, file } = &self.saved;

@@ -1,7 +1,7 @@
 //! The credentials whose keys are in the files of Tencent's own tools.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::reader::Reader;
 use super::roles;
@@ -117,6 +117,7 @@ pub(super) fn tccli(
                 place,
                 saved_key: key,
                 session,
+                ended: OnceLock::new(),
             },
             previous,
         ),

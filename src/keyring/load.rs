@@ -272,6 +272,8 @@ impl Loader {
             secret_values: std::mem::take(&mut reader.secret_values),
             warnings: std::mem::take(&mut reader.warnings),
         };
+        let doubt = self.doubt_about_terraform(&keyring);
+        keyring.warnings.extend(doubt);
         if self.stand_in.is_none() {
             nested::fit_to_outer_run(&mut keyring, &self.env);
         }

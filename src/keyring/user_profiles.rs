@@ -4,8 +4,12 @@ use std::sync::Arc;
 
 use super::{FoundKey, Keyring, Loader, found};
 use crate::base::diagnostic::Diagnostic;
+use crate::base::text::quote;
 use crate::credential::files::{self, DEFAULT_PROFILE, Tool};
-use crate::credential::{IdForm, UserProfiles};
+use crate::credential::{IdForm, UserProfile, UserProfiles};
+
+/// Names one of tccli's profiles to Terraform's provider and its COS backend.
+const TERRAFORMS_PROFILE: &str = "TENCENTCLOUD_PROFILE";
 
 impl Loader {
     /// `None` outside `run`, and in the sandbox, where no account is acted in.
@@ -26,6 +30,23 @@ impl Loader {
             (self.env.get(found::ID)).is_some_and(|id| IdForm::of(id) != IdForm::Placeholder);
         profiles.overrules_tccli = self.overrides.profile.is_some() || has_key_variables;
         Some(Arc::new(profiles))
+    }
+
+    /// Terraform prefers the key variables to a profile, so its calls show only our placeholder.
+    pub(super) fn doubt_about_terraform(&self, keyring: &Keyring) -> Option<Diagnostic> {
+        if keyring.user_profiles.as_ref()?.overrules_tccli {
+            return None;
+        }
+        let name = self.env.get(TERRAFORMS_PROFILE)?;
+        let profile = UserProfile::named(found::in_tccli_folder(&self.env, name)?);
+        let mut credentials = keyring.credentials_in_use();
+        let name = quote(name);
+        (!credentials.any(|it| profile.is_served_by(it))).then(|| {
+            Diagnostic::new(
+                format!("{TERRAFORMS_PROFILE} names {name}, and calls are signed with another key"),
+                format!("use `tcsign run --profile {name}`, or name that profile in the keyring"),
+            )
+        })
     }
 
     /// The SDKs' default profile is found first, though tccli by itself would use its own.

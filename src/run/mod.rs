@@ -65,7 +65,7 @@ fn prepare(
     let authority = shared.certificates.authority(&shared.ca_names())?;
     let mut environment = Environment::default();
     let keyring = &service.snapshot().keyring;
-    secrets::withhold(&mut environment, keyring);
+    secrets::withhold(&mut environment, keyring, is_isolated);
     tccli::inform_hooks(&mut environment, keyring);
 
     // On Windows it is the runtime that catches Ctrl-C.

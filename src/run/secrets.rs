@@ -1,14 +1,14 @@
 //! Keeping secrets out of the command's variables, under any name and inside any value.
 
-use std::cmp::Reverse;
 use std::path::Path;
 
 use percent_encoding::{percent_decode, percent_decode_str};
 use zeroize::Zeroizing;
 
 use super::environment::Environment;
+use crate::base::env::Env;
 use crate::base::text::{is_among, unquoted};
-use crate::credential::{IdForm, PLACEHOLDER, PLACEHOLDER_ID};
+use crate::credential::{IdForm, PLACEHOLDER, PLACEHOLDER_ID, UserProfiles};
 use crate::keyring::Keyring;
 
 /// Where Tencent's tools look for a key. Most give up if they find none.
@@ -74,7 +74,8 @@ pub(super) struct Secrets {
 
 impl Secrets {
     /// `environment` must still have the values that tcsign was started with.
-    pub fn held(environment: &Environment, keyring: &Keyring) -> Self {
+    /// An isolated command is also kept from the secrets of the profiles that are not in use.
+    pub fn held(environment: &Environment, keyring: &Keyring, is_isolated: bool) -> Self {
         let value = |name: &&str| Some(environment.get(name)?.to_string_lossy().into_owned());
         let holders = key_variables(keyring);
         let held = holders.iter().chain(&TOKEN_VARIABLES).filter_map(value);
@@ -82,6 +83,9 @@ impl Secrets {
         let mut unique = Zeroizing::new(Vec::from_iter(held));
         let read = keyring.secret_values.iter();
         unique.extend(read.map(|secret| secret.expose().to_owned()));
+        if is_isolated {
+            unique.append(&mut UserProfiles::new(&Env::of_process()).secrets());
+        }
         let egress = EGRESS_VARIABLES.iter().filter_map(value);
         unique.extend(egress.filter(|url| password_in(url).is_some()));
 
@@ -97,7 +101,8 @@ impl Secrets {
         let (ordinary, others): (Vec<_>, Vec<_>) = passwords.partition(is_ordinary);
         unique.extend(others);
         unique.retain(|secret| !PLACEHOLDER_ID.contains(secret.as_str()));
-        unique.sort_by_key(|secret| Reverse(secret.len()));
+        unique.sort_by(|one, other| other.len().cmp(&one.len()).then(one.cmp(other)));
+        unique.dedup();
         Self {
             unique,
             ordinary: Zeroizing::new(ordinary),
@@ -125,8 +130,8 @@ fn key_variables(keyring: &Keyring) -> Vec<&str> {
     named.chain(KEY_VARIABLES).collect()
 }
 
-pub(super) fn withhold(environment: &mut Environment, keyring: &Keyring) {
-    let secrets = Secrets::held(environment, keyring);
+pub(super) fn withhold(environment: &mut Environment, keyring: &Keyring, is_isolated: bool) {
+    let secrets = Secrets::held(environment, keyring, is_isolated);
     for (name, value) in std::env::vars_os() {
         let value = value.to_string_lossy();
         let cleaned = secrets.cleaned(&name.to_string_lossy(), &value);

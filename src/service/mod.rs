@@ -133,11 +133,13 @@ impl Service {
         let _ = self.hangup.try_send(());
     }
 
-    /// Keeps the keyring as it is from now on.
+    /// Keeps the keyring as it is from now on. A logout of tccli's still ends its key's use.
     #[cfg(target_os = "linux")]
     pub fn stop_reloading(&mut self) {
         // The reloader ends when its sender is dropped.
         (self.hangup, _) = sync_channel(0);
+        self.runtime
+            .spawn(reload::heed_logouts(self.shared.clone()));
     }
 
     /// Serves a further listener.

@@ -144,6 +144,21 @@ impl Reloader {
     }
 }
 
+/// All that is left of reloading where the files cannot be trusted. It reads none of them.
+#[cfg(target_os = "linux")]
+pub(super) async fn heed_logouts(shared: Arc<Shared>) {
+    loop {
+        tokio::time::sleep(LOOK_EVERY).await;
+        let snapshot = shared.proxy.shared.snapshot.load_full();
+        let looking = tokio::task::spawn_blocking(move || {
+            for credential in &snapshot.keyring.credentials {
+                credential.heed_logout();
+            }
+        });
+        let _ = looking.await;
+    }
+}
+
 pub(super) fn log_warnings(keyring: &Keyring) {
     for warning in &keyring.warnings {
         tracing::warn!("{}", warning.one_line());

@@ -5,6 +5,7 @@ import re
 import shlex
 import sys
 import uuid
+from subprocess import PIPE, Popen
 
 import pytest
 
@@ -188,3 +189,57 @@ def test_an_isolated_command_outlives_the_key_and_finds_no_token(home, tencent, 
     assert output(run(("--isolate",), "sh", "-c", script, COPY=token)) == ""
     assert tencent.only_call().key == keys.TEMPORARY
     assert file.read_text() == before
+
+
+@both_ways
+def test_tcclis_default_is_not_replaced_by_a_keyrings_key_in_silence(home, flags):
+    key = {"secretId": "AKID" + "x" * 32, "secretKey": keys.OTHER.secret}
+    save(home, "default", json.dumps(key))
+    keyring = home / "keys/keyring.toml"
+    keyring.parent.mkdir()
+    keyring.write_text(
+        f'credentials.me.secret_id = "{keys.REAL.id}"\n'
+        f'credentials.me.secret_key = "{keys.REAL.secret}"\n'
+        'routes = [{ host = "*.tencentcloudapi.com", credential = "me" }]'
+    )
+    for words, is_warned in ((), False), (("--profile", "default"), True):
+        result = run((*flags, "-c", keyring), *DESCRIBE, *words)
+        assert reply(result)["RequestId"] == REQUEST_ID
+        assert ("tcsign replaces it" in result.stderr) == is_warned
+
+
+def test_an_isolated_command_finds_no_copy_of_an_unused_profiles_secrets(
+    two_profiles, home
+):
+    save(home, "old", sign_in.expired_file("oauth"))
+    file = home / ".tencentcloud/credentials"
+    file.parent.mkdir()
+    file.write_text(
+        "[sdk]\nsecret_id = AKIDsdk\nsecret_key = key-of-the-sdk\n"
+        "[template]\nsecret_id = your-id\nsecret_key = your-own-key\n"
+    )
+    copies = f"{keys.OTHER.secret} {sign_in.REFRESH} key-of-the-sdk your-own-key"
+    (home / ".bash_history").write_text(copies + "\n")
+    script = 'cat ~/.bash_history; echo "$COPY"'
+    seen = output(run(("--isolate",), "sh", "-c", script, COPY=copies))
+    assert seen.split() == (["placeholder"] * 3 + ["your-own-key"]) * 2
+
+
+def test_a_logout_ends_the_keys_use_in_a_run_that_does_not_reload(home):
+    (home / "dotfiles/tccli").mkdir(parents=True)
+    (home / ".tccli").symlink_to("dotfiles/tccli")
+    file = save(home, "default", sign_in.expired_file("oauth"))
+    url = "https://cvm.tencentcloudapi.com/?Action=DescribeZones&Version=2017-03-12"
+    call = f"curl -sS '{url}'"
+    until_refused = (
+        f"for _ in $(seq 100); do {call} | grep out && break; sleep .2; done"
+    )
+    script = f"{call}; echo; read _; {until_refused}"
+    command = (TCSIGN, "run", "--isolate", "--", "sh", "-c", script)
+    pipes = {"stdin": PIPE, "stdout": PIPE, "stderr": PIPE}
+    with Popen(command, text=True, **pipes) as process:
+        assert REQUEST_ID in process.stdout.readline()
+        file.unlink()
+        printed, log = process.communicate("\n")
+    assert "will not reload" in log
+    assert "tccli has logged out; sign in again" in printed

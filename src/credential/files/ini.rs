@@ -45,11 +45,15 @@ pub(super) fn profile_names(text: &str) -> Option<Vec<String>> {
 
 pub(super) fn holder(text: &str, name: &str) -> Holder {
     let ini = parse(text).unwrap_or_default();
-    let sections = ini.section_all(Some(name));
-    let ids = sections.flat_map(|section| values(section, NAMES[0]));
+    let [ids, keys, tokens] = NAMES.map(|field| {
+        let sections = ini.section_all(Some(name));
+        let values = sections.flat_map(move |section| values(section, field));
+        values.map(|value| unquoted(value).to_owned())
+    });
     Holder {
-        ids: ids.map(|id| unquoted(id).to_owned()).collect(),
+        ids: ids.collect(),
         has_role: false,
+        secrets: Zeroizing::new(keys.chain(tokens).collect()),
     }
 }
 

@@ -4,6 +4,8 @@ use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
+use zeroize::Zeroizing;
+
 use super::{ini, tccli};
 use crate::base::env::Env;
 use crate::base::{file, text};
@@ -35,6 +37,8 @@ pub(crate) struct Holder {
     /// More than one if the file repeats itself, since tools differ in which they take.
     pub ids: Vec<String>,
     pub has_role: bool,
+    /// Its keys, and the tokens that go with them or renew them.
+    pub secrets: Zeroizing<Vec<String>>,
 }
 
 impl Holder {

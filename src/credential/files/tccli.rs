@@ -7,6 +7,7 @@ use super::{Holder, NamedRole, Profile, key_text};
 use crate::base::diagnostic::Diagnostic;
 use crate::base::text::{self, is_blank};
 use crate::credential::Session;
+use crate::key::Secret;
 
 const NAMES: [&str; 3] = ["secretId", "secretKey", "token"];
 /// As seconds this is the year 5138, so a later time is in milliseconds.
@@ -48,8 +49,13 @@ pub(crate) fn tccli_profile(text: &str) -> Result<Profile, Diagnostic> {
 pub(super) fn holder(text: &str) -> Holder {
     let json = json(text).unwrap_or_default();
     let field = |name: &str| json[name].as_str().filter(|text| !text.is_empty());
+    let [id, key, token] = NAMES.map(|name| field(name).map(text::unquoted));
+    let session = Session::in_file(&json);
+    let renewing = session.iter().flat_map(Session::tokens).map(Secret::expose);
+    let secrets = key.into_iter().chain(token).chain(renewing);
     Holder {
-        ids: Vec::from_iter(field(NAMES[0]).map(|id| text::unquoted(id).to_owned())),
+        ids: Vec::from_iter(id.map(str::to_owned)),
+        secrets: Zeroizing::new(secrets.map(str::to_owned).collect()),
         has_role: field("role-arn").and(field("role-session-name")).is_some(),
     }
 }

@@ -6,7 +6,7 @@
 mod oauth;
 mod sso;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
 use hyper::Request;
@@ -33,6 +33,8 @@ pub(crate) struct SignIn {
     /// The key in the file, which may have expired.
     pub saved_key: Arc<Key>,
     pub session: Session,
+    /// Set by a logout that no reload will follow. A later file does not undo it.
+    pub ended: OnceLock<()>,
 }
 
 /// What can be traded for a new key.
@@ -65,7 +67,7 @@ impl SignIn {
         // A logout shows at the next reload, and its tokens must not be used meanwhile.
         let path = self.place.file.clone();
         let is_there = tokio::task::spawn_blocking(move || file::is_there(&path)).await;
-        if !is_there.map_err(|error| error.to_string())? {
+        if self.ended.get().is_some() || !is_there.map_err(|error| error.to_string())? {
             return Err(self.after_logout().one_line());
         }
         let renewed = match &self.session {

@@ -49,8 +49,8 @@ pub(super) fn write(
             ".tccli" => Some(Tool::Tccli),
             _ => None,
         };
-        let id_of = |profile: &str| match profiles.zip(tool) {
-            Some((profiles, tool)) => profiles.placeholder(tool, profile),
+        let id_of = |profile: &str| match profiles.and(tool) {
+            Some(tool) => UserProfiles::placeholder(tool, profile),
             None => PLACEHOLDER_ID.into(),
         };
         let copy = setup.folder().join(name);

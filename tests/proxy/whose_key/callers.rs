@@ -201,3 +201,21 @@ fn tccli_is_warned_when_the_sdks_default_is_found_before_its_own() {
         );
     }
 }
+
+#[test]
+fn a_profile_in_terraforms_variable_is_warned_of_unless_it_is_settled() {
+    let User { home, .. } = User::new();
+    for (profile, flags, is_warned) in [
+        ("prod", "", true),
+        ("default", "", false),
+        ("prod", "--profile staging", false),
+    ] {
+        let script = format!("TENCENTCLOUD_PROFILE={profile} tcsign run {flags} true");
+        let (_, _, log) = home.run(&script);
+        assert_eq!(
+            log.contains("TENCENTCLOUD_PROFILE names"),
+            is_warned,
+            "{log}"
+        );
+    }
+}

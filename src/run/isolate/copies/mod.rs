@@ -35,7 +35,7 @@ pub(super) fn hide(
     places: &Places,
     mounts: &mut Mounts,
 ) -> io::Result<Vec<PathBuf>> {
-    let mut secrets = Secrets::held(&Environment::default(), keyring).unique;
+    let mut secrets = Secrets::held(&Environment::default(), keyring, true).unique;
     secrets.append(&mut unused_keys::in_files(key_files));
     secrets.sort_by(|a, b| (Reverse(a.len()), a).cmp(&(Reverse(b.len()), b)));
     secrets.dedup();
