@@ -50,7 +50,13 @@ Examples:
     tcsign init && tcsign check && tcsign serve
 
   Run a tool that has Tencent's hosts built in:
-    tcsign run -- python3 report.py";
+    tcsign run -- python3 report.py
+
+  Let an agent read freely, and ask before it writes:
+    tcsign run --isolate --ask writes -- claude
+
+  Let a job read, and stop one instance:
+    tcsign run --allow reads --allow 'cvm:StopInstances InstanceId=ins-a' -- ./job";
 
 /// A local signing proxy for Tencent Cloud. Tools send it unsigned requests, and the SecretKey never leaves it.
 #[derive(Parser)]

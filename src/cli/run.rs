@@ -17,6 +17,7 @@ use crate::telemetry::log;
 /// The flags of `tcsign run`.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  tcsign run -- python3 report.py\n  \
+    tcsign run --allow 'cos:* Bucket=backups-1250000000 Key=nightly/*' -- ./backup\n  \
     tcsign run --sandbox -- curl 'https://cvm.api.qcloud.com/v2/index.php?Action=DescribeInstances&Region=gz'")]
 pub(super) struct Args {
     /// Sign with a throwaway key, and answer from a built-in verifier instead of Tencent
