@@ -40,6 +40,6 @@ def test_read_only_admits_as_many_actions_as_the_manual_says(serve):
         refused += b"read-only" in reply.read()
     connection.close()
 
-    manual = (REPOSITORY / "docs/read-only.md").read_text()
+    manual = (REPOSITORY / "docs/policy.md").read_text()
     stated = re.search(r"admits ([\d,]+) and refuses ([\d,]+)", manual).groups()
     assert stated == (f"{len(actions) - refused:,}", f"{refused:,}")

@@ -4,6 +4,7 @@ The certificate authority is Pebble, which is told to believe every challenge.
 """
 
 import json
+import os
 import socket
 import subprocess
 from pathlib import Path
@@ -12,6 +13,7 @@ import pytest
 import trustme
 from tencentcloud.common.exception import TencentCloudSDKException
 
+from harness import guides
 from harness import upstream as upstreams
 from harness.clients import python_sdk
 from harness.dnspod import WWW, DnsPod
@@ -91,6 +93,29 @@ def test_the_challenge_is_added_and_removed(keyring, upstream, authority, client
     [challenge] = upstream.deleted
     assert challenge["SubDomain"] == "_acme-challenge.www"
     assert challenge["RecordType"] == "TXT"
+
+
+def test_the_guide_issues_and_then_renews_from_cron(keyring, upstream, authority, home):
+    keyring(guides.route("certificate")).rename("acme.toml")
+    (home / ".acme.sh").mkdir()
+    for name in ("acme.sh", "dnsapi"):
+        (home / ".acme.sh" / name).symlink_to(
+            TOOLS / "acme.sh/usr/share/acme.sh" / name
+        )
+    programs = home / ".cargo/bin"
+    programs.mkdir(parents=True)
+    (programs / "tcsign").symlink_to(TCSIGN)
+
+    issue = guides.script("certificate", "acme.sh")
+    issue = issue.replace("letsencrypt", f"{authority} --dnssleep 1")
+    output(execute("sh", "-ec", issue, PATH=f"{programs}:{os.environ['PATH']}"))
+
+    [line] = guides.blocks("certificate", "crontab")
+    job = line.split(maxsplit=5)[5].replace("--cron", "--cron --force")
+    kept = ("HOME", "SSL_CERT_FILE", "RES_OPTIONS")
+    variables = (f"{name}={os.environ[name]}" for name in kept)
+    output(execute("env", "-i", "PATH=/usr/bin:/bin", *variables, "sh", "-c", job))
+    assert [it["SubDomain"] for it in upstream.deleted] == ["_acme-challenge"] * 2
 
 
 def test_a_learned_policy_admits_the_next_challenge(keyring, upstream, authority, home):

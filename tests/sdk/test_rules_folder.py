@@ -1,11 +1,12 @@
 """Backup tools in their default settings, held to one folder of a real S3 server."""
 
 import json
+import os
 
 import pytest
 
+from harness import guides, process, s3
 from harness import keyring as keyrings
-from harness import process, s3
 from harness.process import REQUIRE_PROXY, TCSIGN, execute, output
 from harness.s3 import BUCKET, BUCKET_HOST, REGIONAL_HOST, TOOLS
 
@@ -75,6 +76,22 @@ def test_restic_backs_up_prunes_and_restores(keyring, store, home, restic):
 
     elsewhere = f"s3:https://{REGIONAL_HOST}/{BUCKET}/secret"
     assert_refused(process.run(keyring(), *restic, "-r", elsewhere, "snapshots"))
+
+
+@pytest.mark.parametrize(
+    ("program", "stored"), [("restic", "config"), ("rclone", "gone"), ("aws", "gone")]
+)
+def test_the_guides_commands_back_up(store, home, program, stored):
+    route = guides.route("backup")
+    path = keyrings.write(home, store, [route]).rename("backup.toml")
+    path.write_text(path.read_text().replace("backups-1250000000", BUCKET))
+    write(home / "work", FILES)
+    (home / "tcsign").symlink_to(TCSIGN)
+
+    script = guides.script("backup", program).replace("backups-1250000000", BUCKET)
+    programs = f"{home}:{TOOLS}:{os.environ['PATH']}"
+    output(execute("sh", "-ec", script, PATH=programs, RESTIC_PASSWORD="not a secret"))
+    assert stored in read(store.folder / "nightly")
 
 
 def test_a_policy_learned_from_restic_admits_its_next_backup(keyring, home, restic):

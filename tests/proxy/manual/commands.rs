@@ -2,14 +2,21 @@
 //!
 //! A `toml` or `ini` block that starts with `# FILE` is written to that file. An `sh` block is run,
 //! and a `text` block right after it is what it must print, where `...` stands for anything.
+//! A `tcsign approve` block is run at a second terminal, beside the block before it.
 
-use super::{Page, page, pages};
+use super::{Page, page, pages, root};
 use crate::support::*;
 
 /// These build or deploy the program, which the scripts in `.ci` check.
 const NEVER_RUN: [&str; 5] = ["cargo test", "cargo install", ".ci/", "docker ", "kubectl "];
-/// These need tccli, boto3 or bubblewrap, which `.ci/run` installs and `cargo test` may not have.
-const NEEDS_TOOLS: [&str; 3] = ["tccli ", "s3.jsonl", "--isolate"];
+/// These need tccli or bubblewrap, which `.ci/run` installs and `cargo test` may not have.
+const NEEDS_TOOLS: [&str; 3] = ["tccli ", "--isolate", APPROVE];
+const APPROVE: &str = "tcsign approve\n";
+/// Stands in for the coding agent that the pages name.
+const AGENT: &str = "#!/bin/sh
+curl -s 'https://cvm.tencentcloudapi.com/?Action=StopInstances&Version=2017-03-12&Region=ap-guangzhou' \
+    -d '{\"InstanceIds\":[\"ins-test\"]}'
+";
 
 /// A reader's machine.
 struct Reader {
@@ -57,7 +64,14 @@ fn in_sandbox(block: &str) -> String {
         .replace(" --sandbox", "")
         .replace("tcsign serve", "tcsign serve --sandbox")
         .replace("tcsign run", "tcsign run --sandbox")
-        .replace("-- COMMAND", "-- true")
+        .replace("-- claude", "-- ./claude")
+}
+
+/// Runs `block`, and says yes to its call at another terminal. The question is printed first.
+fn with_a_yes(block: &str) -> String {
+    let person = root().join("tests/proxy/manual/say_yes.py");
+    let person = person.display();
+    format!("({block}) > reply 2>&1 &\npython3 '{person}'\nwait $!\ncat reply")
 }
 
 fn shows(output: &str, expected: &str) -> bool {
@@ -78,6 +92,8 @@ fn follow(page: &Page, skipped: &[&str]) -> usize {
         proxy: None,
     };
     reader.home.write("README.md", "an object to upload");
+    reader.home.write("claude", AGENT);
+    reader.home.stdout("chmod +x claude");
     let mut ran = 0;
     let mut blocks = page.blocks().peekable();
     while let Some(block) = blocks.next() {
@@ -89,7 +105,10 @@ fn follow(page: &Page, skipped: &[&str]) -> usize {
         if block.language != "sh" || skipped.iter().any(|word| block.code.contains(word)) {
             continue;
         }
-        let (succeeded, output) = reader.run(block.code);
+        let (succeeded, output) = match blocks.next_if(|next| next.code == APPROVE) {
+            Some(_) => reader.run(&with_a_yes(block.code)),
+            None => reader.run(block.code),
+        };
         let is_right = match blocks.next_if(|next| next.language == "text") {
             Some(expected) => shows(&output, expected.code),
             None => succeeded && !output.contains("tcsign: "),
@@ -119,10 +138,9 @@ fn the_commands_that_need_only_curl_print_what_is_shown() {
 }
 
 #[test]
-#[ignore = "it needs tccli, boto3 and bubblewrap, so .ci/run runs it"]
+#[ignore = "it needs tccli and bubblewrap, so .ci/run runs it"]
 fn every_command_prints_what_is_shown() {
     follow_all(&NEVER_RUN);
-    assert_eq!(follow(&page("docs/read-only.md"), &[]), 1);
 }
 
 #[test]

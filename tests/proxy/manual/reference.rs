@@ -49,8 +49,8 @@ fn every_keyring_key_is_in_the_reference() {
         ("[[routes]]", "docs/keyring.md"),
         ("[clients.a]", "docs/keyring.md"),
         ("[limits]", "docs/limits.md"),
-        ("[approval]", "docs/asking.md"),
-        ("[credentials.a]", "docs/credentials.md"),
+        ("[approval]", "docs/policy.md"),
+        ("[credentials.a]", "docs/keyring.md"),
     ] {
         let keys = known_names(&format!("{main}{table}\n{UNKNOWN} = 1"));
         assert_documented(&keys, path, in_backticks);
@@ -59,10 +59,8 @@ fn every_keyring_key_is_in_the_reference() {
         let keys = known_names(&format!(
             "[credentials.a]\nsource = {source:?}\n{UNKNOWN} = 1"
         ));
-        assert_documented(&keys, "docs/credentials.md", in_backticks);
-        assert_documented(&[source], "docs/credentials.md", |name| {
-            format!("`{name:?}`")
-        });
+        assert_documented(&keys, "docs/keyring.md", in_backticks);
+        assert_documented(&[source], "docs/keyring.md", |name| format!("`{name:?}`"));
     }
 }
 
