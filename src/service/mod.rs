@@ -129,7 +129,7 @@ impl Service {
 
     /// Asks for a reload, and for the audit log to be reopened.
     pub fn reload(&self) {
-        // If one is waiting already, it stands for both.
+        // If a reload is queued already, that one serves this request too.
         let _ = self.hangup.try_send(());
     }
 

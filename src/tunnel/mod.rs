@@ -209,8 +209,8 @@ fn tunnel_end(
     let host = parse_host(head.uri.authority().map(|authority| authority.as_str()))?;
     let is_own = ingress.is_own_name(&host, keyring);
     let is_us = is_own && host.port == ingress.port;
-    // Another port of this machine is another server's, if the caller may go there. If not, it can
-    // only be ours, mapped to another number.
+    // Another port of this machine belongs to another server, if the caller may tunnel there. If it
+    // may not, the port is taken for our own behind a port mapping.
     let is_this_machine =
         host.is_loopback() || host.ip().is_some_and(|ip| Some(ip) == ingress.address);
     let is_tunnelled = || tunnelling.admit(host.name(), host.port).is_ok();
