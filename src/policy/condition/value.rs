@@ -102,7 +102,8 @@ impl Value {
 impl fmt::Display for Value {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let text = self.escaped();
-        if text.is_empty() || text.contains([' ', ',', '"', '\'', '\\']) || !text.is_ascii() {
+        let is_plain = |c: char| c.is_ascii_alphanumeric() || "*-_./:@+".contains(c);
+        if text.is_empty() || !text.chars().all(is_plain) {
             return write!(f, "\"{}\"", text.replace('"', "\\\""));
         }
         f.write_str(&text)
