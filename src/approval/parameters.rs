@@ -5,11 +5,10 @@ use std::collections::HashSet;
 use serde_json::{Map, Value};
 
 use super::Question;
+use super::mask::{self, MASK, holds_secret};
 use crate::base::limits::KIB;
 use crate::base::text::is_among;
-use crate::policy::is_secret;
 
-const MASK: &str = "[masked]";
 const MAX_NAME: usize = 200;
 const MAX_VALUE: usize = 4 * KIB;
 /// For all of one question's parameters. It has room for a batch delete of 1,000 keys.
@@ -47,7 +46,7 @@ impl Question {
             });
             let value = match holds_secret(path, value) || is_in_secret_setting {
                 true => MASK.to_owned(),
-                false => shown(value),
+                false => cut_with(value, MAX_VALUE, mask::within),
             };
             let path = cut(path.as_bytes(), MAX_NAME);
             size += path.len() + value.len() + LEVEL_COST * levels(&path).count();
@@ -64,84 +63,29 @@ impl Question {
     }
 }
 
-/// A secret's name or id is what a person judges its deletion by, and a switch hides nothing.
-fn holds_secret(path: &str, value: &[u8]) -> bool {
-    let name = path.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.');
-    let name = name.strip_suffix('s').unwrap_or(name);
-    let is_label = name.ends_with("Name") || (name.ends_with("Id") && !name.ends_with("SecretId"));
-    is_secret(path) && !is_label && !is_among(value, &["true", "false"])
-}
-
 /// The paths of objects such as `{"Key": "DB_PASSWORD", "Value": "..."}`.
 fn secret_settings<'a>(pairs: impl Iterator<Item = (&'a str, &'a [u8])>) -> HashSet<&'a str> {
     let parent_if_secret = |(path, value): (&'a str, &[u8])| {
         let (parent, field) = path.rsplit_once('.')?;
-        let is_name = is_among(field, &["Key", "Name"]) && value.len() <= MAX_NAME;
-        (is_name && is_secret(str::from_utf8(value).ok()?)).then_some(parent)
+        let name = str::from_utf8(value)
+            .ok()
+            .filter(|it| it.len() <= MAX_NAME)?;
+        mask::names_secret(field, name).then_some(parent)
     };
     pairs.filter_map(parent_if_secret).collect()
 }
 
-/// A value under a harmless name may still be a private key, or JSON or XML with a password in it.
-fn shown(value: &[u8]) -> String {
-    let text = cut(value, MAX_VALUE);
-    if text.contains("PRIVATE KEY-----") {
-        return MASK.to_owned();
-    }
-    with_xml_secrets_masked(&with_json_secrets_masked(&text))
-}
-
-fn with_xml_secrets_masked(text: &str) -> String {
-    let masked = |element: &str| match element.split_once('>') {
-        Some((name, content))
-            if !name.starts_with('/') && holds_secret(name, content.as_bytes()) =>
-        {
-            format!("{name}>{MASK}")
-        }
-        _ => element.to_owned(),
-    };
-    let Some(elements) = text.trim_start().strip_prefix('<') else {
-        return text.to_owned();
-    };
-    elements
-        .split('<')
-        .map(|it| format!("<{}", masked(it)))
-        .collect()
-}
-
-/// This goes by quotes and not by a parser, since the JSON may have been cut.
-fn with_json_secrets_masked(text: &str) -> String {
-    let mut pieces = Vec::new();
-    let mut rest = text;
-    while let Some(end) = next_quote(rest) {
-        pieces.push(&rest[..end]);
-        rest = &rest[end + 1..];
-    }
-    pieces.push(rest);
-    for index in 2..pieces.len() {
-        if pieces[index - 1].trim() == ":" && holds_secret(pieces[index - 2], b"") {
-            pieces[index] = MASK;
-        }
-    }
-    pieces.join("\"")
-}
-
-fn next_quote(text: &str) -> Option<usize> {
-    let mut is_escaped = false;
-    text.bytes().position(|byte| {
-        let is_quote = byte == b'"' && !is_escaped;
-        is_escaped = byte == b'\\' && !is_escaped;
-        is_quote
-    })
-}
-
 pub(crate) fn cut(text: &[u8], max: usize) -> String {
-    match text.split_at_checked(max) {
-        Some((start, rest)) if !rest.is_empty() => {
-            let start = String::from_utf8_lossy(start);
-            format!("{start} [cut: {} more bytes]", rest.len())
-        }
-        _ => String::from_utf8_lossy(text).into_owned(),
+    cut_with(text, max, str::to_owned)
+}
+
+/// The mark comes last, so that `show` cannot remove it.
+fn cut_with(text: &[u8], max: usize, show: impl Fn(&str) -> String) -> String {
+    let (start, rest) = text.split_at(max.min(text.len()));
+    let start = show(&String::from_utf8_lossy(start));
+    match rest.len() {
+        0 => start,
+        more => format!("{start} [cut: {more} more bytes]"),
     }
 }
 
@@ -253,6 +197,7 @@ mod tests {
             "gz-1",
             "</Token><Host>example.com<",
             "prod-db",
+            "[masked] [cut:",
         ] {
             assert!(shown.contains(plain), "{plain}");
         }

@@ -45,7 +45,9 @@ pub(crate) fn text(question: &Question, extent: Extent) -> String {
     lines.sort_by_cached_key(|line| !line.names_resource(question));
     let mut rows = 0;
     for (index, line) in lines.iter().enumerate() {
-        if rows >= extent.rows {
+        let line = line.text(extent);
+        rows += line.chars().map(columns).sum::<usize>().div_ceil(80);
+        if rows > extent.rows {
             let left = lines.len() - index;
             let _ = writeln!(
                 text,
@@ -53,8 +55,6 @@ pub(crate) fn text(question: &Question, extent: Extent) -> String {
             );
             break;
         }
-        let line = line.text(extent);
-        rows += line.chars().count().div_ceil(80);
         text += &line;
     }
     for note in &question.notes {
@@ -76,7 +76,7 @@ pub(crate) fn granted(question: &Question) -> String {
     let names = Vec::from_iter(question.resources.keys().map(|name| word(name)));
     match names.is_empty() {
         true => "with these parameters".into(),
-        false => format!("on this {}", names.join(" and ")),
+        false => format!("on this {}, even with other options", names.join(" and ")),
     }
 }
 
@@ -137,7 +137,10 @@ impl Line<'_> {
     fn text(&self, extent: Extent) -> String {
         let mut text = format!("    {} =", cut_word(&self.name, extent.value_chars));
         for (index, value) in self.values.iter().enumerate() {
-            if index > 0 && text.chars().count() >= extent.line_chars {
+            if index > 0
+                && extent.line_chars < usize::MAX
+                && text.chars().map(columns).sum::<usize>() >= extent.line_chars
+            {
                 let _ = write!(text, " [cut: {} more values]", self.values.len() - index);
                 break;
             }
@@ -151,6 +154,11 @@ impl Line<'_> {
     }
 }
 
+/// At most. Chinese characters take two.
+fn columns(c: char) -> usize {
+    if c.is_ascii() { 1 } else { 2 }
+}
+
 fn bare(value: &Value) -> String {
     value
         .as_str()
@@ -160,7 +168,7 @@ fn bare(value: &Value) -> String {
 fn cut_word(text: &str, max_chars: usize) -> String {
     let mut shown_chars = 0;
     let is_past_limit = |&(_, c): &(usize, char)| {
-        shown_chars += c.escape_debug().len();
+        shown_chars += c.escape_debug().len().max(columns(c));
         shown_chars > max_chars
     };
     match text.char_indices().find(is_past_limit) {

@@ -182,6 +182,8 @@ def test_15_minutes_cover_only_the_action_and_its_resources(asking, terminal):
         assert not call(proxy, "StopInstances", "ap-beijing", InstanceIds=["ins-1"])
         assert not call(proxy, "StopInstances")
         assert not call(proxy, "TerminateInstances", InstanceIds=["ins-1"])
+        for other in ({"DBName": "prod"}, {"Users": ["root"]}, {"DryRun": False}):
+            assert not call(proxy, "StopInstances", InstanceIds=["ins-1"], **other)
         # With no resource to go by, only the same parameters are covered.
         assert not call(proxy, "CreateThing", Size=2)
 

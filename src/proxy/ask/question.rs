@@ -1,13 +1,17 @@
 //! Putting a call into a question.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use bytes::Bytes;
+use hyper::Method;
 use hyper::header::CONTENT_LENGTH;
+use serde_json::Value;
 
 use super::wording::Wording;
 use crate::approval::{Asking, Question, cut};
 use crate::base::error::Error;
+use crate::base::limits::KIB;
 use crate::policy::{KEY, Resources, Upload};
 use crate::route::Plan;
 use crate::wire::{headers, multipart};
@@ -15,6 +19,16 @@ use crate::wire::{headers, multipart};
 /// Any more are made up from parameters, which are shown too.
 const MAX_FURTHER_ACTIONS: usize = 8;
 const MAX_REGION: usize = 64;
+/// A parsed body takes many times its size.
+const MAX_PARSED: usize = 32 * KIB;
+const MAX_PATH: usize = 200;
+/// The headers that an object is stored with.
+const METADATA: [&str; 4] = [
+    "content-type",
+    "content-disposition",
+    "content-encoding",
+    "cache-control",
+];
 /// The headers that carry options, by how their names start.
 const OPTIONS: [&str; 5] = ["x-cos-", "x-amz-", "x-ci-", "x-cls-", "pic-operations"];
 /// Those of them that only guard the body against damage.
@@ -60,9 +74,12 @@ impl Subject {
             notes: self.notes(),
             ..Question::blank()
         };
-        let query = self.unread_query();
+        let (query, json) = (self.unread_query(), self.unread_json());
         let arguments = operation.arguments.iter().flat_map(|it| it.pairs());
-        let arguments = arguments.chain(query.iter().copied());
+        let json = json
+            .iter()
+            .map(|(path, value)| (path.as_str(), value.as_bytes()));
+        let arguments = arguments.chain(query.iter().copied()).chain(json);
         let pairs = arguments
             .chain(self.path())
             .chain(self.content())
@@ -82,6 +99,30 @@ impl Subject {
         named.collect()
     }
 
+    /// Policy skips empty lists and nulls, and stops at its first doubt. A person must see the rest.
+    fn unread_json(&self) -> Vec<(String, String)> {
+        let is_json = headers::has_type(&self.wording.headers, headers::JSON);
+        let body = self
+            .body
+            .as_deref()
+            .filter(|_| is_json && !self.plan.call.call().streams_body());
+        let (Some(body), Some(arguments)) = (body, &self.plan.call.operation().arguments) else {
+            return Vec::new();
+        };
+        let tree = (body.len() <= MAX_PARSED).then(|| serde_json::from_slice(body).ok());
+        let Some(Some(Value::Object(fields))) = tree else {
+            let text = || String::from_utf8_lossy(body).into_owned();
+            return Vec::from_iter(arguments.unreadable().map(|_| ("Body".into(), text())));
+        };
+        let mut pairs = Vec::new();
+        fields
+            .into_iter()
+            .for_each(|(name, value)| flatten(name, value, &mut pairs));
+        let read: HashSet<_> = arguments.pairs().collect();
+        pairs.retain(|(path, value)| !read.contains(&(path.as_str(), value.as_bytes())));
+        pairs
+    }
+
     /// In a REST call the path may be all that says what is meant, unless it is an object's key.
     fn path(&self) -> Option<(&str, &[u8])> {
         let mut resources = self.wording.resources.iter().flat_map(Resources::iter);
@@ -96,18 +137,21 @@ impl Subject {
         match self.plan.call.operation().upload() {
             Some(Upload::Whole | Upload::Part(_)) => {
                 let size = self.wording.headers.get(CONTENT_LENGTH)?;
-                let is_copy = self
-                    .options()
-                    .any(|(name, _)| name.ends_with("-copy-source"));
-                (!is_copy || size != "0").then_some(("Size", size.as_bytes()))
+                (!self.is_copy() || size != "0").then_some(("Size", size.as_bytes()))
             }
             _ if !self.has_unread_body() => None,
             _ => {
                 let body = self.body.as_deref()?;
-                let is_form = headers::has_type(&self.wording.headers, multipart::MEDIA_TYPE);
+                let is_form = self.plan.call.call().head.method == Method::POST
+                    && headers::has_type(&self.wording.headers, multipart::MEDIA_TYPE);
                 (!is_form && str::from_utf8(body).is_ok()).then_some(("Body", body))
             }
         }
+    }
+
+    fn is_copy(&self) -> bool {
+        self.options()
+            .any(|(name, _)| name.ends_with("-copy-source"))
     }
 
     fn has_unread_body(&self) -> bool {
@@ -121,8 +165,10 @@ impl Subject {
         let starts_with_any =
             |name: &str, starts: &[&str]| starts.iter().any(|it| name.starts_with(it));
         let names = self.wording.headers.keys().map(|name| name.as_str());
-        let names = names
-            .filter(|name| starts_with_any(name, &OPTIONS) && !starts_with_any(name, &CHECKSUMS));
+        let names = names.filter(|name| {
+            (starts_with_any(name, &OPTIONS) && !starts_with_any(name, &CHECKSUMS))
+                || (self.plan.call.operation().upload().is_some() && METADATA.contains(name))
+        });
         let values = |name| {
             self.wording
                 .headers
@@ -136,7 +182,13 @@ impl Subject {
     fn notes(&self) -> Vec<String> {
         let (call, operation) = (self.plan.call.call(), self.plan.call.operation());
         let unreadable = operation.arguments.as_ref().and_then(|it| it.unreadable());
-        let unreadable = unreadable.map(|why| format!("Beware: this may not be all, since {why}."));
+        let unreadable = unreadable.map(|why| match call.streams_body() {
+            true => format!("It may reach more than it names, since {why}."),
+            false => format!("Beware: this may not be all, since {why}."),
+        });
+        let copy = self
+            .is_copy()
+            .then(|| "It writes the first Key, and only reads the other.".into());
         let presigned = call.handling.presign.map(|lifetime| {
             let seconds = lifetime.seconds();
             format!("The caller gets a URL that makes this call for {seconds} seconds, unasked.")
@@ -152,7 +204,22 @@ impl Subject {
             Some(Upload::Whole) if is_body_unseen => Some("The caller does not give the size."),
             _ => is_body_unseen.then_some("The body is not shown."),
         };
-        let notes = [unreadable, presigned, body.map(str::to_owned)];
+        let notes = [unreadable, copy, presigned, body.map(str::to_owned)];
         notes.into_iter().flatten().collect()
+    }
+}
+
+fn flatten(path: String, value: Value, pairs: &mut Vec<(String, String)>) {
+    let inner: Vec<(String, Value)> = match value {
+        Value::Object(fields) if !fields.is_empty() => fields.into_iter().collect(),
+        Value::Array(items) if !items.is_empty() => {
+            (0_usize..).map(|it| it.to_string()).zip(items).collect()
+        }
+        Value::String(text) => return pairs.push((path, text)),
+        other => return pairs.push((path, other.to_string())),
+    };
+    let path = cut(path.as_bytes(), MAX_PATH);
+    for (step, value) in inner {
+        flatten(format!("{path}.{step}"), value, pairs);
     }
 }

@@ -3,6 +3,7 @@
 //! It is signed with a fixed key at the time 0, so every API's credentials, timestamps and nonces
 //! drop out, and all else that Tencent would see is compared.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -13,7 +14,7 @@ use crate::approval::{Digest, Identity, Scope};
 use crate::base::error::Error;
 use crate::key::Key;
 use crate::memory::offload;
-use crate::policy::{Resources, Upload};
+use crate::policy::{Operation, Resources, Upload};
 use crate::route::Plan;
 use crate::wire::headers;
 use crate::wire::multipart::{self, Part};
@@ -23,6 +24,9 @@ const PER_TRY: &str = "accept accept-encoding amz-sdk-invocation-id amz-sdk-requ
     authorization b3 baggage date sec-websocket-key sentry-trace traceparent tracestate user-agent \
     x-amz-date x-amz-user-agent x-amzn-trace-id x-b3-sampled x-b3-spanid x-b3-traceid x-cos-sdk-retry \
     x-request-id x-tc-requestclient x-tc-timestamp x-tc-traceid";
+
+/// How the names of further parameters end that a yes for 15 minutes holds to their values.
+const FIXED: [&str; 4] = ["user", "versionid", "dryrun", "count"];
 
 pub(in crate::proxy) struct Wording {
     pub client: Option<String>,
@@ -115,12 +119,43 @@ impl Wording {
             .and(operation.actions().map(|action| action.to_string()))
             .and(operation.region.as_deref())
             .and(presign.map(|lifetime| lifetime.seconds().to_be_bytes()))
+            .and(fixed_parameters(operation, resources))
             // Aborting an upload and deleting its object are both `DELETE`.
             .and([[u8::from(self.upload.is_some())]])
             // A call that leaves one kind of resource out may reach more, and not less.
             .and(resources.iter().map(|(name, _)| name));
         Some(scope(kind, resources))
     }
+}
+
+/// The parameters that a yes for 15 minutes holds to their values, since they too say what the call
+/// acts on: a database's name, an object's version, or an id that has a role by where it stands.
+fn fixed_parameters(operation: &Operation, resources: &Resources) -> BTreeSet<Digest> {
+    let is_resource = |thing: &str| {
+        let id = format!("{thing}id");
+        resources
+            .iter()
+            .any(|(name, _)| name.eq_ignore_ascii_case(&id))
+    };
+    let is_fixed = |path: &str| {
+        let path = path.to_ascii_lowercase();
+        let path = path.trim_end_matches(|c: char| c.is_ascii_digit() || matches!(c, '.' | '_'));
+        let name = ["set", "list", "s"]
+            .iter()
+            .find_map(|it| path.strip_suffix(it))
+            .unwrap_or(path);
+        // `InstanceName` beside `InstanceId` is a label, and names no other thing.
+        let names_other = name
+            .strip_suffix("name")
+            .is_some_and(|thing| !is_resource(thing));
+        let is_nested_id = name.ends_with("id") && name.contains('.');
+        names_other || is_nested_id || FIXED.iter().any(|ending| name.ends_with(ending))
+    };
+    let pairs = operation.arguments.iter().flat_map(|it| it.pairs());
+    let fixed = pairs.filter(|(path, _)| is_fixed(path));
+    fixed
+        .map(|(path, value)| Digest::of([path.as_bytes(), value]))
+        .collect()
 }
 
 pub(super) fn with_id(upload: &Scope, id: &[u8]) -> Scope {

@@ -122,6 +122,15 @@ fn a_call_to_an_api_that_policy_reads_less_of_still_shows_its_query() {
 }
 
 #[test]
+fn what_policy_skips_is_shown_too() {
+    let (_upstream, proxy) = asking(NO_PATIENCE);
+    let body = r#"{"Groups":[],"A":null,"\u00e9":1,"InstanceIds":["ins-prod"],"Password":"a"}"#;
+    proxy.call(&tc3("TerminateInstances"), body);
+    let shown = json!({"Groups": "[]", "A": "null", "é": "1", "InstanceIds": ["ins-prod"], "Password": "[masked]"});
+    assert_eq!(proxy.question()["parameters"], shown);
+}
+
+#[test]
 fn approve_needs_a_terminal_or_a_flag_and_no_keyring() {
     let home = Home::empty();
     assert_eq!(home.stdout("tcsign approve --list --json"), "[]\n");
