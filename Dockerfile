@@ -2,11 +2,26 @@
 # or later. Older ones load their resolver from shared libraries, which the final image lacks.
 ARG BUILDER=rust:1.95-slim-bookworm
 
-FROM ${BUILDER} AS build
+# The compilers run on the builder's own CPU, so an arm64 image needs no emulator.
+FROM --platform=${BUILDPLATFORM} ${BUILDER} AS build
+ARG TARGETARCH
 WORKDIR /build
-# Naming a target, even the host's own, keeps the flag away from procedural macros, which cannot be static.
-ENV CARGO_BUILD_TARGET=host-tuple \
-    RUSTFLAGS="-C target-feature=+crt-static"
+ENV RUSTFLAGS="-C target-feature=+crt-static"
+# Naming a target, even the host's own, keeps that flag away from procedural macros, which cannot be static.
+RUN cpu=$(echo "${TARGETARCH:-$(uname -m)}" | sed 's/amd64/x86_64/; s/arm64/aarch64/') \
+    && mkdir /.cargo \
+    && if [ "$cpu" = "$(uname -m)" ]; then \
+        echo 'build.target = "host-tuple"' > /.cargo/config.toml; \
+    else \
+        target=$cpu-unknown-linux-gnu \
+        && echo "build.target = '$target'" > /.cargo/config.toml \
+        && echo "target.$target.linker = '$cpu-linux-gnu-gcc'" >> /.cargo/config.toml \
+        && if ! command -v "$cpu-linux-gnu-gcc"; then \
+            apt-get update \
+            && apt-get install --yes --no-install-recommends "gcc-$(echo "$cpu" | tr _ -)-linux-gnu" "libc6-dev-$TARGETARCH-cross"; \
+        fi \
+        && if command -v rustup; then rustup target add "$target"; fi; \
+    fi
 
 # Dependencies are built against an empty program, so this layer outlives changes to the source.
 COPY .cargo/config.toml .cargo/

@@ -1,6 +1,6 @@
 """Packs a built binary into an archive and a wheel, and writes their checksums.
 
-Usage: pack.py FOLDER_WITH_THE_BINARY TARGET
+Usage: pack.py FOLDER_WITH_THE_BINARY TARGET [EMULATOR]
 
 maturin packs only what it has built itself, and this binary takes two builds.
 """
@@ -25,13 +25,16 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 PACKAGE = tomllib.loads((ROOT / "Cargo.toml").read_text("utf-8"))["package"]
 RELEASE = f"tcsign-{PACKAGE['version']}"
+# The oldest macOS that the compilers were told to support.
+MACOS = os.environ.get("MACOSX_DEPLOYMENT_TARGET", "").replace(".", "_")
 
 # A static binary needs no C library, so it fits both kinds of Linux.
 WHEEL_PLATFORMS = {
     "x86_64-unknown-linux-gnu": ["manylinux2014_x86_64", "musllinux_1_1_x86_64"],
     "aarch64-unknown-linux-gnu": ["manylinux2014_aarch64", "musllinux_1_1_aarch64"],
-    "aarch64-apple-darwin": ["macosx_11_0_arm64"],
-    "x86_64-apple-darwin": ["macosx_10_12_x86_64"],
+    "aarch64-apple-darwin": [f"macosx_{MACOS}_arm64"],
+    "x86_64-apple-darwin": [f"macosx_{MACOS}_x86_64"],
+    "x86_64-pc-windows-gnu": ["win_amd64"],
     "x86_64-pc-windows-msvc": ["win_amd64"],
 }
 COMPLETIONS = {
@@ -41,7 +44,17 @@ COMPLETIONS = {
     "powershell": "share/tcsign/completions.ps1",
 }
 LICENCE_NAMES = "LICENSE", "LICENCE", "COPYING", "NOTICE"
-GLIBC_NOTICES = "/usr/share/doc/libc6/copyright", "/usr/share/common-licenses/LGPL-2.1"
+# The C library that is linked in and its notices, by how the target's name ends.
+C_LIBRARIES = {
+    "linux-gnu": (
+        "the GNU C Library",
+        ["/usr/share/doc/libc6/copyright", "/usr/share/common-licenses/LGPL-2.1"],
+    ),
+    "windows-gnu": (
+        "the MinGW-w64 runtime",
+        ["/usr/share/doc/mingw-w64-common/copyright"],
+    ),
+}
 
 Files = dict[str, bytes]
 """Contents, by their path in a package."""
@@ -60,13 +73,13 @@ def output(*command: str | Path) -> bytes:
     return subprocess.check_output(command, cwd=ROOT)
 
 
-def gather(binary: Path, target: str) -> Contents:
+def gather(binary: Path, target: str, emulator: list[str]) -> Contents:
     shared = {
-        path: output(binary, "completions", shell)
+        path: output(*emulator, binary, "completions", shell)
         for shell, path in COMPLETIONS.items()
     }
     with tempfile.TemporaryDirectory() as folder:
-        output(binary, "man", folder)
+        output(*emulator, binary, "man", folder)
         for page in sorted(Path(folder).iterdir()):
             shared[f"share/man/man1/{page.name}"] = page.read_bytes()
     licences = {path.name: path.read_bytes() for path in sorted(ROOT.glob("LICENSE-*"))}
@@ -85,9 +98,10 @@ def third_party_licences(target: str) -> str:
         ]
         for text in dict.fromkeys(texts or [f"Licensed under {licence}."]):
             covered[text.strip()].append(name)
-    if "linux" in target:
-        for notice in GLIBC_NOTICES:
-            covered[Path(notice).read_text("utf-8")].append("the GNU C Library")
+    for ending, (library, notices) in C_LIBRARIES.items():
+        if target.endswith(ending):
+            for notice in notices:
+                covered[Path(notice).read_text("utf-8")].append(library)
     return "".join(
         f"{'=' * 80}\n{', '.join(names)}\n\n{text}\n\n"
         for text, names in covered.items()
@@ -126,6 +140,13 @@ def write_archive(contents: Contents, folder: Path, target: str) -> None:
             archive.addfile(entry, io.BytesIO(data))
 
 
+def write_windows_archive(contents: Contents, folder: Path, target: str) -> None:
+    """It is one flat folder, to be put on PATH."""
+    completions = {"completions.ps1": contents.shared[COMPLETIONS["powershell"]]}
+    files = contents.program | completions | contents.licences
+    write_zip(folder / f"{RELEASE}-{target}.zip", files, contents.program)
+
+
 def write_wheel(contents: Contents, folder: Path, target: str) -> None:
     platforms = WHEEL_PLATFORMS[target]
     info = f"{RELEASE}.dist-info"
@@ -154,12 +175,16 @@ def write_wheel(contents: Contents, folder: Path, target: str) -> None:
         f"{info}/RECORD,,",
     )
     name = f"{RELEASE}-py3-none-{'.'.join(platforms)}.whl"
-    with zipfile.ZipFile(folder / name, "w") as wheel:
+    write_zip(folder / name, files, programs)
+
+
+def write_zip(destination: Path, files: Files, programs: Files) -> None:
+    with zipfile.ZipFile(destination, "w") as archive:
         for path, data in files.items():
             entry = zipfile.ZipInfo(path)
             mode = 0o755 if path in programs else 0o644
             entry.external_attr = (stat.S_IFREG | mode) << 16
-            wheel.writestr(entry, data, zipfile.ZIP_DEFLATED)
+            archive.writestr(entry, data, zipfile.ZIP_DEFLATED)
 
 
 def wheel_hash(data: bytes) -> str:
@@ -179,13 +204,14 @@ def write_checksums(folder: Path) -> None:
     (folder / "SHA256SUMS").write_bytes(lines(*sums))
 
 
-def main(folder: Path, target: str) -> None:
+def main(folder: Path, target: str, emulator: list[str]) -> None:
     binary = folder / ("tcsign.exe" if "windows" in target else "tcsign")
-    contents = gather(binary, target)
-    write_archive(contents, folder, target)
+    contents = gather(binary, target, emulator)
+    archive = write_windows_archive if "windows" in target else write_archive
+    archive(contents, folder, target)
     write_wheel(contents, folder, target)
     write_checksums(folder)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]).resolve(), sys.argv[2])
+    main(Path(sys.argv[1]).resolve(), sys.argv[2], sys.argv[3:])

@@ -33,9 +33,12 @@ jobs:
         with:
           python-version: "3.12"
       - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal --component llvm-tools
-      - name: Allow the user namespaces that bubblewrap needs
+      - name: Install bubblewrap, so that the tests of isolation run
         if: runner.os == 'Linux'
-        run: sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0
+        run: |
+          sudo apt-get update && sudo apt-get install --yes bubblewrap
+          sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0
+          echo TCSIGN_REQUIRE_ISOLATION=1 >>"$GITHUB_ENV"
       - run: cargo test --locked
       - run: .ci/dist
       - if: runner.os == 'Linux'
@@ -45,6 +48,10 @@ jobs:
           python -m pip install target/dist/*.whl
           tcsign run --sandbox -- curl --silent --include \
             'http://cvm.api.qcloud.com/v2/index.php?Action=DescribeInstances' | grep -i 'x-tcsign-sandbox: verified'
+      - if: runner.os == 'Windows'
+        run: |
+          python -m pip install -r tests/windows/requirements.txt
+          python -m pytest tests/windows
       - uses: actions/upload-artifact@v4
         with:
           name: ${{ matrix.os }}
