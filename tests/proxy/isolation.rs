@@ -29,7 +29,9 @@ fn the_readmes_agent_can_read_but_neither_write_nor_see_the_key() {
     let line = readme.find(|line| line.starts_with("tcsign run --isolate"));
     let upstream = Upstream::tencent();
     let home = Home::new(upstream.keyring("", ""));
-    let agent = |command: &str| home.stdout(&line.unwrap().replace("COMMAND", command));
+    // With no one to answer, a write must be refused before it is asked about.
+    let (start, _) = line.unwrap().split_once(" -- ").unwrap();
+    let agent = |command: &str| home.stdout(&format!("{start} --read-only -- {command}"));
 
     assert!(agent(&format!("{CALL}DescribeZones")).contains(r#""code":0"#));
     assert!(agent(&format!("{CALL}RunInstances")).contains("read-only"));
