@@ -41,5 +41,5 @@ def test_read_only_admits_as_many_actions_as_the_manual_says(serve):
     connection.close()
 
     manual = (REPOSITORY / "docs/policy.md").read_text()
-    stated = re.search(r"admits ([\d,]+) and refuses ([\d,]+)", manual).groups()
+    stated = re.search(r"admits ([\d,]+) and refuses ([\d,]*\d)", manual).groups()
     assert stated == (f"{len(actions) - refused:,}", f"{refused:,}")
