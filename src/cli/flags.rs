@@ -6,7 +6,7 @@ use clap::error::ErrorKind;
 
 use crate::api::Api;
 use crate::keyring::{AllowedHost, Loader, Origin};
-use crate::policy::{Rule, Rules};
+use crate::policy::{Pattern, Rule, Rules};
 use crate::telemetry::AuditLog;
 
 /// The flag of each command that reads a key.
@@ -107,7 +107,20 @@ fn rule_list(text: &str) -> Result<RuleList, String> {
             .collect::<Result<_, _>>()
             .map(RuleList);
     };
-    if start.contains(',') {
+    // A rule after a comma would be taken for one more value, and a `--deny` of it would deny nothing.
+    let is_rule = |piece: &str| {
+        let word = piece
+            .split_whitespace()
+            .next()
+            .and_then(|word| word.split_once(':'));
+        word.is_some_and(|(service, action)| {
+            let is_action = action.starts_with(|c: char| c.is_ascii_uppercase() || c == '*');
+            let is_class = matches!(action, "reads" | "writes");
+            Pattern::parse(&format!("{service}:{action}")).is_some() && (is_action || is_class)
+        })
+    };
+    let has_later_rule = !text.contains('"') && text.split(',').skip(1).any(is_rule);
+    if start.contains(',') || has_later_rule {
         return Err("a rule with a condition needs a flag of its own".into());
     }
     rule(text).map(|rule| RuleList(vec![rule]))

@@ -22,6 +22,8 @@ pub(crate) struct Operation {
     /// What it might do besides, by parameters that the service probably ignores.
     pub unknown: Vec<String>,
     pub region: Option<Arc<str>>,
+    /// Whether another parameter could be taken for `region`, and differs from it.
+    pub has_second_region: bool,
     pub bucket: Option<Arc<str>>,
     pub nature: Nature,
     /// Whether running it twice is the same as running it once.
@@ -58,6 +60,7 @@ impl Operation {
             further: Vec::new(),
             unknown: Vec::new(),
             region: None,
+            has_second_region: false,
             bucket: None,
             nature,
             is_repeatable: nature.reads && !nature.has_effect,

@@ -13,11 +13,16 @@ const SECRET_WORDS: &str = "password passwd pwd passphrase secret token credenti
     certkey clientkey callbackkey webhookkey streamkey notifykey licensekey applicationkey \
     secondarykey primarykey tempkey tmpkey plaintext customerkey";
 const SECRET_NAMES: [&str; 5] = ["pass", "sk", "skey", "sign", "auth"];
+/// It says which secret a call is about, and is none itself.
+pub(super) const SECRET_NAME: &str = "SecretName";
 /// Words that merely end as `InstanceId` does.
 const NOT_IDS: [&str; 6] = ["valid", "paid", "grid", "android", "hybrid", "forbid"];
 
 /// Whether the value at `path` may be a password, a key or a token.
 pub(crate) fn is_secret(path: &str) -> bool {
+    if path.eq_ignore_ascii_case(SECRET_NAME) {
+        return false;
+    }
     let name = names(path).next_back().unwrap_or_default();
     let whole = path.replace(['_', '-'], "").to_ascii_lowercase();
     let mut words = SECRET_WORDS.split_whitespace();

@@ -3,7 +3,7 @@
 use hyper::StatusCode;
 
 use super::arguments::{Arguments, KEY, Standing};
-use super::condition::Fit;
+use super::condition::{Fit, Reason};
 use super::operation::{Action, PRESIGN};
 use super::rule::{self, Finding, Rule};
 use super::rules::{Breach, Rules};
@@ -35,7 +35,11 @@ pub(super) fn by_route(policy: &Policy, action: Action<'_>, breach: Breach<'_>) 
             let rules = suggested(&policy.route, rule, action).map(|rule| toml_string(&rule));
             (
                 format!("in its rule for {}, {}", rule.pattern, unmet(found, action)),
-                format!("add {} to permit it", rules.collect::<Vec<_>>().join(", ")),
+                format!(
+                    "add {} to permit it{}",
+                    rules.collect::<Vec<_>>().join(", "),
+                    caveat(found)
+                ),
             )
         }
         Breach::NotAllowed => (
@@ -75,7 +79,7 @@ pub(super) fn by_flag(flags: &Rules, action: Action<'_>, breach: Breach<'_>) -> 
                     rule.pattern,
                     unmet(found, action)
                 ),
-                format!("add {flags}to permit it"),
+                format!("add {flags}to permit it{}", caveat(found)),
             )
         }
         Breach::NotAllowed => (
@@ -153,6 +157,16 @@ fn unmet(Finding { condition, fit }: Finding<'_>, action: Action<'_>) -> String 
         (_, Some(own)) => format!("the call has {own}"),
     };
     format!("{condition} does not hold: {why}")
+}
+
+/// A suggested rule has to drop a condition that cannot be told, and has `*` for a password.
+fn caveat(Finding { condition, fit }: Finding<'_>) -> &'static str {
+    let is_dropped = matches!(fit, Fit::Untold(Reason::Doubt(_) | Reason::Other(_)));
+    if is_dropped || is_secret(condition.name()) {
+        ", though that admits more than this call"
+    } else {
+        ""
+    }
 }
 
 /// Rules like `nearest` that would admit `action`, and those other actions that `rules` refuse.

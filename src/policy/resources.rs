@@ -7,8 +7,9 @@ use serde::{Serialize, Serializer};
 use super::arguments::{Argument, Arguments, BUCKET, KEY, Standing};
 use super::condition::Value;
 use super::operation::Operation;
+use super::parameter::{self, SECRET_NAME};
 use super::pattern::COS;
-use super::{catalogue, dnspod, parameter};
+use super::{catalogue, dnspod};
 use crate::base::limits::KIB;
 use crate::base::text::is_among;
 
@@ -111,9 +112,9 @@ fn is_resource(service: &str, argument: &Argument<'_>) -> bool {
     }
     let is_id = parameter::is_id(name) && !is_among(name, &OTHER_IDS);
     let is_record_type = dnspod::is_service(service) && is_among(name, &["RecordType"]);
-    let is_bucket = is_among(name, &[BUCKET]);
-    (is_id || is_record_type || is_bucket || parameter::is_domain(name))
-        && !parameter::is_secret(name)
+    let is_name = is_among(name, &[BUCKET, SECRET_NAME]);
+    (is_id || is_record_type || is_name || parameter::is_domain(name))
+        && !parameter::is_secret(argument.path)
 }
 
 /// `InstanceId`, for API 2.0's `instanceId` and for `InstanceID`.

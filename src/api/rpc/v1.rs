@@ -202,7 +202,11 @@ impl Format for V1Call {
     }
 
     fn operation(&self, target: &Target) -> Operation {
-        super::operation(target, &self.action, self.region())
+        let mut operation = super::operation(target, &self.action, self.region());
+        // API 3.0 refuses a second region outright, in `check_target`.
+        operation.has_second_region = target.host.api != Api::V3
+            && refuse_second_region(&self.parameters, operation.region.as_deref()).is_err();
+        operation
     }
 
     fn read_arguments(&self, _: &Target, body: Bytes, _: usize) -> Arguments {

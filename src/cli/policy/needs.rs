@@ -2,7 +2,7 @@
 //!
 //! Callers chose the names in a log, so no name may ever allow more than its own action.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Deserialize;
 
@@ -16,6 +16,7 @@ const MAX_MEMORY: usize = 16 * MIB;
 /// About what keeping a name, and a route, takes beyond its text.
 const NAME_OVERHEAD: usize = 64;
 const ROUTE_OVERHEAD: usize = 512;
+const MAX_PARTLY_KNOWN: usize = 20;
 
 /// For each route, the calls that it allowed.
 #[derive(Default)]
@@ -24,6 +25,8 @@ pub(super) struct Needs {
     memory: usize,
     /// How often a name found no room.
     overflow: u64,
+    /// The first few actions of which some call's resources were not all logged.
+    partly_known: BTreeSet<String>,
 }
 
 /// The fields of an audit line that matter here.
@@ -39,6 +42,8 @@ struct Line {
     unknown_actions: Vec<String>,
     #[serde(default)]
     resources: Logged,
+    #[serde(default)]
+    resources_partial: bool,
     /// Set on a call that tcsign made for itself, which no rule has to allow.
     by: Option<String>,
 }
@@ -65,6 +70,13 @@ impl Needs {
         else {
             return false;
         };
+        let name = format!("{service}:{main}");
+        if line.resources_partial
+            && is_exact_rule(&name)
+            && self.partly_known.len() < MAX_PARTLY_KNOWN
+        {
+            self.partly_known.insert(name);
+        }
         let others = line.further_actions.into_iter().chain(line.unknown_actions);
         for action in std::iter::once(main).chain(others) {
             self.add(&route, format!("{service}:{action}"), &line.resources);
@@ -103,6 +115,11 @@ impl Needs {
             warnings
                 .push("a call had more ids than its line holds, so its rule has * for them".into());
         }
+        warnings.extend(self.partly_known.iter().map(|name| {
+            format!(
+                "a call of {name} named more than its line shows, so its rule is wider than the job"
+            )
+        }));
         if self.overflow > 0 {
             let calls = counted(self.overflow, "call", "calls");
             warnings.push(format!("left out {calls}: there are too many names"));

@@ -45,6 +45,7 @@ pub(super) enum Reason<'a> {
 }
 
 const OPAQUE: Reason<'_> = Reason::Other("its value is not plain text or a plain number");
+const SECOND_REGION: Reason<'_> = Reason::Other("another parameter could be taken for Region");
 const UNREAD: Reason<'_> = Reason::Other("the call's parameters were not read");
 
 impl Condition {
@@ -99,6 +100,9 @@ impl Condition {
     /// As in `allow`: the call has a value, and every value matches. `rule` is all its conditions.
     pub(super) fn admits<'a>(&self, operation: &'a Operation, rule: &[Self]) -> Fit<'a> {
         if self.is_on_region() {
+            if operation.has_second_region {
+                return Fit::Untold(SECOND_REGION);
+            }
             let matches = |value: &Value, region: &[u8]| value.matches(region);
             return Fit::from(self.has_region(operation, matches));
         }
@@ -207,6 +211,9 @@ impl Condition {
     fn catches_region(&self, operation: &Operation) -> Fit<'static> {
         if self.has_region(operation, Value::matches_in_any_case) {
             return Fit::Yes;
+        }
+        if operation.has_second_region {
+            return Fit::Untold(SECOND_REGION);
         }
         let is_known = match &operation.region {
             Some(given) => region::is_one_region(region::present_name(given.as_bytes())),

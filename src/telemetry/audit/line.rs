@@ -33,6 +33,8 @@ pub(super) struct Line<'a> {
     region: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     resources: Option<&'a Resources>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    resources_partial: bool,
     decision: Decision,
     #[serde(skip_serializing_if = "Option::is_none")]
     approval: Option<&'static str>,
@@ -70,6 +72,10 @@ impl<'a> Line<'a> {
             unknown_actions: other_actions(facts, unknown.iter().map(String::as_str)),
             region: region.map(|region| &region[..region.floor_char_boundary(MAX_REGION)]),
             resources: facts.resources.as_deref(),
+            resources_partial: facts
+                .resources
+                .as_ref()
+                .is_some_and(|listed| !listed.is_exact()),
             decision: facts.decision,
             approval: facts.approval.map(|it| Approval::NAMES[it as usize]),
             outcome: facts.outcome.name(),

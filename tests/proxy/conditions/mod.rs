@@ -1,6 +1,7 @@
 //! Rules with conditions: one instance, one folder, one DNS record.
 
 mod dnspod;
+mod doubts;
 mod language;
 mod learning;
 mod objects;

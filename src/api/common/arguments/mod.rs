@@ -47,9 +47,14 @@ fn plain_path(name: &[u8]) -> Result<&str, String> {
         return Err(too_long());
     }
     let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'_' | b'-');
-    let path = str::from_utf8(name).ok();
-    path.filter(|_| name.iter().all(is_plain))
-        .ok_or_else(|| format!("the name {} could be taken for another", quote(name)))
+    let Some(end) = name.iter().position(|byte| !is_plain(byte)) else {
+        return Ok(str::from_utf8(name).unwrap_or_default());
+    };
+    // The rest is not shown, since a wrongly escaped value may have ended up in the name.
+    let start = quote(&name[..end]);
+    Err(format!(
+        "the name that starts with {start} could be taken for another"
+    ))
 }
 
 fn too_long() -> String {

@@ -23,6 +23,8 @@ const DOWNLOAD: &str = "versionId ci-process response-cache-control response-con
     response-content-encoding response-content-language response-content-type response-expires";
 /// Settings that neither name a key nor open a way to one.
 const KEYLESS_SETTINGS: &str = "accelerate cors encryption referer tagging versioning";
+/// Settings whose body names another bucket, to write to or to read from.
+const CROSS_BUCKET_SETTINGS: &str = "inventory logging origin replication";
 
 /// Why a call's objects cannot be told, in words that follow "since".
 type Untold = &'static str;
@@ -92,6 +94,12 @@ impl CosCall {
         } else {
             let path = decoded_path(&target.path);
             push_key(arguments, path.get(1..).unwrap_or_default(), Standing::Read)?;
+            if self
+                .names()
+                .any(|name| name.eq_ignore_ascii_case(b"recursive"))
+            {
+                arguments.doubt(KEY, "it may reach all the keys under its own");
+            }
         }
         let is_seen =
             self.is_batch_delete(target) && !self.head.headers.contains_key("pic-operations");
@@ -145,6 +153,10 @@ impl CosCall {
         if !names_no_key {
             // A lifecycle rule deletes keys, and a policy hands them out.
             arguments.doubt(KEY, "a call about the whole bucket can reach any key");
+        }
+        let is_write = matches!(self.head.method, Method::PUT | Method::POST);
+        if is_write && self.names().any(|name| lists(CROSS_BUCKET_SETTINGS, name)) {
+            arguments.doubt(BUCKET, "this setting can name another bucket in its body");
         }
         Ok(())
     }
