@@ -138,7 +138,8 @@ def test_the_aws_cli_syncs_its_folder_and_no_other(keyring, store, home):
     write(home / "tree", FILES | {"large": bytes(9 << 20)})
     output(aws("s3", "sync", "tree", f"{bucket}/nightly"))
     (home / "tree/gone").unlink()
-    output(aws("s3", "sync", "--delete", "tree", f"{bucket}/nightly"))
+    done = output(aws("s3", "sync", "--delete", "tree", f"{bucket}/nightly"))
+    assert done.count("delete:") == 1
     output(aws("s3", "sync", f"{bucket}/nightly", "back"))
     assert read(home / "back") == read(store.folder / "nightly") == read(home / "tree")
 

@@ -4,6 +4,7 @@ rclone checks each signature and Content-MD5. By itself it would also take what 
 refuses, so the front refuses that first.
 """
 
+import html
 import http.client
 import re
 import ssl
@@ -14,6 +15,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from urllib.parse import unquote
 
 import trustme
 
@@ -53,7 +55,18 @@ class Store:
             reply = rclone.getresponse()
             headers = dict(reply.getheaders())
             headers.pop("Transfer-Encoding", None)
-            return Reply(reply.read(), headers, reply.status)
+            body = reply.read()
+            if request.method == "GET" and request.target.partition("?")[0] == "/":
+                body = _sorted_by_key(body.decode()).encode()
+            return Reply(body, headers, reply.status)
+
+
+def _sorted_by_key(listing: str) -> str:
+    """rclone lists out of order, so `aws s3 sync` would upload a key and delete it too."""
+    entry = re.compile(r"<Contents>.*?<Key>(.*?)</Key>.*?</Contents>", re.DOTALL)
+    found = entry.finditer(listing)
+    entries = iter(sorted(found, key=lambda it: unquote(html.unescape(it[1]))))
+    return entry.sub(lambda _: next(entries)[0], listing)
 
 
 def _refusal(request: Request) -> str | None:
