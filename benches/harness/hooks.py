@@ -45,16 +45,21 @@ def comparisons(binary: Path, own: Variables) -> Iterator[list[Comparison]]:
     python = shutil.which("python3", path="/usr/bin") or sys.executable
     node = shutil.which("node") or sys.exit("error: this needs Node")
     in_python, in_node = [python, str(empty)], [node, str(empty)]
+    # An earlier run leaves bytecode in the cache. No later Python may write any, so each
+    # is as the first of its run.
+    subprocess.run([str(binary), "run", "--", *in_python], env=own, check=True)
+    own = {**own, "PYTHONDONTWRITEBYTECODE": "1"}
+    new_cache = {**own, "XDG_CACHE_HOME": str(Path(own["HOME"], "new-cache"))}
     with (
-        _variables_of_a_run(binary, own) as fresh,
         _variables_of_a_run(binary, own) as ours,
+        _variables_of_a_run(binary, new_cache) as uncached,
     ):
-        # No bytecode is kept there, so each Python is as the first of its run.
-        first = {**fresh, "PYTHONDONTWRITEBYTECODE": "1"}
         unhooked = {**ours, "NODE_OPTIONS": ""}
         yield [
-            Comparison("hooks add to a run's first Python", in_python, own, first),
-            Comparison("hooks add to each later Python", in_python, own, ours),
+            Comparison("hooks add to Python", in_python, own, ours),
+            Comparison(
+                "hooks add to Python, with no cache", in_python, own, uncached, False
+            ),
             Comparison("hook adds to Node", in_node, unhooked, ours),
             Comparison("hook and the CA add to Node", in_node, own, ours, False),
         ]

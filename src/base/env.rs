@@ -26,6 +26,11 @@ impl Folder {
         under_home: ".config",
         windows_variable: "APPDATA",
     };
+    pub const CACHE: Self = Self {
+        xdg_variable: "XDG_CACHE_HOME",
+        under_home: ".cache",
+        windows_variable: "LOCALAPPDATA",
+    };
     pub const STATE: Self = Self {
         xdg_variable: "XDG_STATE_HOME",
         under_home: ".local/state",

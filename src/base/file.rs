@@ -87,6 +87,17 @@ pub(crate) fn others_can_write(file: &File) -> bool {
     })
 }
 
+/// Whether `folder` is this user's, and no one else can put a file in it.
+pub(crate) fn is_own_folder(folder: &Path) -> bool {
+    folder.metadata().is_ok_and(|folder| {
+        #[cfg(unix)]
+        if folder.uid() != rustix::process::geteuid().as_raw() {
+            return false;
+        }
+        mode(&folder) & 0o022 == 0
+    })
+}
+
 #[cfg(unix)]
 fn mode(file: &fs::Metadata) -> u32 {
     file.mode()

@@ -76,6 +76,7 @@ fn prepare(
     supervisor.guard(setup.folder());
     setup.command = words.to_vec();
     setup.routed_hosts = keyring.routes.host_patterns();
+    setup.is_isolated = is_isolated;
     setup.governs_other_hosts = is_isolated || governs_other_hosts(service);
     runtimes::prepare(&mut setup).map_err(cannot_write)?;
     Ok((setup, supervisor))

@@ -27,6 +27,7 @@ pub(super) struct Setup {
     pub roots: Roots,
     /// The hosts in whose place the proxy answers.
     pub routed_hosts: Vec<HostPattern>,
+    pub is_isolated: bool,
     /// Whether it matters that other hosts are reached through the proxy too.
     pub governs_other_hosts: bool,
     folder: TempDir,
@@ -46,6 +47,7 @@ impl Setup {
             proxy,
             ca_pem,
             routed_hosts: Vec::new(),
+            is_isolated: false,
             governs_other_hosts: false,
             folder: builder.prefix("tcsign-").tempdir()?,
             bundles: Vec::new(),

@@ -1,4 +1,4 @@
-//! What the hooks in `runtimes/python/hooks.py` must know to keep tccli on the key that was meant.
+//! What the hooks in `runtimes/hooks/hooks.py` must know to keep tccli on the key that was meant.
 
 use super::environment::Environment;
 use crate::credential::Source;

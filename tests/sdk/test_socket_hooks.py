@@ -3,6 +3,7 @@
 import json
 import os
 import py_compile
+import re
 import socket
 import subprocess
 import sys
@@ -158,10 +159,42 @@ def test_the_users_node_options_still_apply(keyring, upstream, home, monkeypatch
     (home / "mine.js").write_text("console.error('mine', process.title)")
     monkeypatch.setenv("NODE_OPTIONS", "--require ./mine.js --title=kept")
     (home / 'a "b" \\c').mkdir()
-    monkeypatch.setenv("TMPDIR", str(home / 'a "b" \\c'))
+    for name in "TMPDIR", "XDG_CACHE_HOME":
+        monkeypatch.setenv(name, str(home / 'a "b" \\c'))
     result = run(keyring(), *NODE_20, URL)
     assert_signed(result, upstream)
     assert result.stderr == "mine kept\n"
+
+
+@pytest.mark.parametrize("program", [(NODES["20"], "-p"), (sys.executable, "-c")])
+def test_a_program_that_outlives_its_run_still_starts(program):
+    report = "import json, os; print(json.dumps(dict(os.environ)))"
+    left_over = json.loads(output(execute(*SANDBOX, sys.executable, "-c", report)))
+    assert execute(*program, "1", **left_over).returncode == 0
+
+
+def test_pythons_bytecode_lasts_from_one_run_to_the_next():
+    command = (*SANDBOX, sys.executable, "-v", "-c", "")
+    loaded = r"/hooks/__pycache__/sitecustomize\S+ matches"
+    assert not re.search(loaded, execute(*command).stderr)
+    assert re.search(loaded, execute(*command).stderr)
+
+
+@either_language
+def test_damaged_hooks_in_the_cache_are_replaced(keyring, upstream, home, program):
+    output(execute(*SANDBOX, "true"))
+    [hooks] = (home / ".cache/tcsign").iterdir()
+    (hooks / "hooks.py").unlink()
+    (hooks / "preload.cjs").write_text("cut sh")
+    assert_signed(run(keyring(), *program, URL), upstream)
+
+
+@either_language
+def test_a_cache_that_others_can_write_is_not_used(keyring, upstream, home, program):
+    (home / ".cache").mkdir()
+    (home / ".cache").chmod(0o777)
+    assert_signed(run(keyring(), *program, URL), upstream)
+    assert list((home / ".cache").iterdir()) == []
 
 
 @pytest.mark.parametrize("egress", ["", "http://egress.test:3128"])

@@ -1,18 +1,18 @@
 //! What each runtime needs in order to use the proxy and trust its CA.
 //!
-//! A remedy adds to the user's own settings, never turns a certificate check off, and writes only
-//! into the private folder. All of them run for every command, since a script may start anything,
-//! so none may take noticeable time.
+//! A remedy adds to the user's own settings, never turns a certificate check off, and changes none
+//! of the user's files. All of them run for every command, since a script may start anything, so
+//! none may take noticeable time.
 
 mod aws;
 mod common;
 mod curl;
 mod git;
+mod hooks;
 pub(super) mod java;
 mod node;
 mod php;
 mod python;
-mod redirect;
 mod wget;
 
 use std::io;
@@ -25,7 +25,6 @@ const REMEDIES: &[fn(&mut Setup) -> io::Result<()>] = &[
     curl::prepare,
     git::prepare,
     java::prepare,
-    node::prepare,
     php::prepare,
     python::prepare,
     wget::prepare,
@@ -34,6 +33,8 @@ const REMEDIES: &[fn(&mut Setup) -> io::Result<()>] = &[
 pub(super) fn prepare(setup: &mut Setup) -> io::Result<()> {
     #[cfg(unix)]
     let scripts = python::scripts::Search::start(setup)?;
+    let hooks = hooks::install(setup)?;
+    node::prepare(setup, &hooks)?;
     REMEDIES.iter().try_for_each(|remedy| remedy(setup))?;
     #[cfg(unix)]
     scripts.write_shims(setup)?;

@@ -5,36 +5,29 @@ mod flags;
 #[cfg(unix)]
 pub(super) mod scripts;
 
-use std::fs;
 use std::io;
+use std::path::PathBuf;
 
-use super::redirect::Redirect;
+use super::hooks;
 use crate::run::setup::Setup;
 
-/// For a Python that is told to skip our `sitecustomize`.
-const STARTER: &str = "python/start.py";
-
 pub(super) fn prepare(setup: &mut Setup) -> io::Result<()> {
-    // A folder of their own, which `sitecustomize` takes off the module path again.
-    let folder = setup.folder().join("python");
-    fs::create_dir(&folder)?;
-    setup.write("python/sitecustomize.py", include_str!("sitecustomize.py"))?;
-    setup.write("python/hooks.py", include_str!("hooks.py"))?;
-    setup.write("python/ca.pem", &setup.ca_pem)?;
-    let Redirect { port, routed } = Redirect::of(setup);
-    setup.write("python/redirect", format!("{port} {routed}"))?;
-
-    let starter = setup.write(STARTER, include_str!("start.py"))?;
     let command = setup.command.clone();
     #[cfg(unix)]
     let command = scripts::with_interpreter(&command, &setup.environment).unwrap_or(command);
-    if let Some(command) = flags::with_starter(&command, &starter) {
+    if let Some(command) = flags::with_starter(&command, &starter(setup)) {
         setup.command = command;
     }
 
     let mut folders = setup.environment.paths("PYTHONPATH");
-    folders.insert(0, folder);
+    // `sitecustomize` takes it off the module path again.
+    folders.insert(0, setup.folder().join(hooks::IN_RUN));
     let list = std::env::join_paths(folders).map_err(io::Error::other)?;
     setup.environment.set("PYTHONPATH", list);
     Ok(())
+}
+
+/// The script that installs the hooks in a Python which is told to skip our `sitecustomize`.
+fn starter(setup: &Setup) -> PathBuf {
+    setup.folder().join(hooks::IN_RUN).join("start.py")
 }

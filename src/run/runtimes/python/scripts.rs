@@ -10,7 +10,7 @@ use std::thread::{self, JoinHandle};
 
 use rustix::fs::{Access, OFlags, access};
 
-use super::{STARTER, flags};
+use super::{flags, starter};
 use crate::run::environment::Environment;
 use crate::run::setup::Setup;
 
@@ -53,7 +53,7 @@ struct Folder {
 impl Search {
     pub fn start(setup: &Setup) -> io::Result<Self> {
         let paths = Vec::from_iter(search_path(&setup.environment));
-        let starter = setup.folder().join(STARTER);
+        let starter = starter(setup);
         let search = move || search(paths, &starter);
         thread::Builder::new().spawn(search).map(Self)
     }

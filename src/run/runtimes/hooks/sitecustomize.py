@@ -1,6 +1,6 @@
 # Installs tcsign's hooks, and then gives way to the sitecustomize that this shadows.
 #
-# Every Python process compiles this, so the hooks are in a file that is read only when needed.
+# Every Python process loads this, so the hooks are in a file that is read only when needed.
 # Python 2 reads it too, so it has only syntax that both know, and no annotations.
 # mypy: allow-untyped-defs, allow-untyped-calls
 

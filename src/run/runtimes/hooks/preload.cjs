@@ -1,12 +1,23 @@
-// Preloaded by `tcsign run`, which appends the call of `redirect`.
+// Preloaded by `tcsign run`, so that Node's connections to routed hosts go to the proxy.
 "use strict";
 
 const INSTALLED = Symbol.for("tcsign.redirect");
 
+// The proxy's port and a pattern for the routed hosts, or nothing if there is no run to use.
+function readRedirect() {
+  try {
+    return require("fs").readFileSync(process.env.TCSIGN_REDIRECT_FILE || "", "utf8").split(" ");
+  } catch (error) {
+    // This process has outlived `tcsign run`.
+    if (error.code === "ENOENT") return [];
+    throw error;
+  }
+}
+
 // Sends each connection whose HOST:PORT matches `routed` to the proxy's port instead.
 function redirect(routed, proxyPort) {
   const { prototype } = require("net").Socket;
-  // Under two runs the inner one's preload comes first, and its proxy is the one that is meant.
+  // Under two runs this may be loaded twice. The variable names the inner run's proxy, which is meant.
   if (prototype[INSTALLED]) return;
   Object.defineProperty(prototype, INSTALLED, { value: true });
 
@@ -31,3 +42,6 @@ function loopback(_name, options, done) {
   const [address, family] = ["127.0.0.1", 4];
   process.nextTick(done, null, options.all ? [{ address, family }] : address, family);
 }
+
+const [port, routed] = readRedirect();
+if (port) redirect(new RegExp(routed, "i"), Number(port));

@@ -1,4 +1,4 @@
-//! What the socket hooks for Node and Python are told.
+//! Which connections the hooks send to the proxy.
 
 use std::net::IpAddr;
 
@@ -8,22 +8,11 @@ use crate::run::setup::Setup;
 /// A routed name may serve other protocols at other ports, as CLS does Kafka.
 const WEB_PORTS: &str = "(80|443)";
 
-/// Which connections a hook sends to the proxy.
-pub(super) struct Redirect {
-    /// The proxy's, on 127.0.0.1.
-    pub port: u16,
-    /// A regular expression for `HOST:PORT`, which both languages read alike.
-    pub routed: String,
-}
-
-impl Redirect {
-    pub fn of(setup: &Setup) -> Self {
-        let choices = Vec::from_iter(setup.routed_hosts.iter().filter_map(expression));
-        Self {
-            port: setup.proxy.port(),
-            routed: format!("^({})$", choices.join("|")),
-        }
-    }
+/// The proxy's port on 127.0.0.1, a space, and a regular expression for each `HOST:PORT` that is to
+/// lead there. Both languages read the expression alike.
+pub(super) fn of(setup: &Setup) -> String {
+    let choices = Vec::from_iter(setup.routed_hosts.iter().filter_map(expression));
+    format!("{} ^({})$", setup.proxy.port(), choices.join("|"))
 }
 
 /// The proxy learns the host from SNI, which cannot hold an address. Loopback is never proxied.

@@ -3,13 +3,11 @@
 
 use std::ffi::OsString;
 use std::io;
+use std::path::Path;
 
-use super::redirect::Redirect;
 use crate::run::setup::Setup;
 
-const PRELOAD: &str = include_str!("preload.cjs");
-
-pub(super) fn prepare(setup: &mut Setup) -> io::Result<()> {
+pub(super) fn prepare(setup: &mut Setup, hooks: &Path) -> io::Result<()> {
     let bundle = setup.bundle(setup.environment.path("NODE_EXTRA_CA_CERTS"))?;
     setup.environment.set("NODE_EXTRA_CA_CERTS", bundle);
     // It loads `fetch` up front, which doubles the time that Node 24 takes to start.
@@ -17,9 +15,7 @@ pub(super) fn prepare(setup: &mut Setup) -> io::Result<()> {
         setup.environment.set("NODE_USE_ENV_PROXY", "1");
     }
 
-    let Redirect { port, routed } = Redirect::of(setup);
-    let source = format!("{PRELOAD}\nredirect(/{routed}/i, {port});\n");
-    let preload = setup.write("preload.cjs", source)?;
+    let preload = hooks.join("preload.cjs");
     let quoted = preload.to_string_lossy().replace('\\', r"\\");
     let mut options = OsString::from(format!("--require \"{}\"", quoted.replace('"', "\\\"")));
     // Ours comes first, so that the user's own preloads are redirected too.

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from importlib.machinery import ModuleSpec
     from typing import Any
 
-FOLDER = os.path.dirname(os.path.abspath(__file__))
+HOOKS_FOLDER = os.path.dirname(os.path.abspath(__file__))
+RUN_FOLDER = os.path.dirname(HOOKS_FOLDER)
 LOOPBACK = "127.0.0.1"
 
 
@@ -22,7 +23,7 @@ def read(path: str) -> bytes:
 
 
 # The proxy's port, and a regular expression for each HOST:PORT that is to lead there.
-PORT, ROUTED = read(os.path.join(FOLDER, "redirect")).decode().split()
+PORT, ROUTED = read(os.path.join(RUN_FOLDER, "redirect")).decode().split()
 PROXY = (LOOPBACK, int(PORT))
 
 
@@ -169,12 +170,12 @@ def trust_our_ca(certifi: "Any") -> None:
     def where() -> "Any":
         roots = own_roots()
         # Each installation of certifi has its own roots, and so its own copy.
-        bundle = os.path.join(FOLDER, str(os.stat(roots).st_ino) + ".pem")
+        bundle = os.path.join(RUN_FOLDER, str(os.stat(roots).st_ino) + ".pem")
         if not os.path.exists(bundle):
             draft = bundle + os.urandom(8).hex()
             try:
                 with open(draft, "wb") as file:
-                    file.write(read(os.path.join(FOLDER, "ca.pem")) + read(roots))
+                    file.write(read(os.path.join(RUN_FOLDER, "ca.pem")) + read(roots))
                 os.replace(draft, bundle)
             except OSError:
                 # This process has outlived `tcsign run`, or is another user's.
@@ -220,7 +221,7 @@ class Installer:
     """Installs the hooks in the process that unpickles it."""
 
     def __reduce__(self) -> "Any":
-        path = os.path.join(FOLDER, "sitecustomize.py")
+        path = os.path.join(HOOKS_FOLDER, "sitecustomize.py")
         return exec, (read(path), {"__file__": path, "__name__": "tcsign"})
 
 
