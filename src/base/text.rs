@@ -1,5 +1,7 @@
 //! Text from outside: decoding files, and quoting safely in messages.
 
+use std::cmp::Reverse;
+
 use zeroize::Zeroizing;
 
 /// Decodes a file as editors save it: UTF-8 or UTF-16, with or without a BOM.
@@ -25,6 +27,22 @@ pub(crate) fn decode(bytes: &[u8]) -> Zeroizing<String> {
 pub(crate) fn with_plain_line_ends(text: &str) -> Zeroizing<String> {
     let without_crlf = Zeroizing::new(text.replace("\r\n", "\n"));
     Zeroizing::new(without_crlf.replace('\r', "\n"))
+}
+
+/// The one of `known` that `wrong` is most likely a misspelling of, if any is near.
+pub(crate) fn nearest<'a>(wrong: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let wrong = wrong.to_ascii_lowercase();
+    let most_edits = |name: &str| 2.max(name.len().max(wrong.len()) / 3);
+    let edits = |name: &str| strsim::osa_distance(&wrong, &name.to_ascii_lowercase());
+    // A slip is rarer at the start of a name.
+    let common_start = |name: &str| {
+        let pairs = wrong.bytes().zip(name.bytes());
+        pairs.take_while(|(a, b)| a.eq_ignore_ascii_case(b)).count()
+    };
+    known
+        .filter(|name| name.len().abs_diff(wrong.len()) <= most_edits(name))
+        .min_by_key(|name| (edits(name), Reverse(common_start(name))))
+        .filter(|name| edits(name) <= most_edits(name))
 }
 
 /// White space, or a character with no width that copying from a web page can bring along.

@@ -9,7 +9,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::syntax::{SAVE_AS_UTF8, backslash_problem};
 use crate::base::diagnostic::Diagnostic;
-use crate::base::text::quote;
+use crate::base::text::{nearest, quote};
 
 /// What reading any part of a keyring gives.
 pub(super) type Result<T> = std::result::Result<T, Diagnostic>;
@@ -17,14 +17,7 @@ pub(super) type Result<T> = std::result::Result<T, Diagnostic>;
 /// The nearest of `known` to a name that is not among them, or else all of them.
 pub(super) fn suggest<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>) -> Option<String> {
     let known: Vec<&str> = known.into_iter().collect();
-    let distance = |name: &&&str| {
-        strsim::damerau_levenshtein(&wrong.to_ascii_lowercase(), &name.to_ascii_lowercase())
-    };
-    let nearest = known
-        .iter()
-        .filter(|_| wrong.len() < 64)
-        .min_by_key(distance);
-    match nearest.filter(|name| distance(name) <= 2.max(name.len() / 3)) {
+    match nearest(wrong, known.iter().copied()) {
         Some(name) => Some(format!("did you mean {}?", quote(name))),
         None => (!known.is_empty()).then(|| format!("use one of: {}", known.join(", "))),
     }

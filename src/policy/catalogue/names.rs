@@ -2,12 +2,11 @@
 //!
 //! Only `tcsign check` unpacks them, so a running proxy never has them in memory.
 
-use std::cmp::Reverse;
 use std::io::Read;
 
 use flate2::read::GzDecoder;
 
-use crate::base::text::quote;
+use crate::base::text::{nearest, quote};
 use crate::policy::pattern::Class;
 use crate::policy::{Rule, parameter};
 
@@ -115,27 +114,4 @@ fn nearest_action<'a>(wrong: &str, known: impl Iterator<Item = &'a str>) -> Opti
         Some(start) => nearest(start, known.filter_map(|name| name.get(..start.len()))),
         None => nearest(wrong, known),
     }
-}
-
-fn nearest<'a>(wrong: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {
-    let wrong = wrong.to_ascii_lowercase();
-    let most = 2.max(wrong.len() / 3);
-    let near = known.filter(|name| name.len().abs_diff(wrong.len()) <= most);
-    let distances = near.map(|name| {
-        (
-            strsim::osa_distance(&wrong, &name.to_ascii_lowercase()),
-            name,
-        )
-    });
-    // A slip is rarer at the start of a name.
-    let alike = |name: &str| {
-        wrong
-            .bytes()
-            .zip(name.bytes())
-            .take_while(|(a, b)| a.eq_ignore_ascii_case(b))
-            .count()
-    };
-    let (distance, name) =
-        distances.min_by_key(|&(distance, name)| (distance, Reverse(alike(name))))?;
-    (distance <= most).then_some(name)
 }
