@@ -84,7 +84,10 @@ impl Pattern {
 
     /// Whether it can match an action that is named after its HTTP method.
     pub fn may_match_method(&self) -> bool {
-        METHODS.iter().any(|method| self.may_start_with(method))
+        // As in `*policy*`. Subresources are in lower case, and CAM's names such as `*Object` are not.
+        let names_a_subresource =
+            self.action.starts_with('*') && !self.action.contains(char::is_uppercase);
+        names_a_subresource || METHODS.iter().any(|method| self.may_start_with(method))
     }
 
     /// An action that this matches.
@@ -151,5 +154,12 @@ mod tests {
             glob("describe*", "DescribeZones") && glob("*Inst*s", "RunInstances") && glob("*", "")
         );
         assert!(!glob("Describe", "DescribeZones") && !glob("ab*ba", "aba") && !glob("*a*a", "a"));
+    }
+
+    #[test]
+    fn a_glob_for_a_subresource_may_match_a_method_and_one_for_a_cam_name_may_not() {
+        let may = |text| Pattern::parse(text).unwrap().may_match_method();
+        assert!(may("cos:*policy*") && may("cos:*acl") && may("cos:*.acl"));
+        assert!(!may("cos:*Object") && !may("cos:PutObject*"));
     }
 }
