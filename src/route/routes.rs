@@ -3,6 +3,7 @@
 //! The first route that takes a request and admits its caller wins. A call at an alias goes where its
 //! host's usual name would go, unless a route is written for that alias.
 
+use std::cell::LazyCell;
 use std::ops::Deref;
 use std::sync::Arc;
 
@@ -54,8 +55,7 @@ impl Routes {
             true => first,
             false => admitting().next().unwrap_or(first),
         };
-        let meant = destination.meant();
-        let usual = meant.host.usual_name.as_deref();
+        let usual = destination.meant().host.usual_name.as_deref();
         if found.is_alias {
             let is_by_name =
                 |other: &Match<'_>| !other.is_alias && other.route.has_subject_of(found.route);
@@ -68,10 +68,22 @@ impl Routes {
         } else if !usual.is_some_and(|name| found.route.is_wider_than_aliases_of(name)) {
             return found;
         }
-        // A wildcard does not match an alias in another domain, yet may come first at the usual name.
-        let usual = usual
-            .and_then(Host::parse)
-            .map(|host| ServiceHost::parse(&host));
+        self.first_at_usual_name(&found, destination, client)
+            .unwrap_or(found)
+    }
+
+    /// A route before `found` that would take the call at its host's usual name. A wildcard does not
+    /// match an alias in another domain, yet may come first there.
+    fn first_at_usual_name<'a>(
+        &'a self,
+        found: &Match<'_>,
+        destination: &'a Destination,
+        client: Option<&Client>,
+    ) -> Option<Match<'a>> {
+        let meant = destination.meant();
+        let usual = meant.host.usual_name.as_deref();
+        let parse = |name| Some(ServiceHost::parse(&Host::parse(name)?));
+        let usual = LazyCell::new(|| usual.and_then(parse));
         let comes_first = |other: &&Arc<Route>| {
             let takes_usual = usual.as_ref().is_some_and(|usual| other.takes(usual));
             (takes_usual || other.covers(found.route)) && other.takes_port(meant.port)
@@ -79,10 +91,9 @@ impl Routes {
         let others = self
             .before(found.route, client)
             .filter(|other| !other.has_subject_of(found.route));
-        let earlier = others
+        others
             .filter(comes_first)
-            .find_map(|other| Match::under(other, meant, destination));
-        earlier.unwrap_or(found)
+            .find_map(|other| Match::under(other, meant, destination))
     }
 
     /// Refuses a call by `found` that could reach a bucket which an earlier route keeps apart. That
