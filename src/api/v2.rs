@@ -32,7 +32,7 @@ pub(super) const PROTOCOL: Protocol = Protocol {
     parse_host,
     check_host: |_| Ok(()),
     default_path: "/v2/index.php",
-    has_folders: false,
+    has_buckets: false,
     streams_body: |_| false,
     sends_own_origin: false,
     takes_basic_key: false,

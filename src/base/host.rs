@@ -104,6 +104,12 @@ pub(crate) fn is_label(label: &[u8]) -> bool {
             .all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_'))
 }
 
+/// Whether `name` is `domain`, or a name under it.
+pub(crate) fn is_within(name: &str, domain: &str) -> bool {
+    let labels = name.strip_suffix(domain);
+    labels.is_some_and(|labels| labels.is_empty() || labels.ends_with('.'))
+}
+
 pub(crate) fn without_scheme(text: &str) -> &str {
     let scheme = ["http://", "https://"]
         .into_iter()

@@ -121,7 +121,7 @@ fn opens_every_bucket(route: &Route) -> Option<Diagnostic> {
         .filter(|label| is_bucket(label))?;
     let leads_to_a_region = match &route.upstream {
         Some(upstream) => upstream.path.is_empty() && upstream.host.is_path_style,
-        None => route.bucket().is_none() && route.usual_api()?.has_folders,
+        None => route.bucket().is_none() && route.usual_api()?.has_buckets,
     };
     leads_to_a_region.then(|| {
         Diagnostic::new(

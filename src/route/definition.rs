@@ -87,7 +87,7 @@ impl Route {
     /// The bucket that its `host` names, if it is one bucket's route.
     pub fn bucket(&self) -> Option<&str> {
         let pattern = self.host.as_ref()?;
-        let is_for_objects = pattern.api.is_none_or(|api| api.has_folders);
+        let is_for_objects = pattern.api.is_none_or(|api| api.has_buckets);
         Some(pattern.first_label()).filter(|label| is_for_objects && is_bucket(label))
     }
 

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::api::{Api, ServiceHost};
-use crate::base::host::{Host, is_label, split_port};
+use crate::base::host::{Host, is_label, is_within, split_port};
 
 /// The hosts that a route takes.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -119,11 +119,6 @@ impl HostPattern {
     pub fn covers(&self, other: &Self) -> bool {
         self.port.is_none_or(|port| other.port == Some(port)) && self.matches(&other.name)
     }
-}
-
-fn is_within(name: &str, domain: &str) -> bool {
-    let labels = name.strip_suffix(domain);
-    labels.is_some_and(|labels| labels.is_empty() || labels.ends_with('.'))
 }
 
 /// Knows only the commonest public suffixes, which is enough to catch a slip.

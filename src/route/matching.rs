@@ -104,7 +104,7 @@ impl<'a> Match<'a> {
     /// Whether the bucket that the caller picks may be one that `other` keeps apart.
     pub(super) fn may_reach(&self, other: &Route) -> bool {
         if self.host.is_for_jobs {
-            let has_buckets = other.usual_api().is_none_or(|api| api.has_folders);
+            let has_buckets = other.usual_api().is_none_or(|api| api.has_buckets);
             return other.host.is_some() && has_buckets && other.is_stricter_for_cos(self.route);
         }
         let is_under_its_path = strip_path(&other.path, &self.path()).is_some();
@@ -154,7 +154,7 @@ impl<'a> Match<'a> {
             path.push('/');
             // COS would read a raw `+` as a space.
             form::push_respelled(&mut path, rest, "%2B");
-        } else if base.is_empty() || api.has_folders {
+        } else if base.is_empty() || api.has_buckets {
             path.push_str(api.default_path);
         }
         path

@@ -22,7 +22,7 @@ pub(super) const PROTOCOL: Protocol = Protocol {
     job_labels: &hosts::LABELS,
     service: Some(hosts::SERVICE),
     parse_host: hosts::parse,
-    has_folders: false,
+    has_buckets: false,
     streams_body: |_| true,
     read: |head, _, max_parameters| Ok(Box::new(CiCall(CosCall::read(head, max_parameters)?))),
     secret_ids: cos::secret_ids,

@@ -72,9 +72,11 @@ impl Format for ClsCall {
 
     fn operation(&self, target: &Target) -> Operation {
         let method = &self.0.head.method;
-        let by_path = rest::action(method, &rest::resource(&target.path));
-        let words = rest::words(&target.path).to_ascii_lowercase();
-        let words: Vec<&str> = words.split('/').filter(|word| !word.is_empty()).collect();
+        let mut words = rest::words(&target.path);
+        let by_path = rest::action(method, words.first().map_or("", String::as_str));
+        words.retain(|word| !word.is_empty());
+        words.iter_mut().for_each(|it| it.make_ascii_lowercase());
+        let words = Vec::from_iter(words.iter().map(String::as_str));
         let first = words.first().copied().unwrap_or_default();
         if first == "structuredlog" {
             return target.host.operation(UPLOAD, Nature::default());

@@ -30,7 +30,7 @@ pub(super) const PROTOCOL: Protocol = Protocol {
     parse_host: hosts::parse,
     check_host: |_| Ok(()),
     default_path: "/",
-    has_folders: false,
+    has_buckets: false,
     streams_body: |_| true,
     sends_own_origin: false,
     takes_basic_key: true,

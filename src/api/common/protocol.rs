@@ -38,8 +38,9 @@ pub(crate) struct Protocol {
 
     /// The path of a call that gives none.
     pub default_path: &'static str,
-    /// Whether the path of a route's `upstream` is a folder, and not a whole path to call.
-    pub has_folders: bool,
+    /// Whether it keeps objects in buckets. The path of a route's `upstream` is then a folder, and
+    /// not a whole path to call.
+    pub has_buckets: bool,
     /// Whether a call's body goes on as it arrives. If not, it is held to be signed.
     pub streams_body: fn(&Head) -> bool,
     /// Whether its clients send an `Origin` that is the host they call. Its hosts serve no pages.

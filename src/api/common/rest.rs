@@ -10,11 +10,11 @@ const MAX_NAME: usize = 32;
 
 /// The word that starts `path`, however it is encoded. It is empty for `/`.
 pub(in crate::api) fn resource(path: &str) -> String {
-    words(path).split('/').next().unwrap_or_default().to_owned()
+    words(path).into_iter().next().unwrap_or_default()
 }
 
-/// The word that starts each segment of `path`, with slashes between them.
-pub(in crate::api) fn words(path: &str) -> String {
+/// The word that starts each segment of `path`.
+pub(in crate::api) fn words(path: &str) -> Vec<String> {
     let plain = decodings(path.as_bytes()).last().unwrap_or_default();
     let word = |segment: &[u8]| -> String {
         let letters = segment.iter().take(MAX_NAME).map(|&byte| char::from(byte));
@@ -23,7 +23,7 @@ pub(in crate::api) fn words(path: &str) -> String {
             .collect()
     };
     let segments = plain.split(|&byte| byte == b'/').skip(1);
-    segments.map(word).collect::<Vec<_>>().join("/")
+    segments.map(word).collect()
 }
 
 /// As in `POST.jobs`, or the bare method at `/`.

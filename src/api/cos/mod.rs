@@ -46,7 +46,7 @@ pub(super) const PROTOCOL: Protocol = Protocol {
     parse_host: hosts::parse,
     check_host: |_| Ok(()),
     default_path: "/",
-    has_folders: true,
+    has_buckets: true,
     streams_body: |head| !(s3::is_s3(head) && s3::is_held(head)),
     sends_own_origin: false,
     takes_basic_key: false,

@@ -11,12 +11,12 @@ use serde_json::json;
 
 use super::common::caller_signature::values_in_head;
 use super::common::dialect::{Dialect, Evidence};
-use super::common::host::{Api, ServiceHost, api_3_host, labels_before};
+use super::common::host::{Api, ServiceHost, api_3_host};
 use super::common::protocol::{Protocol, Verified};
 use super::common::reply::{self, Replies};
 use super::rpc;
 use crate::base::error::{Error, Kind};
-use crate::base::host::Host;
+use crate::base::host::{Host, is_within};
 use crate::policy::Pattern;
 use crate::wire::headers::JSON;
 use crate::wire::json;
@@ -33,7 +33,7 @@ pub(super) const PROTOCOL: Protocol = Protocol {
     parse_host,
     check_host,
     default_path: "/",
-    has_folders: false,
+    has_buckets: false,
     streams_body: |_| true,
     sends_own_origin: true,
     takes_basic_key: false,
@@ -66,8 +66,7 @@ fn parse_host(host: &Host) -> Option<ServiceHost> {
 }
 
 fn check_host(host: &str) -> Result<(), Error> {
-    let is_in_domain = host == DOMAIN || labels_before(host, &[DOMAIN]).is_some();
-    if is_in_domain && !HOSTS.contains(&host) {
+    if is_within(host, DOMAIN) && !HOSTS.contains(&host) {
         return Err(Kind::NoRoute.because(
             format!("{host} is not a host of speech"),
             format!("use one of {}", HOSTS.join(", ")),

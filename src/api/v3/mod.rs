@@ -38,7 +38,7 @@ pub(super) const PROTOCOL: Protocol = Protocol {
     parse_host: hosts::parse,
     check_host: hosts::refuse_cloudbase,
     default_path: "/",
-    has_folders: false,
+    has_buckets: false,
     streams_body: |_| false,
     sends_own_origin: false,
     takes_basic_key: false,
