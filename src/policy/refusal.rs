@@ -38,7 +38,7 @@ pub(super) fn by_route(policy: &Policy, action: Action<'_>, breach: Breach<'_>) 
                 format!(
                     "add {} to permit it{}",
                     rules.collect::<Vec<_>>().join(", "),
-                    caveat(found)
+                    caveat(found, action)
                 ),
             )
         }
@@ -79,7 +79,7 @@ pub(super) fn by_flag(flags: &Rules, action: Action<'_>, breach: Breach<'_>) -> 
                     rule.pattern,
                     unmet(found, action)
                 ),
-                format!("add {flags}to permit it{}", caveat(found)),
+                format!("add {flags}to permit it{}", caveat(found, action)),
             )
         }
         Breach::NotAllowed => (
@@ -159,10 +159,13 @@ fn unmet(Finding { condition, fit }: Finding<'_>, action: Action<'_>) -> String 
     format!("{condition} does not hold: {why}")
 }
 
-/// A suggested rule has to drop a condition that cannot be told, and has `*` for a password.
-fn caveat(Finding { condition, fit }: Finding<'_>) -> &'static str {
-    let is_dropped = matches!(fit, Fit::Untold(Reason::Doubt(_) | Reason::Other(_)));
-    if is_dropped || is_secret(condition.name()) {
+/// A suggested rule has to drop a condition that cannot be told or that the call has no value for,
+/// and has `*` for a password.
+fn caveat(Finding { condition, fit }: Finding<'_>, action: Action<'_>) -> &'static str {
+    let name = condition.name();
+    let is_untold = matches!(fit, Fit::Untold(Reason::Doubt(_) | Reason::Other(_)));
+    let is_absent = rule::as_called(name, action.operation).is_none();
+    if is_untold || is_absent || is_secret(name) {
         ", though that admits more than this call"
     } else {
         ""

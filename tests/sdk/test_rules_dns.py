@@ -22,7 +22,7 @@ from harness.process import REQUIRE_PROXY, TCSIGN, execute, output
 TOOLS = Path(__file__).parents[2] / "target/tools"
 RULES = [
     "dnspod:DescribeRecord*List Domain=example.com",
-    "dnspod:*Record Domain=example.com SubDomain=_acme-challenge* RecordType=TXT",
+    "dnspod:*Record Domain=example.com SubDomain=_acme-challenge,_acme-challenge.* RecordType=TXT",
 ]
 
 
@@ -96,7 +96,7 @@ def test_the_challenge_is_added_and_removed(keyring, upstream, authority, client
 
 
 def test_the_guide_issues_and_then_renews_from_cron(keyring, upstream, authority, home):
-    keyring(guides.route("certificate")).rename("acme.toml")
+    guides.keep(keyring(guides.route("certificate")), "acme.toml")
     (home / ".acme.sh").mkdir()
     for name in ("acme.sh", "dnsapi"):
         (home / ".acme.sh" / name).symlink_to(

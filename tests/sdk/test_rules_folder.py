@@ -83,7 +83,7 @@ def test_restic_backs_up_prunes_and_restores(keyring, store, home, restic):
 )
 def test_the_guides_commands_back_up(store, home, program, stored):
     route = guides.route("backup")
-    path = keyrings.write(home, store, [route]).rename("backup.toml")
+    path = guides.keep(keyrings.write(home, store, [route]), "backup.toml")
     path.write_text(path.read_text().replace("backups-1250000000", BUCKET))
     write(home / "work", FILES)
     (home / "tcsign").symlink_to(TCSIGN)

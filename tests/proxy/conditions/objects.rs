@@ -70,6 +70,13 @@ fn a_key_covers_objects_and_listings_and_little_else_of_the_bucket() {
 }
 
 #[test]
+fn advice_that_drops_the_key_says_that_it_admits_more() {
+    let (_upstream, proxy) = pair(&rules("allow", &["cos:* Bucket=b-125 Key=nightly/*"]), "");
+    let create_bucket = proxy.call(&at_bucket("PUT /"), "");
+    create_bucket.assert_error(403, "forbidden", "admits more than this call");
+}
+
+#[test]
 fn a_head_of_the_folders_own_name_finds_nothing_and_is_not_sent() {
     let (upstream, proxy) = pair(&rules("allow", &["cos:* Key=a/nightly/*"]), "");
     for (key, status) in [("a/nightly", 404), ("a/night", 403), ("a", 403)] {

@@ -20,6 +20,13 @@ def route(guide: str) -> dict[str, Any]:
     return {name: value for name, value in table.items() if name != "credential"}
 
 
+def keep(keyring: Path, name: str) -> Path:
+    """Moves a keyring to where the guides have theirs."""
+    folder = Path.home() / ".config/tcsign"
+    folder.mkdir(parents=True, exist_ok=True)
+    return keyring.rename(folder / name)
+
+
 def script(guide: str, program: str) -> str:
     """The paragraph of commands that runs `program`, less its prompts."""
     paragraphs = "\n".join(blocks(guide, "console")).split("\n\n")
