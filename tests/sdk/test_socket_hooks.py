@@ -166,14 +166,20 @@ def test_the_users_node_options_still_apply(keyring, upstream, home, monkeypatch
     assert result.stderr == "mine kept\n"
 
 
+@pytest.fixture
+def cache(home):
+    (home / ".cache").mkdir(mode=0o700)
+    return home / ".cache"
+
+
 @pytest.mark.parametrize("program", [(NODES["20"], "-p"), (sys.executable, "-c")])
-def test_a_program_that_outlives_its_run_still_starts(program):
+def test_a_program_that_outlives_its_run_still_starts(cache, program):
     report = "import json, os; print(json.dumps(dict(os.environ)))"
     left_over = json.loads(output(execute(*SANDBOX, sys.executable, "-c", report)))
     assert execute(*program, "1", **left_over).returncode == 0
 
 
-def test_pythons_bytecode_lasts_from_one_run_to_the_next():
+def test_pythons_bytecode_lasts_from_one_run_to_the_next(cache):
     command = (*SANDBOX, sys.executable, "-v", "-c", "")
     loaded = r"/hooks/__pycache__/sitecustomize\S+ matches"
     assert not re.search(loaded, execute(*command).stderr)
@@ -181,20 +187,19 @@ def test_pythons_bytecode_lasts_from_one_run_to_the_next():
 
 
 @either_language
-def test_damaged_hooks_in_the_cache_are_replaced(keyring, upstream, home, program):
+def test_damaged_hooks_in_the_cache_are_replaced(keyring, upstream, cache, program):
     output(execute(*SANDBOX, "true"))
-    [hooks] = (home / ".cache/tcsign").iterdir()
+    [hooks] = (cache / "tcsign").iterdir()
     (hooks / "hooks.py").unlink()
     (hooks / "preload.cjs").write_text("cut sh")
     assert_signed(run(keyring(), *program, URL), upstream)
 
 
 @either_language
-def test_a_cache_that_others_can_write_is_not_used(keyring, upstream, home, program):
-    (home / ".cache").mkdir()
-    (home / ".cache").chmod(0o777)
+def test_a_cache_that_others_can_write_is_not_used(keyring, upstream, cache, program):
+    cache.chmod(0o777)
     assert_signed(run(keyring(), *program, URL), upstream)
-    assert list((home / ".cache").iterdir()) == []
+    assert list(cache.iterdir()) == []
 
 
 @pytest.mark.parametrize("egress", ["", "http://egress.test:3128"])

@@ -42,10 +42,13 @@ pub(super) fn install(setup: &mut Setup) -> io::Result<PathBuf> {
     Ok(cached.unwrap_or(in_run))
 }
 
-/// `None` if the cache cannot be written, or if another user could put code there.
+/// `None` if the user has no cache folder, or if another user could put code there. A home without
+/// one, such as a service's, is left as it was.
 fn install_in_cache() -> Option<PathBuf> {
-    let folder = Env::of_process().folder(&Folder::CACHE)?.join(IN_CACHE);
-    let nearest = folder.ancestors().find(|it| it.exists())?;
+    let ours = Env::of_process().folder(&Folder::CACHE)?;
+    let folder = ours.join(IN_CACHE);
+    let places = [&folder, &ours, ours.parent()?];
+    let nearest = places.into_iter().find(|it| it.exists())?;
     file::is_own_folder(nearest).then_some(())?;
     write_sources(&folder).ok()?;
     Some(folder)
