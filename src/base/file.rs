@@ -87,6 +87,12 @@ pub(crate) fn others_can_write(file: &File) -> bool {
     })
 }
 
+/// Whether this user can run `file`.
+#[cfg(unix)]
+pub(crate) fn is_program(file: &Path) -> bool {
+    file.is_file() && rustix::fs::access(file, rustix::fs::Access::EXEC_OK).is_ok()
+}
+
 /// Whether `folder` is this user's, and no one else can put a file in it.
 pub(crate) fn is_own_folder(folder: &Path) -> bool {
     folder.metadata().is_ok_and(|folder| {

@@ -26,6 +26,7 @@ use crate::keyring::Snapshot;
 use crate::service::{Service, cannot_start};
 use crate::telemetry::log;
 use environment::Environment;
+use runtimes::Remedies;
 use setup::Setup;
 use supervise::{Job, Process, Supervisor};
 pub(crate) use supervise::{end_as, heed_signals_from_the_start};
@@ -41,11 +42,7 @@ pub(crate) fn command(service: &Service, words: &[OsString]) -> Result<Ending, D
     let proxy = service.shared.addresses.iter().find_map(Address::tcp);
     let proxy = proxy.ok_or_else(|| cannot_start(io::ErrorKind::NotConnected.into()))?;
     let (setup, supervisor) = prepare(service, proxy, words, false)?;
-    let spawn = || {
-        Process::spawn(&setup.command, |command| {
-            setup.environment.apply_to(command)
-        })
-    };
+    let spawn = || Process::spawn(&setup.command, &setup.environment);
     let ending = serve(service, supervisor, || Ok(spawn()))?;
     if let Ok(status) = ending {
         suggest_isolation(service, status);
@@ -62,11 +59,12 @@ fn prepare(
     is_isolated: bool,
 ) -> Result<(Setup, Supervisor), Diagnostic> {
     let shared = &service.shared;
-    let authority = shared.certificates.authority(&shared.ca_names())?;
     let mut environment = Environment::default();
     let keyring = &service.snapshot().keyring;
     secrets::withhold(&mut environment, keyring, is_isolated);
     tccli::inform_hooks(&mut environment, keyring);
+    let remedies = Remedies::begin(&environment).map_err(cannot_start)?;
+    let authority = shared.certificates.authority(&shared.ca_names())?;
 
     // On Windows it is the runtime that catches Ctrl-C.
     let supervisor = service.block_on(async { Supervisor::start() });
@@ -78,7 +76,7 @@ fn prepare(
     setup.routed_hosts = keyring.routes.host_patterns();
     setup.is_isolated = is_isolated;
     setup.governs_other_hosts = is_isolated || governs_other_hosts(service);
-    runtimes::prepare(&mut setup).map_err(cannot_write)?;
+    remedies.apply(&mut setup).map_err(cannot_write)?;
     Ok((setup, supervisor))
 }
 

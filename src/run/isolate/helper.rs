@@ -18,6 +18,7 @@ use rustix::stdio::{dup2_stderr, dup2_stdin, dup2_stdout};
 use super::channel::{Channel, Message, SocketKind, out_of_turn};
 use super::mounts::{Mount, Mounts};
 use super::{signal_mask, ssh};
+use crate::run::environment::Environment;
 use crate::run::setup::Setup;
 use crate::run::supervise::{Job, Process};
 
@@ -123,7 +124,7 @@ fn start(channel: &Channel, words: &[OsString]) -> io::Result<io::Result<Process
     };
     let nothing = File::open("/dev/null")?;
     set_streams([input.as_fd(), output.as_fd(), errors.as_fd()])?;
-    let command = Process::spawn(words, |_| {});
+    let command = Process::spawn(words, &Environment::default());
     // While we hold a pipe too, its other end cannot see the command close it.
     set_streams([nothing.as_fd(); 3])?;
     Ok(command)

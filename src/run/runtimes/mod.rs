@@ -17,6 +17,7 @@ mod wget;
 
 use std::io;
 
+use super::environment::Environment;
 use super::setup::Setup;
 
 const REMEDIES: &[fn(&mut Setup) -> io::Result<()>] = &[
@@ -30,13 +31,27 @@ const REMEDIES: &[fn(&mut Setup) -> io::Result<()>] = &[
     wget::prepare,
 ];
 
-pub(super) fn prepare(setup: &mut Setup) -> io::Result<()> {
+/// The remedies, with their slowest part under way.
+pub(super) struct Remedies {
     #[cfg(unix)]
-    let scripts = python::scripts::Search::start(setup)?;
-    let hooks = hooks::install(setup)?;
-    node::prepare(setup, &hooks)?;
-    REMEDIES.iter().try_for_each(|remedy| remedy(setup))?;
-    #[cfg(unix)]
-    scripts.write_shims(setup)?;
-    Ok(())
+    scripts: python::scripts::Search,
+}
+
+impl Remedies {
+    #[cfg_attr(not(unix), expect(unused_variables))]
+    pub fn begin(environment: &Environment) -> io::Result<Self> {
+        Ok(Self {
+            #[cfg(unix)]
+            scripts: python::scripts::Search::start(environment)?,
+        })
+    }
+
+    pub fn apply(self, setup: &mut Setup) -> io::Result<()> {
+        let hooks = hooks::install(setup)?;
+        node::prepare(setup, &hooks)?;
+        REMEDIES.iter().try_for_each(|remedy| remedy(setup))?;
+        #[cfg(unix)]
+        self.scripts.write_shims(setup)?;
+        Ok(())
+    }
 }

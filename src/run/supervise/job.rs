@@ -1,12 +1,16 @@
 //! A command that is running.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::io;
-use std::os::unix::process::ExitStatusExt;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::path::PathBuf;
 use std::process::{Command, ExitStatus};
 
 use rustix::io::{Errno, retry_on_intr};
 use rustix::process::{self, Pid, Signal, WaitOptions};
+
+use crate::base::file::is_program;
+use crate::run::environment::Environment;
 
 /// What became of a command.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,12 +55,12 @@ impl Process {
     /// What `waitpid` is to report, beside an end.
     pub const CHANGES: WaitOptions = WaitOptions::UNTRACED.union(WaitOptions::CONTINUED);
 
-    /// Starts `words` as a shell would, after `adjust` has had its say.
-    pub fn spawn(words: &[OsString], adjust: impl Fn(&mut Command)) -> io::Result<Self> {
+    /// Starts `words` as a shell would.
+    pub(in crate::run) fn spawn(words: &[OsString], environment: &Environment) -> io::Result<Self> {
         let spawn = |words: &[OsString]| {
-            let (program, arguments) = words.split_first().ok_or(io::ErrorKind::NotFound)?;
-            let mut command = Command::new(program);
-            adjust(command.args(arguments));
+            let (name, arguments) = words.split_first().ok_or(io::ErrorKind::NotFound)?;
+            let mut command = Command::new(locate(name, environment));
+            environment.apply_to(command.arg0(name).args(arguments));
             command.spawn()
         };
         let child = match spawn(words) {
@@ -69,6 +73,14 @@ impl Process {
         }?;
         Ok(Self(Pid::from_child(&child)))
     }
+}
+
+/// To search a `PATH` that differs from ours, `Command` would fork, which takes a millisecond.
+fn locate(name: &OsStr, environment: &Environment) -> PathBuf {
+    let is_path = name.as_encoded_bytes().contains(&b'/');
+    let folders = environment.paths("PATH").into_iter().filter(|_| !is_path);
+    let found = folders.map(|it| it.join(name)).find(|it| is_program(it));
+    found.unwrap_or_else(|| name.into())
 }
 
 impl Job for Process {

@@ -5,6 +5,8 @@ use std::io;
 use std::path::Path;
 use std::process::{Child, Command, ExitCode, ExitStatus};
 
+use crate::run::environment::Environment;
+
 /// A command that is running.
 pub(crate) trait Job: Send + 'static {
     fn wait(self) -> io::Result<ExitStatus>;
@@ -14,13 +16,13 @@ pub(crate) trait Job: Send + 'static {
 pub(crate) struct Process(Child);
 
 impl Process {
-    /// Starts `words` as a shell would, after `adjust` has had its say.
-    pub fn spawn(words: &[OsString], adjust: impl Fn(&mut Command)) -> io::Result<Self> {
+    /// Starts `words` as a shell would.
+    pub(in crate::run) fn spawn(words: &[OsString], environment: &Environment) -> io::Result<Self> {
         let (name, arguments) = words.split_first().ok_or(io::ErrorKind::NotFound)?;
         // `Command` looks only for `.exe`, and npm's programs end in `.cmd`.
         let program = which::which(name).unwrap_or_else(|_| name.into());
         let mut command = Command::new(program);
-        adjust(command.args(arguments));
+        environment.apply_to(command.args(arguments));
         command.spawn().map(Self)
     }
 }

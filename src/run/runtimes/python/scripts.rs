@@ -8,9 +8,10 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use std::thread::{self, JoinHandle};
 
-use rustix::fs::{Access, OFlags, access};
+use rustix::fs::OFlags;
 
 use super::{flags, starter};
+use crate::base::file::is_program;
 use crate::run::environment::Environment;
 use crate::run::setup::Setup;
 
@@ -40,34 +41,34 @@ pub(super) fn with_interpreter(
     Some([&words, arguments].concat())
 }
 
-/// A search of `PATH` for such scripts. It has a thread, so that it overlaps the other remedies.
+/// A search of `PATH` for such scripts. It has a thread, so that it overlaps the rest of the start.
 pub(crate) struct Search(JoinHandle<Vec<Folder>>);
 
 /// One entry of `PATH`.
 struct Folder {
     path: PathBuf,
-    /// The name of each such script, and the command line that runs it with our hooks.
+    /// The name of each script in it, and its command line.
     scripts: Vec<(OsString, Vec<OsString>)>,
 }
 
 impl Search {
-    pub fn start(setup: &Setup) -> io::Result<Self> {
-        let paths = Vec::from_iter(search_path(&setup.environment));
-        let starter = starter(setup);
-        let search = move || search(paths, &starter);
-        thread::Builder::new().spawn(search).map(Self)
+    pub fn start(environment: &Environment) -> io::Result<Self> {
+        let paths = Vec::from_iter(search_path(environment));
+        thread::Builder::new().spawn(|| search(paths)).map(Self)
     }
 
     /// Gives each script a shim, for a shell that starts it by name. The shims of a folder stand
     /// just before it, so the order of `PATH` holds.
     pub fn write_shims(self, setup: &mut Setup) -> io::Result<()> {
+        let starter = starter(setup);
         let mut path = Vec::new();
         for folder in self.0.join().map_err(|_| io::ErrorKind::Other)? {
-            if !folder.scripts.is_empty() {
+            let scripts = folder.needing_shims(&starter);
+            if !scripts.is_empty() {
                 let shims = setup.folder().join(format!("{SHIMS_PREFIX}{}", path.len()));
                 fs::create_dir(&shims)?;
-                for (name, words) in &folder.scripts {
-                    write_shim(&shims.join(name), words)?;
+                for (name, words) in scripts {
+                    write_shim(&shims.join(name), &words)?;
                 }
                 path.push(shims);
             }
@@ -81,7 +82,18 @@ impl Search {
     }
 }
 
-fn search(paths: Vec<PathBuf>, starter: &Path) -> Vec<Folder> {
+impl Folder {
+    /// The scripts that skip our hooks, each with the command line that runs it with them.
+    fn needing_shims(&self, starter: &Path) -> Vec<(&OsString, Vec<OsString>)> {
+        let scripts = self.scripts.iter();
+        scripts
+            .filter_map(|(name, words)| Some((name, flags::with_starter(words, starter)?)))
+            .filter(|(name, _)| is_program(&self.path.join(name)))
+            .collect()
+    }
+}
+
+fn search(paths: Vec<PathBuf>) -> Vec<Folder> {
     let mut folders: Vec<Folder> = Vec::new();
     let mut files_left = MAX_FILES;
     for path in paths {
@@ -93,9 +105,7 @@ fn search(paths: Vec<PathBuf>, starter: &Path) -> Vec<Folder> {
         {
             for entry in entries.flatten().take(files_left) {
                 files_left -= 1;
-                let script = entry.path();
-                let words = command_line(&script).and_then(|it| flags::with_starter(&it, starter));
-                let words = words.filter(|_| is_program(&script));
+                let words = command_line(&entry.path());
                 scripts.extend(words.map(|words| (entry.file_name(), words)));
             }
         }
@@ -115,10 +125,6 @@ fn search_path(environment: &Environment) -> impl Iterator<Item = PathBuf> {
 fn is_searched(folder: &Path) -> bool {
     let is_systems = SYSTEM_FOLDERS.map(Path::new).contains(&folder);
     folder.is_absolute() && !is_systems && !folder.starts_with(WINDOWS_DRIVE)
-}
-
-fn is_program(file: &Path) -> bool {
-    file.is_file() && access(file, Access::EXEC_OK).is_ok()
 }
 
 /// The words of the script's `#!` line, and then its path.
