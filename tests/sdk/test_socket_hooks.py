@@ -179,7 +179,8 @@ def test_a_program_that_outlives_its_run_still_starts(cache, program):
     assert execute(*program, "1", **left_over).returncode == 0
 
 
-def test_pythons_bytecode_lasts_from_one_run_to_the_next(cache):
+def test_pythons_bytecode_lasts_from_one_run_to_the_next(cache, monkeypatch):
+    monkeypatch.delenv("PYTHONPYCACHEPREFIX")
     command = (*SANDBOX, sys.executable, "-v", "-c", "")
     loaded = r"/hooks/__pycache__/sitecustomize\S+ matches"
     assert not re.search(loaded, execute(*command).stderr)
