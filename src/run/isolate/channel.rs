@@ -5,7 +5,7 @@ use std::mem::MaybeUninit;
 use std::net::SocketAddr;
 use std::os::fd::{BorrowedFd, OwnedFd};
 
-use rustix::io::retry_on_intr;
+use rustix::io::{Errno, retry_on_intr};
 use rustix::net::{
     AddressFamily, RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, SendAncillaryBuffer,
     SendAncillaryMessage, SendFlags, SocketFlags, SocketType, recvmsg, sendmsg, socketpair,
@@ -87,7 +87,14 @@ impl Channel {
         let mut attached = RecvAncillaryBuffer::new(&mut space);
         let mut data = [IoSliceMut::new(&mut bytes)];
         let flags = RecvFlags::CMSG_CLOEXEC;
-        let length = retry_on_intr(|| recvmsg(&self.0, &mut data, &mut attached, flags))?.bytes;
+        let length = loop {
+            match recvmsg(&self.0, &mut data, &mut attached, flags) {
+                // The kernel reports a reset once, if the other end closed with a message unread.
+                // What that end had sent is still queued.
+                Err(Errno::INTR | Errno::CONNRESET) => {}
+                received => break received?.bytes,
+            }
+        };
         if length == 0 {
             return Err(io::Error::other("the isolated processes have gone"));
         }
@@ -103,4 +110,25 @@ impl Channel {
 
 pub(super) fn out_of_turn() -> io::Error {
     io::Error::other("a message came out of turn")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_commands_status_arrives_though_the_helper_left_a_signal_unread() {
+        let (ours, helpers) = Channel::pair().unwrap();
+        let signal = Message::Signal {
+            signal: 15,
+            reached_group: false,
+        };
+        ours.send(&signal, &[]).unwrap();
+        helpers.send(&Message::Changed { status: 7 }, &[]).unwrap();
+        drop(helpers);
+
+        let (message, _) = ours.receive().unwrap();
+        assert!(matches!(message, Message::Changed { status: 7 }));
+        assert!(ours.receive().is_err());
+    }
 }
