@@ -60,10 +60,13 @@ mod system {
     use std::io;
     use std::time::Duration;
 
-    use crossterm::event::{self, KeyModifiers};
+    use crossterm::event::{self, KeyCode, KeyModifiers};
     use crossterm::terminal;
 
     use super::{CTRL_C, CTRL_D, OTHER};
+
+    /// Less than the time between two typed keys.
+    const PASTE_GAP: Duration = Duration::from_millis(20);
 
     pub struct Keyboard(());
 
@@ -80,6 +83,9 @@ mod system {
             let Some(key) = event::read()?.as_key_press_event() else {
                 return Ok(None);
             };
+            if skip_rest_of_paste()? {
+                return Ok(Some(OTHER));
+            }
             let held = key.modifiers - KeyModifiers::SHIFT;
             Ok(Some(match (key.code.as_char(), held) {
                 (Some(letter), KeyModifiers::NONE) => letter,
@@ -95,6 +101,16 @@ mod system {
             }
             Ok(())
         }
+    }
+
+    /// Whether more keys followed at once. A console delivers a paste as a run of key presses.
+    fn skip_rest_of_paste() -> io::Result<bool> {
+        let mut is_paste = false;
+        while event::poll(PASTE_GAP)? {
+            let key = event::read()?.as_key_press_event();
+            is_paste |= key.is_some_and(|key| key.code != KeyCode::Enter);
+        }
+        Ok(is_paste)
     }
 
     impl Drop for Keyboard {
