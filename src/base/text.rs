@@ -126,9 +126,15 @@ pub(crate) fn toml_string(text: &str) -> String {
     quoted + "\""
 }
 
-/// One word for a POSIX shell.
+/// One word for this system's shells, for advice that the user may paste.
 pub(crate) fn shell_word(text: &str) -> String {
-    format!("'{}'", text.replace('\'', r"'\''"))
+    if cfg!(windows) {
+        // cmd.exe and PowerShell share double quotes, but no way to escape these inside them.
+        let special = ['"', '“', '”', '„', '$', '`', '%', '!'];
+        format!("\"{}\"", text.replace(special, "\u{FFFD}"))
+    } else {
+        format!("'{}'", text.replace('\'', r"'\''"))
+    }
 }
 
 /// Escapes text for an XML element. XML cannot carry most control characters at all.

@@ -101,9 +101,18 @@ fn prepare_to_ask(service: &Service, args: &Args) {
 /// Reports it with the status that a shell would give.
 fn cannot_run(words: &[OsString], error: &io::Error) -> ExitCode {
     let program = words.first().cloned().unwrap_or_default();
-    log::fatal(&format!(
-        "cannot run {program:?}: {error}\nhelp: check its name, and PATH"
-    ));
+    let here = Path::new(".").join(&program);
+    let is_bare_name = Path::new(&program).components().count() == 1;
+    let remedy = match error.kind() {
+        io::ErrorKind::NotFound if is_bare_name && which::which(&here).is_ok() => {
+            format!("to run the one in this folder, write {}", here.display())
+        }
+        io::ErrorKind::InvalidInput if cfg!(windows) => {
+            "a .cmd or .bat file cannot be given an argument with a line break".into()
+        }
+        _ => "check its name, and PATH".into(),
+    };
+    log::fatal(&format!("cannot run {program:?}: {error}\nhelp: {remedy}"));
     match error.kind() {
         io::ErrorKind::NotFound => ExitCode::from(127),
         _ => ExitCode::from(126),

@@ -36,7 +36,7 @@ impl Reader<'_> {
         };
         // Any other argument may be a script with line breaks.
         for (word, value) in words.iter().flatten().zip(command.items()) {
-            if word == name || matches!(word.as_bytes(), [b'A'..=b'Z', b':', ..]) {
+            if word == name || matches!(word.as_bytes(), [b'A'..=b'Z' | b'a'..=b'z', b':', ..]) {
                 value.path_text()?;
             }
         }

@@ -63,7 +63,7 @@ impl<'a> Reader<'a> {
         self.resolve(value.path_text()?).ok_or_else(|| {
             value.error(
                 "`~` has no meaning here",
-                "set HOME, or write the whole path",
+                "set HOME (on Windows, USERPROFILE), or write the whole path",
             )
         })
     }

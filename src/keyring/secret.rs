@@ -120,7 +120,7 @@ impl Reader<'_> {
         self.secret_variables.push(name.to_owned());
         let Some(text) = self.env.get(name) else {
             let cause = format!("the variable {} is not set", quote(name));
-            return Err(value.error(cause, "export it where tcsign starts"));
+            return Err(value.error(cause, "set it in the environment where tcsign starts"));
         };
         Ok(Zeroizing::new(text.to_owned()))
     }

@@ -156,10 +156,11 @@ def test_killing_tcsign_ends_the_command_and_leaves_nothing(run, home, send):
 
 
 def test_a_script_with_no_interpreter_line_runs(run, home):
-    (home / "script").write_text("exit $1\n")
-    assert execute(*run, "./script").returncode == 126
-    (home / "script").chmod(0o700)
-    assert execute(*run, "./script", "4").returncode == 4
+    (home / "deploy").write_text("exit $1\n")
+    assert execute(*run, "./deploy").returncode == 126
+    (home / "deploy").chmod(0o700)
+    assert execute(*run, "./deploy", "4").returncode == 4
+    assert "write ./deploy" in execute(*run, "deploy").stderr
     assert execute(*run, "./missing").returncode == 127
 
 

@@ -77,6 +77,14 @@ def test_a_path_with_backslashes_needs_single_quotes(user, route):
         assert ID in user.stdout("explain", CALL)
 
 
+@pytest.mark.parametrize("drive", "Cc")
+def test_so_does_a_path_among_a_commands_arguments(user, route, drive):
+    secret = rf'{{ command = ["cmd", "/c", "type", "{drive}:\temp\new"] }}'
+    credential = f'[credentials.main]\nsecret_id = "{ID}"\nsecret_key = {secret}\n'
+    user.write(user.keyring, credential + route)
+    assert "reads a backslash" in user.failure("check")
+
+
 def test_a_cmd_script_can_print_the_key(user, route):
     user.write(user.keyring.with_name("key.cmd"), f"@echo {KEY}\n")
     secret = r"{ command = ['.\key.cmd'] }"

@@ -69,6 +69,20 @@ def test_a_missing_program_gives_127(user):
     assert (status, "cannot run" in stderr) == (127, True)
 
 
+def test_a_script_that_cannot_start_gets_its_own_remedy(user):
+    user.write("deploy.cmd", "@exit /b 0\n")
+    assert r"write .\deploy" in user.run("run", "--sandbox", "--", "deploy")[2]
+    assert "line break" in user.run("run", "--sandbox", "--", r".\deploy", "a\nb")[2]
+
+
+def test_a_suggested_rule_is_quoted_for_windows_shells(user):
+    rule = "cvm:StopInstances Region=ap-beijing"
+    _, _, stderr = user.run(
+        "run", "--sandbox", "--allow", rule, "--", *CALL, "StopInstances"
+    )
+    assert 'add --allow "cvm:StopInstances Region=ap-guangzhou"' in stderr
+
+
 @pytest.mark.parametrize("name", ["tool", "tool.cmd", r"npm\tool", r".\npm\tool.cmd"])
 def test_a_cmd_script_gets_its_arguments_and_gives_its_code(user, name):
     # npm installs this pair, and the first is for Git's shell.

@@ -158,9 +158,12 @@ impl Proxies<'_> {
 impl Waiting {
     fn warn_of_failure(&self) {
         if let Some(error) = &self.failure {
-            log::warning(&format!(
-                "a proxy's calls are not shown: {error}; if it is stopped, continue it with `fg`"
-            ));
+            let remedy = if cfg!(windows) {
+                "if text is selected in its console, press Esc there"
+            } else {
+                "if it is stopped, continue it with `fg`"
+            };
+            log::warning(&format!("a proxy's calls are not shown: {error}; {remedy}"));
         }
     }
 }
