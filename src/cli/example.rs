@@ -3,9 +3,13 @@
 use crate::api::{Api, ServiceHost};
 use crate::base::address::Address;
 use crate::base::host::Host;
+use crate::base::text::shell_word;
 use crate::keyring::Keyring;
 use crate::policy::Operation;
 use crate::route::{HostPattern, Route};
+
+/// In Windows PowerShell, `curl` is another command.
+const CURL: &str = if cfg!(windows) { "curl.exe" } else { "curl" };
 
 /// A curl line that the keyring allows, by preference one with no token and of the simplest API.
 pub(super) fn curl_line(keyring: &Keyring, address: &Address) -> Option<String> {
@@ -21,13 +25,12 @@ pub(super) fn curl_line(keyring: &Keyring, address: &Address) -> Option<String> 
         ""
     };
     Some(match address.reachable() {
-        Address::Unix(path) => format!(
-            "curl {token}--unix-socket '{}' 'http://localhost{call}'",
-            path.display()
-        ),
-        // cmd.exe knows no single quotes, and in Windows PowerShell `curl` is another command.
-        tcp if cfg!(windows) => format!("curl.exe {token}\"{tcp}{call}\""),
-        tcp => format!("curl {token}'{tcp}{call}'"),
+        Address::Unix(path) => {
+            let socket = shell_word(&path.to_string_lossy());
+            let url = shell_word(&format!("http://localhost{call}"));
+            format!("{CURL} {token}--unix-socket {socket} {url}")
+        }
+        tcp => format!("{CURL} {token}{}", shell_word(&format!("{tcp}{call}"))),
     })
 }
 
