@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::arguments::{Arguments, Upload};
-use super::{catalogue, dnspod};
+use super::catalogue::{self, Nature};
+use super::dnspod;
 
 /// The action of getting a presigned URL, which works without the proxy.
 pub(crate) const PRESIGN: &str = "Presign";
@@ -34,21 +35,6 @@ pub(crate) struct Operation {
     pub is_job: bool,
     /// What it names. They are read only for a rule or a log that needs them.
     pub arguments: Option<Box<Arguments>>,
-}
-
-/// What a call does, whatever it is called. The default is a plain write.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Nature {
-    /// Its verb or method says that it reads.
-    pub reads: bool,
-    /// All the same, it changes something, starts a job or does billed work.
-    pub has_effect: bool,
-    /// It grants an identity, a role or a key in the account.
-    pub hands_out_authority: bool,
-    /// Its reply holds a temporary Tencent key.
-    pub returns_key: bool,
-    /// Its reply may hold another secret, or a way in.
-    pub returns_secret: bool,
 }
 
 impl Operation {

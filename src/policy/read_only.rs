@@ -1,7 +1,7 @@
 //! Read-only mode: the caller can look at everything, change nothing, and learn no secret.
 
-use super::catalogue;
-use super::operation::{Nature, Operation};
+use super::catalogue::{self, Nature};
+use super::operation::Operation;
 
 /// Why read-only mode refuses a call, if it does. What is not known to be harmless is refused.
 pub(super) fn objection(operation: &Operation) -> Option<String> {

@@ -3,15 +3,27 @@
 //! `actions.txt` and `words.txt` are the data, and `tools/actions.py` keeps them up to date.
 //! Letter case is ignored throughout, since a server might ignore it too.
 
-mod names;
 mod twins;
 
 use std::sync::LazyLock;
 
-use super::operation::Nature;
 use crate::base::text::starts_with_ignore_case;
-pub(crate) use names::Models;
 pub(super) use twins::twins;
+
+/// What a call does, whatever it is called. The default is a plain write.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Nature {
+    /// Its verb or method says that it reads.
+    pub reads: bool,
+    /// All the same, it changes something, starts a job or does billed work.
+    pub has_effect: bool,
+    /// It grants an identity, a role or a key in the account.
+    pub hands_out_authority: bool,
+    /// Its reply holds a temporary Tencent key.
+    pub returns_key: bool,
+    /// Its reply may hold another secret, or a way in.
+    pub returns_secret: bool,
+}
 
 /// One line of `actions.txt`.
 struct Row {

@@ -6,10 +6,11 @@ use std::io::Read;
 
 use flate2::read::GzDecoder;
 
+use super::pattern::Class;
+use super::{Rule, parameter};
 use crate::base::text::{nearest, quote};
-use crate::policy::pattern::Class;
-use crate::policy::{Rule, parameter};
 
+const PACKED: &[u8] = include_bytes!("catalogue/names.txt.gz");
 /// Services that no model describes: they have hosts of their own, or REST calls beside API 3.0.
 const REST_SERVICES: [&str; 6] = ["cos", "ci", "cls", "asr", "tts", "soe"];
 const SPEECH_ACTIONS: [&str; 2] = ["Stream", "Flash"];
@@ -34,7 +35,7 @@ impl Models {
     pub fn unpack() -> Self {
         let mut text = String::new();
         // These bytes are our own, and the tests of `check` fail if they are broken.
-        let _ = GzDecoder::new(&include_bytes!("names.txt.gz")[..]).read_to_string(&mut text);
+        let _ = GzDecoder::new(PACKED).read_to_string(&mut text);
         Self(text)
     }
 
