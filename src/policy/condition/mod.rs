@@ -4,7 +4,7 @@
 //! suspicion of one is enough. So where Tencent could act on something else than what was judged,
 //! the call is refused either way.
 
-mod region;
+pub(super) mod region;
 pub(super) mod syntax;
 mod value;
 
@@ -70,11 +70,17 @@ impl Condition {
     }
 
     /// The parameter's own name, in the singular.
-    pub(super) fn subject(&self) -> &str {
+    pub fn subject(&self) -> &str {
         self.steps.first().map_or(&self.name, String::as_str)
     }
 
-    pub(super) fn is_on_region(&self) -> bool {
+    /// Those of its values that have no `*`, as text.
+    pub fn exact_values(&self) -> impl Iterator<Item = &str> {
+        let exact = self.values.iter().filter(|value| value.is_exact());
+        exact.filter_map(|value| str::from_utf8(value.start()).ok())
+    }
+
+    pub fn is_on_region(&self) -> bool {
         self.name.eq_ignore_ascii_case(REGION)
     }
 

@@ -1,5 +1,7 @@
 //! The region that a call runs in, by its present name.
 
+use crate::base::text::nearest;
+
 /// API 2.0's names. Model-labelled.
 const SHORT_NAMES: [(&str, &str); 20] = [
     ("bj", "ap-beijing"),
@@ -23,6 +25,22 @@ const SHORT_NAMES: [(&str, &str); 20] = [
     ("use", "na-ashburn"),
     ("usw", "na-siliconvalley"),
 ];
+
+/// Regions that have no short name. Model-labelled.
+const OTHER_NAMES: [&str; 5] = [
+    "ap-beijing-1",
+    "ap-beijing-fsi",
+    "ap-guangzhou-2",
+    "ap-jakarta",
+    "sa-saopaulo",
+];
+
+/// The region that `name` may be a slip for. A name that is far from all of them may be a new one.
+pub(crate) fn intended(name: &str) -> Option<&'static str> {
+    let present_names = SHORT_NAMES.map(|(_, present)| present);
+    let closest = nearest(name, present_names.into_iter().chain(OTHER_NAMES))?;
+    (!closest.eq_ignore_ascii_case(name)).then_some(closest)
+}
 
 pub(super) fn present_name(region: &[u8]) -> &[u8] {
     let mut names = SHORT_NAMES.iter();

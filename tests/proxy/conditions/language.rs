@@ -170,6 +170,17 @@ fn check_warns_of_names_that_no_model_has() {
             "\"InstanceId\"",
         ),
         ("cos:* Buckt=a", "parameter \"Buckt\"", "\"Bucket\""),
+        (
+            "cvm:* Region=ap-guanzhou",
+            "region \"ap-guanzhou\"",
+            "\"ap-guangzhou\"",
+        ),
+        (
+            "cvm:* Region=gz,ap-shanghai-4",
+            "region \"ap-shanghai-4\"",
+            "\"ap-shanghai\"",
+        ),
+        ("cos:* Bucket=backups", "bucket \"backups\"", "APPID"),
     ] {
         for warning in [
             warnings(&denying(rule), ""),
@@ -183,7 +194,7 @@ fn check_warns_of_names_that_no_model_has() {
     }
     let known = [
         "reads",
-        "cos:writes Bucket=b Key=k Region=r",
+        "cos:writes Bucket=b-125,c* Key=k Region=gz,ap-Jakarta,ap-beijing*,me-newtown",
         "cos:DELETE uploadId=*",
         "ci:POST.jobs",
         "cls:DeleteTopic TopicId=a",
