@@ -39,16 +39,22 @@ const IS_UNRESERVED: [bool; 256] = {
 };
 
 /// Appends `bytes`, percent-encoded in the one way that every scheme accepts.
-pub(crate) fn push_encoded(out: &mut Vec<u8>, mut bytes: &[u8]) {
-    while let Some(at) = bytes
+pub(crate) fn push_encoded(out: &mut Vec<u8>, bytes: &[u8]) {
+    let is_unreserved = |byte: &u8| IS_UNRESERVED[usize::from(*byte)];
+    // Most text needs no escape, and a scan with no early exit is several times as fast.
+    if bytes
         .iter()
-        .position(|&byte| !IS_UNRESERVED[usize::from(byte)])
+        .fold(true, |all, byte| all & is_unreserved(byte))
     {
-        out.extend_from_slice(&bytes[..at]);
-        out.extend_from_slice(percent_encode_byte(bytes[at]).as_bytes());
-        bytes = &bytes[at + 1..];
+        return out.extend_from_slice(bytes);
     }
-    out.extend_from_slice(bytes);
+    for byte in bytes {
+        if is_unreserved(byte) {
+            out.push(*byte);
+        } else {
+            out.extend_from_slice(percent_encode_byte(*byte).as_bytes());
+        }
+    }
 }
 
 pub(crate) fn encoded(bytes: &[u8]) -> String {

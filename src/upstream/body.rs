@@ -24,8 +24,7 @@ const PIECE: usize = 128 * KIB;
 /// A request's body: the bytes that are held, and then those that are still to arrive.
 pub(crate) struct Upload {
     held: Bytes,
-    /// Boxed, since hyper sets aside room for 64 requests on each connection.
-    stream: Option<Box<RequestBody>>,
+    stream: Option<RequestBody>,
     /// What both pass through, until it has finished.
     filter: Option<Box<dyn BodyFilter>>,
     progress: Option<Arc<Progress>>,
@@ -63,7 +62,7 @@ impl Upload {
     pub fn stream(start: Bytes, rest: Option<RequestBody>) -> Self {
         Self {
             held: start,
-            stream: rest.map(Box::new),
+            stream: rest,
             filter: None,
             progress: Some(Arc::default()),
         }
@@ -139,17 +138,14 @@ impl Body for Upload {
     }
 
     fn is_end_stream(&self) -> bool {
-        let has_arrived = self
-            .stream
-            .as_deref()
-            .is_none_or(RequestBody::is_end_stream);
+        let has_arrived = self.stream.as_ref().is_none_or(RequestBody::is_end_stream);
         has_arrived && self.held.is_empty() && self.filter.is_none()
     }
 
     fn size_hint(&self) -> SizeHint {
         match self.filter {
             Some(_) => SizeHint::new(),
-            None => size_of_both(&self.held, self.stream.as_deref()),
+            None => size_of_both(&self.held, self.stream.as_ref()),
         }
     }
 }

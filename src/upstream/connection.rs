@@ -28,11 +28,14 @@ const MAX_BUFFER: usize = 256 * KIB;
 /// An object's metadata alone can take several hundred.
 const MAX_HEADERS: usize = 1000;
 
+/// A body is boxed, since hyper sets aside room for 64 requests on each connection.
+type Queued = Box<Upload>;
+
 /// An HTTP/1 connection to a server, which carries one call at a time.
 pub(super) struct Connection {
-    sender: SendRequest<Upload>,
+    sender: SendRequest<Queued>,
     /// `None` once it has closed.
-    connection: Option<http1::Connection<TokioIo<Socket>, Upload>>,
+    connection: Option<http1::Connection<TokioIo<Socket>, Queued>>,
     /// Whether the call in flight asks to change protocols, so that the socket must outlive hyper.
     may_switch: bool,
     released: Option<Socket>,
@@ -43,7 +46,7 @@ pub(super) struct Connection {
 }
 
 /// A failure, and the request if no byte of it was written.
-pub(super) type Failed = (SendError, Option<Box<Request<Upload>>>);
+pub(super) type Failed = (SendError, Option<Box<Request<Queued>>>);
 
 impl Connection {
     pub async fn open(
@@ -121,7 +124,7 @@ impl Connection {
     pub async fn exchange(
         &mut self,
         endpoint: &Endpoint,
-        mut request: Request<Upload>,
+        mut request: Request<Queued>,
         limits: &Limits,
     ) -> Result<Response<Incoming>, Failed> {
         if let Some(hop) = &self.hop {
@@ -185,7 +188,7 @@ impl Wait {
 }
 
 fn judge(
-    reply: Result<Response<Incoming>, TrySendError<Request<Upload>>>,
+    reply: Result<Response<Incoming>, TrySendError<Request<Queued>>>,
     host: &str,
     may_switch: bool,
 ) -> Result<Response<Incoming>, Failed> {
@@ -222,7 +225,7 @@ pub(super) fn unwatched() -> Context<'static> {
     Context::from_waker(Waker::noop())
 }
 
-fn address_to_proxy(request: &mut Request<Upload>, endpoint: &Endpoint, hop: &Hop) {
+fn address_to_proxy(request: &mut Request<Queued>, endpoint: &Endpoint, hop: &Hop) {
     let path = request
         .uri()
         .path_and_query()

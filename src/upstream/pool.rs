@@ -44,9 +44,10 @@ impl Pool {
         self: &Arc<Self>,
         connector: &Arc<Connector>,
         endpoint: &Arc<Endpoint>,
-        mut request: Request<Upload>,
+        request: Request<Upload>,
         limits: &Limits,
     ) -> Result<Response<Download>, SendError> {
+        let mut request = request.map(Box::new);
         loop {
             let (mut connection, is_reused) = match self.take(connector, endpoint) {
                 Some(connection) => (connection, true),

@@ -32,13 +32,13 @@ struct Row {
     flags: &'static str,
 }
 
-/// Sorted by the length of the action, so that a search compares little text.
+/// Sorted by [`Row::group`], so that a search compares little text.
 static TABLE: LazyLock<Vec<Row>> = LazyLock::new(|| {
     let lines = include_str!("actions.txt")
         .lines()
         .filter(|line| !line.starts_with('#'));
     let mut table: Vec<Row> = lines.filter_map(Row::parse).collect();
-    table.sort_unstable_by_key(|row| row.action.len());
+    table.sort_unstable_by_key(Row::group);
     table
 });
 
@@ -56,6 +56,10 @@ impl Row {
             flags,
         })
     }
+
+    fn group(&self) -> (usize, &'static str) {
+        (self.action.len(), self.service)
+    }
 }
 
 fn words(heading: &str) -> Vec<&'static str> {
@@ -66,12 +70,10 @@ fn words(heading: &str) -> Vec<&'static str> {
 
 /// The flags that the table has for an action. Most actions have none.
 fn flags(service: &str, action: &str) -> Option<&'static str> {
-    let start = TABLE.partition_point(|row| row.action.len() < action.len());
-    let mut as_long = TABLE[start..]
-        .iter()
-        .take_while(|row| row.action.len() == action.len());
-    let found =
-        as_long.find(|row| row.service == service && row.action.eq_ignore_ascii_case(action))?;
+    let group = (action.len(), service);
+    let start = TABLE.partition_point(|row| row.group() < group);
+    let mut rows = TABLE[start..].iter().take_while(|row| row.group() == group);
+    let found = rows.find(|row| row.action.eq_ignore_ascii_case(action))?;
     Some(found.flags)
 }
 
