@@ -7,7 +7,7 @@ from enum import Enum, auto
 from http.client import HTTPResponse
 from random import Random
 
-from ..calls import V3_HOST
+from ..calls import COS_HOST, V3_HOST
 from ..command import Failure
 from ..process import LOOPBACK
 from ..wire import END_OF_HEAD, ReplyHead, Request, connect
@@ -29,14 +29,18 @@ class Way(Enum):
 class Callers:
     port: int
     trust: ssl.SSLContext
+    is_basic: bool = False
+    """Whether they keep to what nearly every proxy does: API calls in plain HTTP."""
 
     def converse(self, seed: int) -> int:
         """Makes calls on one new connection, and says how many."""
         random = Random(seed)
-        (way,) = random.choices(list(Way), (4, 3, 2, 1))
+        (way,) = random.choices(list(Way), (4, 3, 2, 0 if self.is_basic else 1))
         calls = [mix.draw(random) for _ in range(random.choice(CALLS_A_CONNECTION))]
         if way is Way.TUNNEL:
             calls = [call for call in calls if call.request.host == V3_HOST]
+        if self.is_basic:
+            calls = [call for call in calls if call.request.host != COS_HOST]
         with self._open(way) as connection:
             for call in calls:
                 request = self._addressed(call.request, way)
