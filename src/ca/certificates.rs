@@ -77,8 +77,8 @@ impl Certificates {
             Storage::Memory => {
                 "if the command has roots of its own, have it trust the file that `tcsign run` \
                  names in $SSL_CERT_FILE; if it sets PYTHONPATH, have it keep ours, as in \
-                 PYTHONPATH=src:$PYTHONPATH; if it starts a script of pipx's by its path, have it \
-                 use the name alone"
+                 PYTHONPATH=src:$PYTHONPATH; if it starts a script of pipx's, have it \
+                 use the name alone, and keep our folders on PATH"
             }
             Storage::StateDir(_) => "does it trust the certificate that `tcsign ca` prints?",
         }

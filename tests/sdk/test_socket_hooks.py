@@ -231,6 +231,30 @@ def test_a_script_that_ignores_pythonpath(
     assert_signed(result, upstream)
 
 
+@pytest.mark.parametrize("isolation", [(), ["--isolate"]])
+@pytest.mark.parametrize("shell", ["bash -lc tool", "echo tool | bash -li"])
+def test_such_a_script_in_a_login_shell_whose_profile_sets_the_path(
+    keyring, upstream, home, monkeypatch, isolation, shell
+):
+    script(home / "it's/tool", "-E", CALL)
+    (home / ".bash_profile").write_text('PATH="$HOME/it\'s:/usr/bin:/bin"')
+    monkeypatch.setenv("PATH", f"{os.environ['PATH']}:{home}/it's")
+    command = ("--", "setsid", "--wait", "sh", "-c", shell)
+    assert_signed(
+        execute(TCSIGN, "run", "-c", keyring(), *isolation, *command), upstream
+    )
+
+
+def test_the_users_own_start_up_file_for_bash_still_runs(home, monkeypatch):
+    script(home / "bin/tool", "-E", "")
+    (home / "mine").write_text("MINE=read")
+    monkeypatch.setenv("PATH", f"{os.environ['PATH']}:{home}/bin")
+    monkeypatch.setenv("BASH_ENV", str(home / "mine"))
+    check = 'old=$PATH; bash -c "[ \\"\\$PATH\\" = \\"$old\\" ]"; echo $MINE'
+    result = execute(*SANDBOX, "bash", "-euc", check)
+    assert (result.stdout, result.stderr) == ("read\n", "")
+
+
 WHAT_IT_SEES = """
 import json, os, sys, __main__
 names = __name__, __main__.json.__name__, sys.argv, sys.path, tuple(sys.flags)

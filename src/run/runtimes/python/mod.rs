@@ -3,6 +3,8 @@
 
 mod flags;
 #[cfg(unix)]
+mod login_shell;
+#[cfg(unix)]
 pub(super) mod scripts;
 
 use std::io;

@@ -10,7 +10,7 @@ use std::thread::{self, JoinHandle};
 
 use rustix::fs::OFlags;
 
-use super::{flags, starter};
+use super::{flags, login_shell, starter};
 use crate::base::file::is_program;
 use crate::run::environment::Environment;
 use crate::run::setup::Setup;
@@ -61,7 +61,7 @@ impl Search {
     /// just before it, so the order of `PATH` holds.
     pub fn write_shims(self, setup: &mut Setup) -> io::Result<()> {
         let starter = starter(setup);
-        let mut path = Vec::new();
+        let (mut path, mut shimmed) = (Vec::new(), Vec::new());
         for folder in self.0.join().map_err(|_| io::ErrorKind::Other)? {
             let scripts = folder.needing_shims(&starter);
             if !scripts.is_empty() {
@@ -70,6 +70,7 @@ impl Search {
                 for (name, words) in scripts {
                     write_shim(&shims.join(name), &words)?;
                 }
+                shimmed.push((shims.clone(), folder.path.clone()));
                 path.push(shims);
             }
             path.push(folder.path);
@@ -77,6 +78,9 @@ impl Search {
         if path != setup.environment.paths("PATH") {
             let path = std::env::join_paths(path).map_err(io::Error::other)?;
             setup.environment.set("PATH", path);
+        }
+        if !shimmed.is_empty() {
+            login_shell::keep_shims(setup, &shimmed)?;
         }
         Ok(())
     }
@@ -148,8 +152,8 @@ fn command_line(script: &Path) -> Option<Vec<OsString>> {
 fn write_shim(path: &Path, words: &[OsString]) -> io::Result<()> {
     let mut text = b"#!/bin/sh\nexec".to_vec();
     for word in words {
-        let pieces = Vec::from_iter(word.as_bytes().split(|&byte| byte == b'\''));
-        text.extend([b" '", &*pieces.join(&br"'\''"[..]), b"'"].concat());
+        text.push(b' ');
+        text.extend(login_shell::quoted(word));
     }
     text.extend(b" \"$@\"\n");
     let mut options = File::options();
