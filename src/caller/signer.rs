@@ -142,14 +142,22 @@ async fn without_profiles<'a>(
             .partition(|profile| signers.iter().any(|it| profile.is_served_by(it)));
         if let Some(profile) = unserved.iter().find(|profile| profile.is_named) {
             let (name, file) = (quote(&profile.saved.name), profile.saved.file.display());
+            let remedy = if profile.is_shadowed {
+                format!(
+                    "`tcsign run --profile {name}` takes the SDKs' profile of that name, so write \
+                     a keyring with source = \"tccli\" and profile = {name}"
+                )
+            } else {
+                format!(
+                    "use `tcsign run --profile {name}`, or make that profile the route's credential"
+                )
+            };
             return Err(Kind::Forbidden.because(
                 format!(
                     "the call is signed as the profile {name} in {file}, \
                      and tcsign would sign it with another key"
                 ),
-                format!(
-                    "use `tcsign run --profile {name}`, or make that profile the route's credential"
-                ),
+                remedy,
             ));
         }
         if holders.is_empty() && UserProfiles::is_own_placeholder(id) {

@@ -34,6 +34,8 @@ pub(crate) struct UserProfile {
     pub saved: SavedProfile,
     /// A default profile is read unasked, and so means whichever key is the usual one.
     pub is_named: bool,
+    /// Whether it is tccli's, and `--profile` would find the SDKs' profile of that name first.
+    pub is_shadowed: bool,
     /// `None` if its key is only there to assume a role.
     acts_as: Option<String>,
 }
@@ -114,11 +116,17 @@ impl UserProfiles {
             let mut ids = holder.ids.iter().chain(&placeholder);
             ids.any(|id| id.as_bytes() == wanted).then(|| UserProfile {
                 is_named: self.is_named(saved.tool, &saved.name),
+                is_shadowed: self.is_shadowed(&saved),
                 acts_as: holder.acts_as().map(str::to_owned),
                 saved,
             })
         });
         found.collect()
+    }
+
+    fn is_shadowed(&self, profile: &SavedProfile) -> bool {
+        let shadows = |other: SavedProfile| other.tool == Tool::Sdk && other.name == profile.name;
+        profile.tool == Tool::Tccli && self.all().any(shadows)
     }
 
     fn is_named(&self, tool: Tool, name: &str) -> bool {
@@ -130,6 +138,7 @@ impl UserProfile {
     pub fn named(saved: SavedProfile) -> Self {
         Self {
             is_named: true,
+            is_shadowed: false,
             acts_as: saved.holder().acts_as().map(str::to_owned),
             saved,
         }

@@ -49,16 +49,18 @@ impl Loader {
         })
     }
 
-    /// The SDKs' default profile is found first, though tccli by itself would use its own.
+    /// The SDKs' profile is found first, though tccli by itself would use its own of that name.
     pub(super) fn doubt_about_tccli(&self) -> Option<Diagnostic> {
         let Some(found @ FoundKey::Profile(ours)) = self.found_key() else {
             return None;
         };
         let runs_tccli = self.command.as_ref()?.file_stem()? == "tccli";
-        if !runs_tccli || ours.tool == Tool::Tccli || self.overrides.profile.is_some() {
+        if !runs_tccli || ours.tool == Tool::Tccli {
             return None;
         }
-        let own = found::in_tccli_folder(&self.env, files::tccli_default(&self.env))?.holder();
+        let name = self.overrides.profile.as_deref();
+        let name = name.unwrap_or_else(|| files::tccli_default(&self.env));
+        let own = found::in_tccli_folder(&self.env, name)?.holder();
         (!own.ids.is_empty() && own.acts_as() != ours.holder().acts_as()).then(|| {
             Diagnostic::new(
                 format!("calls are signed with {found}, and tccli's own profile has another key"),

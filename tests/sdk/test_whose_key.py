@@ -110,6 +110,35 @@ def test_tcclis_variable_names_a_profile_too(two_profiles, tencent, flags):
     assert_refused(run(flags, "env", "TCCLI_PROFILE=prod", *DESCRIBE), tencent)
 
 
+@both_ways
+def test_a_profile_that_has_no_key_is_not_given_ours(two_profiles, tencent, flags):
+    result = run(flags, "env", "TCCLI_PROFILE=gone", *TERMINATE)
+    assert result.returncode != 0
+    assert "names a profile that has no key" in result.stderr
+    assert tencent.calls == []
+
+
+def test_a_profile_of_the_sdks_with_the_same_name_is_pointed_out(
+    two_profiles, home, tencent
+):
+    file = home / ".tencentcloud/credentials"
+    file.parent.mkdir()
+    file.touch(mode=0o600)
+    key = keys.REAL
+    file.write_text(f"[prod]\nsecret_id = {key.id}\nsecret_key = {key.secret}\n")
+    result = run(("--profile", "prod"), *TERMINATE, "--profile", "prod")
+    assert "tccli's own profile has another key" in result.stderr
+    assert "takes the SDKs' profile of that name" in result.stderr
+    assert tencent.calls == []
+
+
+def test_only_a_setting_that_tccli_was_told_to_change_is_reported_lost(two_profiles):
+    isolated = ("--isolate",)
+    assert "is lost" not in run(isolated, *DESCRIBE).stderr
+    change = ("tccli", "configure", "set", "region", "ap-seoul")
+    assert ".tccli is lost" in run(isolated, *change).stderr
+
+
 def test_tcsigns_flag_wins_over_tcclis_variable(two_profiles, tencent):
     output(run(("--profile", "default"), *DESCRIBE, TCCLI_PROFILE="prod"))
     assert tencent.only_call().key == keys.REAL

@@ -191,10 +191,14 @@ def show_tccli_profile() -> None:
     """tccli prefers the key variables to its own, so our placeholders would hide whom it means."""
     profile = os.environ.get("TCCLI_PROFILE", "default")
     is_settled = profile in ("default", os.environ.get("TCSIGN_OVERRULED_PROFILE"))
-    has_key = os.path.exists(os.path.expanduser("~/.tccli/" + profile + ".credential"))
-    has_ours = os.environ.get("TENCENTCLOUD_SECRET_KEY") == "placeholder"
-    if has_ours and has_key and not is_settled:
-        del os.environ["TENCENTCLOUD_SECRET_KEY"]
+    if is_settled or os.environ.get("TENCENTCLOUD_SECRET_KEY") != "placeholder":
+        return
+    del os.environ["TENCENTCLOUD_SECRET_KEY"]
+    if not os.path.exists(os.path.expanduser("~/.tccli/" + profile + ".credential")):
+        sys.stderr.write(
+            "tcsign: TCCLI_PROFILE names a profile that has no key, and tcsign's may be "
+            "another account's; sign in as that profile, or unset the variable\n"
+        )
 
 
 def skip_assumed_role(credential: "Any") -> None:
