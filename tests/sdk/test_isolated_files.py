@@ -18,6 +18,9 @@ COPIES = {
     "~/.config/.cloudbase/auth.json": '{{"credential":{{"secretKey":"{}"}}}}',
     "~/.config/unheard-of/profiles/a.yaml": "key: {}\n",
     "~/Downloads/SecretKey.csv": "SecretId,SecretKey\nAKID1,{}\n",
+    "~/.config/systemd/user/backup.service": "Environment=KEY={}\n",
+    "~/work/.venv/bin/activate": "export KEY={}\n",
+    "~/work/env.prod": "KEY={}\n",
     "~/work/api/src/main/resources/application.yml": "key: {}\n",
     "~/work/.env": f"ID={keys.REAL.id}\nKEY={{}}\n",
     "~/work/.env.production": "KEY={}\n",
@@ -63,6 +66,14 @@ def test_copies_of_the_keys_that_this_run_does_not_use_are_hidden_too(station, f
     station.write("~/.bash_history", " ".join(unused))
     seen = output(station.inside("cat ~/.bash_history", flags))
     assert seen.split() == ["placeholder"] * len(unused)
+
+
+@pytest.mark.parametrize("folder", [".gnupg", ".tencentcloud"])
+def test_a_change_in_a_stand_in_is_not_lost_in_silence(station, folder):
+    station.write(f"~/{folder}/credentials", "[default]\n")
+    assert station.inside(f"ls ~/{folder}").stderr == ""
+    result = station.inside(f"echo [more] >> ~/{folder}/credentials")
+    assert f"{HOME}/{folder} is lost" in result.stderr
 
 
 def test_a_write_to_a_copy_fails_and_its_neighbours_can_be_written(station):

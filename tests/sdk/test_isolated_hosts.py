@@ -168,6 +168,17 @@ def test_the_command_reaches_its_own_server(station, host):
     process.communicate()
 
 
+@pytest.mark.parametrize("host", ["myapp.test", "127.0.0.2", "[::]"])
+def test_the_command_reaches_its_own_server_by_any_name_of_loopback(station, host):
+    station.write("index.html", "mine\n")
+    fetch = f"read -r _; curl -gs 'http://{host}:8000/'; echo ended"
+    process = station.start(
+        isolated(f"{SERVE} --bind :: | {{ {fetch}; }} & read -r _"), "mine"
+    )
+    assert process.stdout.readline() == "ended\n"
+    process.communicate()
+
+
 @pytest.mark.parametrize("port", [5432, 80])
 def test_reach_joins_one_port_of_localhost_and_of_no_other_name(station, port):
     reached = greeter(station, "127.0.0.1", port)

@@ -14,6 +14,7 @@ use super::copies::{self, Places};
 use super::folders::Folders;
 use super::known_keys::other_keys;
 use super::mounts::{Mount, Mounts, is_out_of_sight};
+use super::scratch::Scratch;
 use super::{descriptors, links, path_folders, sockets, stand_ins, warnings};
 use crate::base::diagnostic::Diagnostic;
 use crate::base::env::Env;
@@ -31,6 +32,8 @@ pub(super) struct Masks {
     pub leaves_keyring_open: bool,
     /// The files with a secret whose masks fall off if they are replaced.
     pub hidden_alone: Vec<PathBuf>,
+    /// What the command can write in vain.
+    pub scratch: Vec<Scratch>,
     folders: Folders,
     /// The folders that stay in sight under any mask: the working one, the run's and those of `PATH`.
     kept: Vec<PathBuf>,
@@ -55,7 +58,9 @@ impl Masks {
             .extend(path_folders.iter().flat_map(fs::canonicalize));
         for (number, place) in sockets::places(&env, keyring).iter().enumerate() {
             let scratch = setup.folder().join(format!("scratch-{number}"));
-            masks.hide_socket(place, scratch).map_err(cannot_write)?;
+            masks
+                .hide_socket(place, scratch, &env)
+                .map_err(cannot_write)?;
         }
         let mut keys = [keyring.secret_files.clone(), other_keys(keyring, &env)].concat();
         let tools_files = masks.stand_in(setup, keyring, &env).map_err(cannot_write)?;
@@ -90,6 +95,7 @@ impl Masks {
             withheld: Vec::new(),
             leaves_keyring_open: false,
             hidden_alone: Vec::new(),
+            scratch: Vec::new(),
             kept: vec![folders.working.clone(), setup.folder().canonicalize()?],
             folders,
             key_folders: Vec::new(),
@@ -132,6 +138,8 @@ impl Masks {
             if stand_in.real.is_file() {
                 self.note_file_mask(&stand_in.real);
             }
+            self.scratch
+                .push(Scratch::new(&stand_in.real, &stand_in.copy));
             self.guard(&stand_in.real, Mount::Writable(stand_in.copy.clone()));
         }
         Ok(stand_ins.into_iter().flat_map(|it| it.originals).collect())
@@ -191,7 +199,7 @@ impl Masks {
     }
 
     fn warn(&self, copies: &[PathBuf], keyring: &Keyring, env: &Env) {
-        warnings::of_copies(copies);
+        warnings::of_copies(copies, &self.folders.project);
         if keyring.runs_commands {
             warnings::of_key_commands();
         }
@@ -204,7 +212,7 @@ impl Masks {
     }
 
     /// In place of a folder comes the new folder `scratch`, with the same mode, which tmux checks.
-    fn hide_socket(&mut self, place: &Path, scratch: PathBuf) -> io::Result<()> {
+    fn hide_socket(&mut self, place: &Path, scratch: PathBuf, env: &Env) -> io::Result<()> {
         let (Ok(real), Ok(status)) = (place.canonicalize(), place.metadata()) else {
             return Ok(());
         };
@@ -213,6 +221,9 @@ impl Masks {
         } else if !self.folders.is_needed(&real) {
             fs::create_dir(&scratch)?;
             fs::set_permissions(&scratch, Permissions::from_mode(status.mode() | 0o700))?;
+            if sockets::holds_files_too(place, env) {
+                self.scratch.push(Scratch::new(&real, &scratch));
+            }
             self.cover(&real, Mount::Writable(scratch));
         }
         Ok(())

@@ -22,6 +22,7 @@ mod options;
 mod path_folders;
 mod remedy;
 mod replaced;
+mod scratch;
 mod seccomp;
 mod signal_mask;
 mod sockets;
@@ -41,6 +42,7 @@ pub(crate) use helper::helper_main;
 use masks::Masks;
 use network::{JoinedPorts, PROXY_PORT};
 pub(crate) use options::Options;
+use scratch::Scratch;
 
 /// They name a hidden keyring or terminal multiplexer, so a program inside would fail for them.
 const STALE_VARIABLES: [&str; 4] = ["TCSIGN_CONFIG", "TMUX", "TMUX_PANE", "STY"];
@@ -60,6 +62,7 @@ pub(crate) fn command(
         service.stop_reloading();
     }
     replaced::watch(masks.hidden_alone).map_err(cannot_start)?;
+    system_files::exempt_loopback_from_proxy(&mut setup);
     let mut mounts = masks.mounts;
     system_files::replace(&setup, &mut mounts).map_err(cannot_write)?;
     let helper = helper::install(&setup, &mut mounts).map_err(cannot_write)?;
@@ -72,8 +75,10 @@ pub(crate) fn command(
     let inside = helper::command_line(&helper, &masks.withheld, &setup.command);
     let job = Isolated::start(&bwrap, &setup, mounts, &inside)?;
     job.network().serve(service, joined_ports)?;
-    serve(service, supervisor, || {
+    let ending = serve(service, supervisor, || {
         let started = job.start_command(&masks.withheld).map_err(cannot_start)?;
         Ok(started.map(|()| job))
-    })
+    });
+    masks.scratch.iter().for_each(Scratch::warn_if_changed);
+    ending
 }

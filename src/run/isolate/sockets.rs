@@ -71,6 +71,11 @@ pub(super) fn places(env: &Env, keyring: &Keyring) -> Vec<PathBuf> {
     places
 }
 
+/// GnuPG keeps its keys beside its sockets. The other places are not meant to last.
+pub(super) fn holds_files_too(place: &Path, env: &Env) -> bool {
+    place.ends_with(".gnupg") || env.get("GNUPGHOME").is_some_and(|home| place == home)
+}
+
 /// An agent's, or a ControlMaster's, which is a way to its host whatever `--allow-host` says.
 fn ssh_sockets(folder: &Path) -> Vec<PathBuf> {
     const MAX_ENTRIES: usize = 256;

@@ -7,13 +7,16 @@ use std::net::IpAddr;
 use std::path::Path;
 
 use super::mounts::{Mount, Mounts};
+use crate::base::host::is_label;
 use crate::run::runtimes::java;
-use crate::run::setup::Setup;
+use crate::run::setup::{NOT_PROXIED, Setup};
 use crate::run::trust::SYSTEM_BUNDLES;
 
 const RESOLV_CONF: &str = "nameserver 127.0.0.1\n";
 /// Where Linux distributions keep the roots for their own builds of Java.
 const JAVA_STORES: [&str; 2] = ["/etc/ssl/certs/java/cacerts", "/etc/pki/java/cacerts"];
+/// A list that blocks advertisers has thousands.
+const MAX_LOOPBACK_NAMES: usize = 64;
 
 /// Writes a file's replacement to a path, given the file's content.
 type Change<'a> = &'a dyn Fn(&Path, &[u8]) -> io::Result<()>;
@@ -42,6 +45,23 @@ pub(super) fn replace(setup: &Setup, mounts: &mut Mounts) -> io::Result<()> {
     replace(&JAVA_STORES, &|copy, store| {
         java::write_store_with(copy, store, ca)
     })
+}
+
+/// Sends every name and address of loopback past the proxy, whose loopback is not the command's.
+pub(super) fn exempt_loopback_from_proxy(setup: &mut Setup) {
+    let hosts = fs::read_to_string("/etc/hosts").unwrap_or_default();
+    let hosts = with_loopback_alone(&hosts);
+    let exempt = [NOT_PROXIED, "::", "127.0.0.0/8"].into_iter();
+    let exempt = Vec::from_iter(exempt.chain(names_in(&hosts).take(MAX_LOOPBACK_NAMES)));
+    for name in ["NO_PROXY", "no_proxy"] {
+        setup.environment.set(name, exempt.join(","));
+    }
+}
+
+fn names_in(hosts: &str) -> impl Iterator<Item = &str> {
+    let lines = hosts.lines().filter_map(|line| line.split('#').next());
+    let names = lines.flat_map(|line| line.split_whitespace().skip(1));
+    names.filter(|name| name.split('.').map(str::as_bytes).all(is_label))
 }
 
 fn as_text(change: fn(&str) -> String) -> impl Fn(&Path, &[u8]) -> io::Result<()> {

@@ -30,7 +30,7 @@ pub(super) fn of_file_mask(file: &Path, is_in_project: bool) {
     );
 }
 
-pub(super) fn of_copies(files: &[PathBuf]) {
+pub(super) fn of_copies(files: &[PathBuf], project: &Path) {
     if files.is_empty() {
         return;
     }
@@ -39,9 +39,16 @@ pub(super) fn of_copies(files: &[PathBuf]) {
     if files.len() > MAX_NAMED {
         named += &format!(" and {} more", files.len() - MAX_NAMED);
     }
+    let is_in_repository =
+        |file: &PathBuf| file.starts_with(project) && project.join(".git").exists();
+    let for_git = if files.iter().any(is_in_repository) {
+        "; if git tracks one, it would commit the placeholder, and its history still has the secret"
+    } else {
+        ""
+    };
     tracing::warn!(
         "a secret is also written in {named}; the command finds a placeholder in its place and \
-         cannot change such a file, so remove the secret from each"
+         cannot change such a file, so remove the secret from each{for_git}"
     );
 }
 

@@ -25,6 +25,7 @@ SERVERS, RESOLVER, AUTHORITY = "192.0.2.10", "192.0.2.53", "192.0.2.54"
 MIRROR, METADATA = "169.254.0.3", "169.254.0.99"
 HOSTS = {
     "127.0.0.1": "localhost",
+    "127.0.1.1": "myapp.test",
     SERVERS: "git.test pypi.test npm.test acme.test other.test",
     AUTHORITY: "ns.dns.test",
     MIRROR: "mirror.test",

@@ -1,7 +1,8 @@
 //! Where copies of a key are looked for. Every command waits for this, so each part has a budget,
 //! and the likeliest files come first.
 
-use std::collections::{HashSet, VecDeque};
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -9,7 +10,7 @@ use crate::base::env::Env;
 use crate::base::limits::{KIB, MIB};
 
 /// Under the home folder. They are searched by name, however many other files it has.
-const USUAL_FILES: [&str; 18] = [
+const USUAL_FILES: [&str; 16] = [
     ".bashrc",
     ".bash_profile",
     ".bash_aliases",
@@ -26,10 +27,12 @@ const USUAL_FILES: [&str; 18] = [
     ".local/share/fish/fish_history",
     ".local/share/atuin/history.db",
     ".local/share/powershell/PSReadLine/ConsoleHost_history.txt",
-    // Tencent's console offers a new key as this download.
-    "Downloads/SecretKey.csv",
-    "下载/SecretKey.csv",
 ];
+/// Tencent's console offers a new key as a download, which a browser numbers after the first.
+const DOWNLOADS: [&str; 2] = ["Downloads", "下载"];
+const MAX_DOWNLOADED: usize = 10;
+/// In the project. The rest of a virtual environment is passed over.
+const PROJECT_FILES: [&str; 3] = [".env", ".venv/bin/activate", "venv/bin/activate"];
 /// The folders of tools that are given Tencent's keys, which go before all other tools'.
 const TOOLS_FOLDERS: [&str; 9] = [
     ".acme.sh",
@@ -49,11 +52,12 @@ const SKIPPED_FOLDERS: [&str; 24] = [
     "target", "objects", "refs", "registry", "repository", "toolchains", "versions", "node-versions",
     "installs", "pkgs", "extensions", "man", "icons", "fonts", "trash", "gnupg",
 ];
+/// Files with these are searched before the others.
 #[rustfmt::skip]
-const SETTINGS_EXTENSIONS: [&str; 31] = [
+const SETTINGS_EXTENSIONS: [&str; 33] = [
     "env", "json", "jsonc", "jsonl", "toml", "yaml", "yml", "ini", "conf", "cfg", "cnf", "properties",
     "xml", "hcl", "tf", "tfvars", "tfstate", "sh", "bash", "zsh", "fish", "ps1", "txt", "csv", "log",
-    "bak", "backup", "old", "orig", "save", "local",
+    "bak", "backup", "old", "orig", "save", "local", "service", "nix",
 ];
 /// With one of these in its name, source code is a settings file too.
 const SETTINGS_WORDS: [&str; 6] = ["conf", "setting", "secret", "credential", "key", "history"];
@@ -65,7 +69,7 @@ const MAX_AT_THE_TOP: usize = 3000;
 const MAX_BELOW: usize = 200;
 /// Opening a folder takes about as long as listing this many entries.
 const COST_OF_A_FOLDER: usize = 12;
-/// A folder with more files than this holds data sooner than settings, so its files come last.
+/// A folder with more files than this holds data sooner than settings, so its files come later.
 const CROWD: usize = 32;
 const MAX_SETTINGS_SIZE: usize = 256 * KIB;
 /// For histories, and the dotfiles of the home folder itself.
@@ -92,14 +96,12 @@ pub(super) struct Candidate {
     pub max_size: usize,
 }
 
-/// Which entries of a folder are of interest.
-#[derive(Clone, Copy, PartialEq)]
+/// Which of a folder's own folders are entered.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Scope {
-    Settings,
-    /// Settings, and of the folders only those with a dot, as the others hold documents.
+    All,
+    /// Those with a dot, as the others hold documents.
     Home,
-    /// Files of any name.
-    KeyFolder,
 }
 
 impl Places<'_> {
@@ -112,9 +114,16 @@ impl Places<'_> {
             home.flat_map(move |home| names.iter().map(|name| home.join(name)))
         };
 
-        let by_name = in_home(&USUAL_FILES).chain(named("HISTFILE"));
-        let by_name = by_name.chain(self.project.map(|folder| folder.join(".env")));
+        let in_project = self.project.iter();
+        let in_project = in_project.flat_map(|folder| PROJECT_FILES.map(|name| folder.join(name)));
+        let by_name = in_home(&USUAL_FILES)
+            .chain(named("HISTFILE"))
+            .chain(in_project);
+        let by_name = by_name.chain(in_home(&DOWNLOADS).flat_map(downloaded_keys));
         let by_name = Vec::from_iter(by_name.filter(|path| path.is_file()));
+        // A shell's file that links into a repository may load others beside it.
+        let links = in_home(&USUAL_FILES).filter(|path| path.is_symlink());
+        let linked = links.filter_map(|link| Some(link.canonicalize().ok()?.parent()?.to_owned()));
         let mut walk = Walk {
             seen: HashSet::from_iter(by_name.iter().cloned()),
         };
@@ -127,9 +136,11 @@ impl Places<'_> {
             max_bytes: 2 * MAX_HISTORY_SIZE,
         };
 
-        let settings = |folder| (folder, Scope::Settings);
-        let likeliest =
-            in_home(&TOOLS_FOLDERS).chain(named("ZDOTDIR").filter(|it| Some(it) != home.as_ref()));
+        let settings = |folder| (folder, Scope::All);
+        let likeliest = in_home(&TOOLS_FOLDERS)
+            .chain(named("ZDOTDIR"))
+            .chain(linked);
+        let likeliest = likeliest.filter(|it| Some(it) != home.as_ref());
         let likeliest = walk.from(likeliest.map(settings), 2000);
         let tools = in_home(&[".config"]).chain(named("XDG_CONFIG_HOME"));
         let own = home.clone().map(|home| (home, Scope::Home));
@@ -138,13 +149,27 @@ impl Places<'_> {
         // A project may lie in a tool's folder, and has its own budget there too.
         let project = Walk::default().from(project, 5000);
 
-        let beside_keys = self
-            .key_folders
-            .iter()
-            .map(|it| (it.clone(), Scope::KeyFolder));
+        let beside_keys = self.key_folders.iter().cloned().map(settings);
         let beside_keys = Walk::default().from(beside_keys, 1000);
         vec![by_name, likeliest, tools, project, beside_keys]
     }
+}
+
+fn downloaded_keys(folder: PathBuf) -> impl Iterator<Item = PathBuf> {
+    (0..MAX_DOWNLOADED).map(move |number| match number {
+        0 => folder.join("SecretKey.csv"),
+        _ => folder.join(format!("SecretKey ({number}).csv")),
+    })
+}
+
+/// A folder that waits to be listed. The least comes first.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Waiting {
+    /// How many there would be, if every branch forked as often as the way to this one.
+    rivals: usize,
+    depth: usize,
+    folder: PathBuf,
+    scope: Scope,
 }
 
 /// Walks that visit no folder twice.
@@ -154,14 +179,25 @@ struct Walk {
 }
 
 impl Walk {
-    /// Breadth first, until `budget` entries are listed. A tenth as many files are kept.
+    /// Lists `budget` entries, and keeps a tenth as many files. A branch with many folders waits for
+    /// the others, so that it cannot use up the budget.
     fn from(&mut self, roots: impl IntoIterator<Item = (PathBuf, Scope)>, budget: usize) -> Group {
-        let roots = roots.into_iter().map(|(folder, scope)| (folder, scope, 0));
-        let mut queue = VecDeque::from_iter(roots);
+        let root = |(folder, scope)| Waiting {
+            rivals: 1,
+            depth: 0,
+            folder,
+            scope,
+        };
+        let mut queue = BinaryHeap::from_iter(roots.into_iter().map(root).map(Reverse));
         let mut ranked = Vec::new();
         let mut spent = 0;
         while spent < budget
-            && let Some((folder, scope, depth)) = queue.pop_front()
+            && let Some(Reverse(Waiting {
+                rivals,
+                depth,
+                folder,
+                scope,
+            })) = queue.pop()
         {
             if is_of_the_kernel(&folder) || !self.seen.insert(folder.clone()) {
                 continue;
@@ -174,15 +210,27 @@ impl Walk {
             let listing = Listing::of(&folder, scope, limit);
             spent += COST_OF_A_FOLDER + listing.entries;
             if depth < MAX_DEPTH {
-                let below = listing.folders.into_iter();
-                queue.extend(below.map(|folder| (folder, Scope::Settings, depth + 1)));
+                let (rivals, depth) = (rivals.saturating_mul(listing.folders.len()), depth + 1);
+                let below = |folder| Waiting {
+                    rivals,
+                    depth,
+                    folder,
+                    scope: Scope::All,
+                };
+                queue.extend(listing.folders.into_iter().map(below).map(Reverse));
             }
-            let is_crowded = listing.files.len() > CROWD;
-            let files = listing.files.into_iter();
-            ranked.extend(files.map(|(file, is_dotfile)| (is_crowded && !is_dotfile, file)));
+            let is_crowded = listing.settings.len() > CROWD;
+            let settings = listing.settings.into_iter().map(|(file, is_dotfile)| {
+                match is_crowded && !is_dotfile {
+                    true => (Rank::SettingsInCrowd, file),
+                    false => (Rank::Settings, file),
+                }
+            });
+            ranked
+                .extend(settings.chain(listing.others.into_iter().map(|file| (Rank::Other, file))));
         }
         ranked.retain(|(_, file)| !self.seen.contains(&file.path));
-        ranked.sort_by_key(|(comes_last, _)| *comes_last);
+        ranked.sort_by_key(|(rank, _)| *rank);
         let files = ranked.into_iter().map(|(_, file)| file);
         Group {
             files: files.take(budget / 10).collect(),
@@ -191,13 +239,22 @@ impl Walk {
     }
 }
 
+/// The order in which files are searched.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Rank {
+    Settings,
+    SettingsInCrowd,
+    Other,
+}
+
 /// What is of interest in one folder.
 #[derive(Default)]
 struct Listing {
     entries: usize,
     folders: Vec<PathBuf>,
     /// Each with whether its name starts with a dot.
-    files: Vec<(Candidate, bool)>,
+    settings: Vec<(Candidate, bool)>,
+    others: Vec<Candidate>,
 }
 
 impl Listing {
@@ -222,7 +279,7 @@ impl Listing {
                 if !SKIPPED_FOLDERS.contains(&name.trim_start_matches('.')) {
                     listing.folders.push(entry.path());
                 }
-            } else if kind.is_file() && (scope == Scope::KeyFolder || is_settings(&name)) {
+            } else if kind.is_file() {
                 let may_be_large = name.contains("history") || (is_dotted && scope == Scope::Home);
                 let max_size = if may_be_large {
                     MAX_HISTORY_SIZE
@@ -231,7 +288,10 @@ impl Listing {
                 };
                 let path = entry.path();
                 let file = Candidate { path, max_size };
-                listing.files.push((file, is_dotted));
+                match is_settings(&name) {
+                    true => listing.settings.push((file, is_dotted)),
+                    false => listing.others.push(file),
+                }
             }
         }
         listing
@@ -269,19 +329,30 @@ mod tests {
     }
 
     #[test]
-    fn it_finds_settings_and_passes_over_documents_caches_and_depths() {
+    fn it_finds_settings_first_and_passes_over_documents_caches_and_depths() {
         let home = tempfile::tempdir().unwrap();
-        let found = [".envrc", ".tool/auth.json", ".a/b/c/d/settings.py"];
-        let passed_over = [
-            "Documents/key.txt",
-            ".cache/a.json",
-            ".tool/main.py",
-            ".a/b/c/d/e/.env",
+        let found = [
+            ".envrc",
+            ".tool/auth.json",
+            ".a/b/c/d/settings.py",
+            ".tool/backup.service",
         ];
+        let passed_over = ["Documents/key.txt", ".cache/a.json", ".a/b/c/d/e/.env"];
         for name in found.iter().chain(&passed_over) {
             create(home.path(), name);
         }
         assert_eq!(walked(home.path(), 1000), found.map(Path::new));
+    }
+
+    #[test]
+    fn a_branch_with_many_folders_does_not_starve_a_deep_one() {
+        let home = tempfile::tempdir().unwrap();
+        for number in 0..100 {
+            create(home.path(), &format!(".web/{}/{number}/a.ts", number % 10));
+        }
+        create(home.path(), ".server/src/main/resources/app.yml");
+        let files = walked(home.path(), 500);
+        assert_eq!(files[0], Path::new(".server/src/main/resources/app.yml"));
     }
 
     #[test]
