@@ -120,6 +120,13 @@ impl Needs {
                 "a call of {name} named more than its line shows, so its rule is wider than the job"
             )
         }));
+        let opening = BTreeSet::from_iter(self.routes.values().flat_map(Uses::opening_buckets));
+        warnings.extend(opening.iter().map(|name| {
+            format!(
+                "a call of {name} was about a whole bucket, so its rule admits every key there; \
+                 drop that rule if the job can do without, as rclone can with no_check_bucket = true"
+            )
+        }));
         if self.overflow > 0 {
             let calls = counted(self.overflow, "call", "calls");
             warnings.push(format!("left out {calls}: there are too many names"));

@@ -111,6 +111,18 @@ impl Uses {
         values.any(|value| !value.is_exact())
     }
 
+    /// The actions that a call about a whole bucket has taught, though they act on its objects too.
+    pub fn opening_buckets(&self) -> impl Iterator<Item = &str> {
+        let names_only_bucket = |shape: &Shape| shape.names.is_empty();
+        let has_such_call = move |action: &&str| {
+            let uses = self.0.get(*action);
+            uses.is_some_and(|uses| uses.shapes.keys().any(names_only_bucket))
+        };
+        ["cos:GET", "cos:PUT", "cos:DELETE"]
+            .into_iter()
+            .filter(has_such_call)
+    }
+
     fn keys_in<'a>(&'a self, place: &'a Named) -> impl Iterator<Item = &'a Keys> + Clone {
         self.0.values().filter_map(|uses| uses.keys_in(place))
     }

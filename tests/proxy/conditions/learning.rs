@@ -168,3 +168,19 @@ fn too_many_ids_are_cut_and_learning_says_so() {
         "{warning}"
     );
 }
+
+#[test]
+fn a_rule_that_opens_a_whole_bucket_gets_a_warning() {
+    let warnings = |job: Job| {
+        run(&job, "", "--audit-resources")
+            .home
+            .run("tcsign policy log")
+            .2
+    };
+    let warning = warnings(vec![cos("PUT", ""), cos("PUT", "nightly/a")]);
+    assert!(
+        warning.contains("cos:PUT was about a whole bucket"),
+        "{warning}"
+    );
+    assert_eq!(warnings(vec![cos("HEAD", ""), cos("PUT", "nightly/a")]), "");
+}
