@@ -1,7 +1,6 @@
 //! Holding a call until a person or a program says yes.
 
 mod identity;
-mod mask;
 mod parameters;
 mod program;
 mod protocol;

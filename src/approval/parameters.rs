@@ -5,9 +5,9 @@ use std::collections::HashSet;
 use serde_json::{Map, Value};
 
 use super::Question;
-use super::mask::{self, MASK, holds_secret};
 use crate::base::limits::KIB;
 use crate::base::text::is_among;
+use crate::policy::mask::{self, MASK, holds_secret};
 
 const MAX_NAME: usize = 200;
 const MAX_VALUE: usize = 4 * KIB;

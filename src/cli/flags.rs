@@ -129,6 +129,9 @@ fn rule_list(text: &str) -> Result<RuleList, String> {
 /// A rule that can match nothing is refused, since a `--deny` of it would deny nothing.
 fn rule(text: &str) -> Result<Rule, String> {
     let rule = Rule::parse(text.trim())?;
+    if let slip @ ("read" | "write") = rule.pattern.action() {
+        return Err(format!("no action has this name; did you mean {slip}s?"));
+    }
     let mut apis = Api::ALL.into_iter();
     match apis.find_map(|api| (api.correct_rule)(&rule.pattern, false)) {
         Some(correction) => Err(correction.into()),

@@ -85,7 +85,7 @@ fn check_rule(text: &str, operation: &Operation) {
         return;
     };
     let advice = refusal.remedy.strip_prefix("add ");
-    let Some(advice) = advice.and_then(|rest| rest.strip_suffix(" to permit it")) else {
+    let Some((advice, _)) = advice.and_then(|rest| rest.rsplit_once(" to permit it")) else {
         return;
     };
     // The TOML that we write is JSON too.

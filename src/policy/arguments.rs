@@ -178,6 +178,12 @@ impl Arguments {
         arguments.filter(move |one| one.name == name || one.name.eq_ignore_ascii_case(name))
     }
 
+    /// Whether `value` is one of those of `name`, in any letter case.
+    pub fn has(&self, name: &str, value: &str) -> bool {
+        let mut values = self.named(name);
+        values.any(|one| one.value.eq_ignore_ascii_case(value.as_bytes()))
+    }
+
     fn at(&self, span: &Span) -> Argument<'_> {
         Argument {
             path: &self.paths[span.path.clone()],

@@ -84,6 +84,16 @@ pub(super) fn complete(action: &str, arguments: &mut Arguments) {
     }
 }
 
+/// For a person who is asked about a call that has an id, and a name that could be taken for that id's.
+pub(crate) fn caution(operation: &Operation) -> Option<&'static str> {
+    let arguments = operation.arguments.as_ref()?;
+    let has_both = |(id, name)| has(arguments, id) && has(arguments, name);
+    let pairs = [(RECORD_ID, SUB_DOMAIN), (DOMAIN_ID, DOMAIN)];
+    (is_service(&operation.service) && pairs.into_iter().any(has_both)).then_some(
+        "Tencent goes by RecordId and DomainId. The names here may be others, or new ones.",
+    )
+}
+
 fn has(arguments: &Arguments, name: &str) -> bool {
     arguments.named(name).any(|argument| !argument.is_blank())
 }

@@ -8,6 +8,7 @@ mod catalogue;
 mod condition;
 pub(crate) mod dnspod;
 mod glob;
+pub(crate) mod mask;
 mod models;
 mod operation;
 mod parameter;
@@ -63,6 +64,12 @@ impl Policy {
     pub fn judge(&self, operation: &Operation) -> Result<Permit, Error> {
         let permits_jobs = operation.is_job && self.permits_jobs(&operation.service);
         if let Some((action, breach)) = self.flags.breach(operation, permits_jobs) {
+            // No flag can give an action that needs its name, so none must be advised.
+            if let (Breach::NotAllowed, Some((action, Breach::NotAllowed))) =
+                (&breach, self.unnamed(operation))
+            {
+                return Err(refusal::for_want_of_name(&self.owner, action));
+            }
             return Err(refusal::by_flag(&self.flags, action, breach));
         }
         match (
@@ -83,6 +90,13 @@ impl Policy {
                         .any(|rules| rules.ask_about(operation, permits_jobs)),
             }),
         }
+    }
+
+    /// Whether the route's rules name resources, and keep `source` from another route's copy.
+    pub fn withholds(&self, source: &Operation) -> bool {
+        let rules = &self.route;
+        rules.all().any(Rule::names_resources)
+            && (rules.breach(source, false).is_some() || rules.ask_about(source, false))
     }
 
     /// An action that needs its exact name in the route's `allow`, and does not get it.
@@ -106,7 +120,9 @@ impl Policy {
     /// Whether the verdict may depend on the call's parameters, or a question may have to show them.
     pub fn needs_arguments(&self, operation: &Operation) -> bool {
         let needs = |rules: &Rules| rules.all().any(|rule| rule.needs_arguments(operation));
-        let may_ask = |rule: &Rule| operation.is_job || rule.is_about(operation);
+        let may_ask = |rule: &Rule| {
+            operation.is_job || rule.is_about(operation) || rule.catches_source(operation).is_some()
+        };
         needs(&self.route) || needs(&self.flags) || self.ask_rules().any(may_ask)
     }
 

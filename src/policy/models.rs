@@ -96,12 +96,14 @@ impl Models {
                 .flat_map(|one| one.parameters.split_whitespace())
         };
         for condition in rule.conditions.iter().filter(|one| !one.is_on_region()) {
-            let is_it = |name| parameter::singular(name).eq_ignore_ascii_case(condition.subject());
-            if !parameters().any(is_it) {
-                let name = condition.name();
+            let is_known = |step: &&str| {
+                let step = parameter::singular(step);
+                parameters().any(|name| parameter::singular(name).eq_ignore_ascii_case(step))
+            };
+            for step in condition.steps().filter(|step| !is_known(step)) {
                 strangers.push((
-                    format!("parameter {}", quote(name)),
-                    nearest(name, parameters()),
+                    format!("parameter {}", quote(step)),
+                    nearest(step, parameters()),
                 ));
             }
         }

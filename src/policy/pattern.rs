@@ -59,7 +59,7 @@ impl Pattern {
         self.service.as_deref()
     }
 
-    pub(super) fn action(&self) -> &str {
+    pub fn action(&self) -> &str {
         &self.action
     }
 

@@ -3,9 +3,9 @@
 use hyper::StatusCode;
 
 use super::arguments::{Arguments, KEY, Standing};
-use super::condition::{Fit, Reason};
+use super::condition::Fit;
 use super::operation::{Action, PRESIGN};
-use super::rule::{self, Finding, Rule};
+use super::rule::{self, Finding, Rule, Suggestion};
 use super::rules::{Breach, Rules};
 use super::{Policy, is_secret};
 use crate::base::error::{Error, Kind};
@@ -31,20 +31,13 @@ pub(super) fn by_route(policy: &Policy, action: Action<'_>, breach: Breach<'_>) 
             ),
             "change `deny` if that is wrong".into(),
         ),
-        Breach::Unmet(rule, found) => {
-            let rules = suggested(&policy.route, rule, action).map(|rule| toml_string(&rule));
-            (
-                format!("in its rule for {}, {}", rule.pattern, unmet(found, action)),
-                format!(
-                    "add {} to permit it{}",
-                    rules.collect::<Vec<_>>().join(", "),
-                    caveat(found, action)
-                ),
-            )
-        }
+        Breach::Unmet(rule, found) => (
+            format!("in its rule for {}, {}", rule.pattern, unmet(found, action)),
+            advice(&policy.route, Some(rule), action, toml_string, ", "),
+        ),
         Breach::NotAllowed => (
             "no rule in its `allow` matches".into(),
-            format!("add \"{action}\" to permit it"),
+            advice(&policy.route, None, action, toml_string, ", "),
         ),
         Breach::NotReadOnly(why) => (
             format!("it is read-only, and the call {why}"),
@@ -70,21 +63,17 @@ pub(super) fn by_flag(flags: &Rules, action: Action<'_>, breach: Breach<'_>) -> 
             ),
             "change that flag if it is wrong".into(),
         ),
-        Breach::Unmet(rule, found) => {
-            let flag = |rule: String| format!("--allow {} ", shell_word(&rule));
-            let flags: String = suggested(flags, rule, action).map(flag).collect();
-            (
-                format!(
-                    "--allow refuses {name}: in the rule for {}, {}",
-                    rule.pattern,
-                    unmet(found, action)
-                ),
-                format!("add {flags}to permit it{}", caveat(found, action)),
-            )
-        }
+        Breach::Unmet(rule, found) => (
+            format!(
+                "--allow refuses {name}: in the rule for {}, {}",
+                rule.pattern,
+                unmet(found, action)
+            ),
+            advice(flags, Some(rule), action, as_flag, " "),
+        ),
         Breach::NotAllowed => (
             format!("no --allow matches {name}"),
-            format!("add --allow {action} to permit it"),
+            advice(flags, None, action, as_flag, " "),
         ),
         Breach::NotReadOnly(why) => (
             format!("--read-only refuses {name}: the call {why}"),
@@ -159,27 +148,41 @@ fn unmet(Finding { condition, fit }: Finding<'_>, action: Action<'_>) -> String 
     format!("{condition} does not hold: {why}")
 }
 
-/// A suggested rule has to drop a condition that cannot be told or that the call has no value for,
-/// and has `*` for a password.
-fn caveat(Finding { condition, fit }: Finding<'_>, action: Action<'_>) -> &'static str {
-    let name = condition.name();
-    let is_untold = matches!(fit, Fit::Untold(Reason::Doubt(_) | Reason::Other(_)));
-    let is_absent = rule::as_called(name, action.operation).is_none();
-    if is_untold || is_absent || is_secret(name) {
+/// What to add to `rules` so that they admit `action`, and the call's other actions that they refuse.
+/// The new rules are like `nearest`, if there is one.
+fn advice(
+    rules: &Rules,
+    nearest: Option<&Rule>,
+    action: Action<'_>,
+    write: fn(&str) -> String,
+    separator: &str,
+) -> String {
+    let suggest = |action: Action<'_>| match nearest {
+        Some(nearest) => nearest.fitted_to(action),
+        None => Suggestion {
+            rule: action.to_string(),
+            is_wider: rules.allow.iter().flatten().any(Rule::names_resources),
+        },
+    };
+    let is_wanted = |other: &Action<'_>| other.name == action.name || !rules.allow_action(*other);
+    let actions = action.operation.actions().filter(is_wanted);
+    let suggestions = Vec::from_iter(actions.take(MAX_SUGGESTED).map(suggest));
+    let caveat = if suggestions.iter().any(|it| it.is_wider) {
         ", though that admits more than this call"
     } else {
         ""
-    }
+    };
+    let mut written = Vec::from_iter(suggestions.iter().map(|it| write(&it.rule)));
+    written.dedup();
+    format!("add {} to permit it{caveat}", written.join(separator))
 }
 
-/// Rules like `nearest` that would admit `action`, and those other actions that `rules` refuse.
-fn suggested(rules: &Rules, nearest: &Rule, action: Action<'_>) -> impl Iterator<Item = String> {
-    let is_wanted =
-        move |other: &Action<'_>| other.name == action.name || !rules.allow_action(*other);
-    let actions = action.operation.actions().filter(is_wanted);
-    actions
-        .take(MAX_SUGGESTED)
-        .map(|action| nearest.fitted_to(action))
+fn as_flag(rule: &str) -> String {
+    let has_condition = rule.contains(' ');
+    match has_condition {
+        true => format!("--allow {}", shell_word(rule)),
+        false => format!("--allow {rule}"),
+    }
 }
 
 /// For an action that needs its exact name in the route's `allow`.

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use serde::{Serialize, Serializer};
 
 use super::arguments::{Argument, Arguments, BUCKET, KEY, Standing};
-use super::condition::Value;
+use super::condition::{Value, syntax};
 use super::operation::Operation;
 use super::parameter::{self, SECRET_NAME};
 use super::pattern::COS;
@@ -51,7 +51,8 @@ impl Resources {
         names.truncate(MAX_NAMES);
         for name in names {
             let doubt = arguments.doubt_about(name);
-            let is_told = doubt.is_none_or(|doubt| doubt.awaits_look_up) && name.len() <= MAX_NAME;
+            let fits_a_rule = name.len() <= MAX_NAME && syntax::is_name(name);
+            let is_told = doubt.is_none_or(|doubt| doubt.awaits_look_up) && fits_a_rule;
             let Some(listed) = list(arguments.named(name)).filter(|_| is_told) else {
                 resources.is_partial = true;
                 continue;

@@ -3,10 +3,11 @@
 use std::cmp::Reverse;
 use std::fmt;
 
+use super::arguments::{Argument, Arguments};
 use super::condition::{Condition, Fit, Value, syntax};
 use super::operation::{Action, Operation};
 use super::pattern::Pattern;
-use super::{Resources, resources};
+use super::{Resources, mask, resources};
 use crate::base::text::pasting_flaw;
 
 /// As in `cvm:StopInstances InstanceId=ins-a,ins-b Region=ap-guangzhou`.
@@ -29,6 +30,13 @@ pub(super) struct Objection<'a> {
     pub finding: Finding<'a>,
     /// How many of its other conditions hold.
     held: usize,
+}
+
+/// A rule that would admit a call.
+pub(super) struct Suggestion {
+    pub rule: String,
+    /// Whether it admits other resources too, for want of a condition or by a `*`.
+    pub is_wider: bool,
 }
 
 impl Objection<'_> {
@@ -60,7 +68,22 @@ impl Rule {
 
     /// Whether it can only be applied to `operation` once the call's parameters have been read.
     pub fn needs_arguments(&self, operation: &Operation) -> bool {
-        self.conditions.iter().any(|one| !one.is_on_region()) && self.is_about(operation)
+        self.names_resources() && self.is_about(operation)
+    }
+
+    pub(super) fn names_resources(&self) -> bool {
+        self.conditions.iter().any(|one| !one.is_on_region())
+    }
+
+    /// As [`Self::catches`], for what the call does to its sources. Only a rule on resources can,
+    /// since one that refuses every `GET` leaves a copy nothing to reveal.
+    pub(super) fn catches_source<'a>(
+        &'a self,
+        operation: &'a Operation,
+    ) -> Option<Option<Finding<'a>>> {
+        let sources = operation.on_sources.iter();
+        let mut judged = sources.filter(|source| self.needs_arguments(source));
+        judged.find_map(|source| self.catches(source))
     }
 
     /// Whether its pattern matches any of the call's actions.
@@ -71,7 +94,8 @@ impl Rule {
 
     /// As `deny` reads it: whether it matches the call, or tcsign cannot tell.
     pub fn may_match(&self, operation: &Operation) -> bool {
-        self.is_about(operation) && self.catches(operation).is_some()
+        (self.is_about(operation) && self.catches(operation).is_some())
+            || self.catches_source(operation).is_some()
     }
 
     /// Whether it [may match](Self::may_match) only because the call's ids have not been looked up.
@@ -118,7 +142,7 @@ impl Rule {
 
     /// A rule that admits `action` of this call, and little more: this one's conditions, with the
     /// call's own values. Where one of those cannot be kept, the call's resources stand in for it.
-    pub(super) fn fitted_to(&self, action: Action<'_>) -> String {
+    pub(super) fn fitted_to(&self, action: Action<'_>) -> Suggestion {
         let operation = action.operation;
         let own = self.conditions.iter().map(Condition::name);
         let twins = self
@@ -133,8 +157,14 @@ impl Rule {
             names.extend(resources.iter().map(|(name, _)| name));
             conditions = fitting(&names, operation);
         }
+        let is_kept = |own: &Condition| conditions.iter().any(|one| one.is_on_same(own));
+        let is_wider =
+            !self.conditions.iter().all(is_kept) || !conditions.iter().all(Condition::is_exact);
         let conditions = conditions.iter().map(|condition| format!(" {condition}"));
-        action.to_string() + &conditions.collect::<String>()
+        Suggestion {
+            rule: action.to_string() + &conditions.collect::<String>(),
+            is_wider,
+        }
     }
 }
 
@@ -162,15 +192,29 @@ pub(super) fn as_called(name: &str, operation: &Operation) -> Option<Condition> 
     let values = if probe.is_on_region() {
         vec![Value::exact(operation.region.as_ref()?.as_bytes())]
     } else {
-        let covered = probe.covered(operation.arguments.as_ref()?);
-        let listed = resources::list(covered)?;
-        if listed.has_secret {
+        let arguments = operation.arguments.as_ref()?;
+        let listed = resources::list(probe.covered(arguments))?;
+        if listed.has_secret || may_be_secret(&probe, &listed.values, arguments) {
             vec![Value::starting_with(b"")]
         } else {
             listed.values
         }
     };
     (!values.is_empty()).then(|| Condition::new(name, values))
+}
+
+/// Whether a parameter with a harmless name holds a password: inside one of its `values`, or as
+/// the `Value` of a setting such as `DB_PASSWORD`.
+fn may_be_secret(probe: &Condition, values: &[Value], arguments: &Arguments) -> bool {
+    let holds_one = |value: &Value| {
+        let text = String::from_utf8_lossy(value.start());
+        mask::within(&text) != text
+    };
+    let names_one = |argument: Argument<'_>| {
+        str::from_utf8(argument.value).is_ok_and(|value| mask::names_secret(argument.name, value))
+    };
+    let is_setting = probe.subject().eq_ignore_ascii_case("Value");
+    values.iter().any(holds_one) || (is_setting && arguments.iter().any(names_one))
 }
 
 impl fmt::Display for Rule {

@@ -48,6 +48,11 @@ impl Rules {
         if let Some(breach) = actions.find_map(|action| Some((action, self.refuses(action)?))) {
             return Some(breach);
         }
+        let by_source =
+            |rule: &'a Rule| Some(Breach::Denied(rule, rule.catches_source(operation)?));
+        if let Some(breach) = self.deny.iter().find_map(by_source) {
+            return Some((main, breach));
+        }
         let is_unchecked = operation.is_job && !permits_jobs && !self.tolerate_job(main);
         is_unchecked.then_some((main, Breach::UncheckedJob))
     }

@@ -61,6 +61,7 @@ pub(super) async fn decide(
     let client = caller?;
     admit(found.route, client.as_deref())?;
     routes.refuse_bypass(&found, client.as_deref())?;
+    routes.refuse_withheld_source(&found, call.operation(), client.as_deref())?;
     let policy = &found.route.policy;
     let call = if policy.needs_arguments(call.operation()) || keyring.server.audit_resources {
         Box::pin(conditions::authorise(

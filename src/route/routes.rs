@@ -16,6 +16,7 @@ use crate::api::ServiceHost;
 use crate::base::error::{Error, Kind};
 use crate::base::host::Host;
 use crate::client::Client;
+use crate::policy::Operation;
 
 /// The routes of one keyring, in the order of its file.
 pub(crate) struct Routes {
@@ -114,6 +115,31 @@ impl Routes {
         let cause =
             format!("a call to {host} could get round the rules for cos on route {holder:?}");
         Err(Kind::Forbidden.because(cause, remedy))
+    }
+
+    /// Refuses a copy by `found` from a bucket whose own route would not let the caller read that.
+    pub fn refuse_withheld_source(
+        &self,
+        found: &Match<'_>,
+        operation: &Operation,
+        client: Option<&Client>,
+    ) -> Result<(), Error> {
+        let withholds = |route: &Route, source: &Operation| {
+            let is_other = |bucket: &&str| Some(*bucket) != found.host.bucket.as_deref();
+            let bucket = route.bucket().filter(is_other);
+            bucket.is_some_and(|bucket| source.may_name_bucket(bucket))
+                && route.admits(client)
+                && route.policy.withholds(source)
+        };
+        let mut sources = operation.on_sources.iter();
+        let holder = sources.find_map(|source| self.iter().find(|route| withholds(route, source)));
+        let Some(Route { name, .. }) = holder.map(Arc::as_ref) else {
+            return Ok(());
+        };
+        Err(Kind::Forbidden.because(
+            format!("the call's source may be an object that route {name:?} withholds"),
+            "name it as HOST/KEY, and have that route allow a GET of it unasked",
+        ))
     }
 
     /// The routes that stand before `route`, and admit `client`.

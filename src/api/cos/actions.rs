@@ -75,6 +75,20 @@ fn action_for(method: &Method, name: &[u8]) -> String {
     format!("{method}.{word}")
 }
 
+/// Whether tcsign gives this name, in any letter case, to a call that COS is known to have.
+pub(crate) fn is_cos_action(action: &str) -> bool {
+    let Some((method, word)) = action.split_once('.') else {
+        return true;
+    };
+    let Ok(method) = method.to_ascii_uppercase().parse() else {
+        return false;
+    };
+    let word = word.to_ascii_lowercase().into_bytes();
+    let selects = |is_bucket| selects_operation(&method, &word, is_bucket);
+    let is_known = selects(true) || selects(false) || processing::is_known(&word);
+    is_known && action_for(&method, &word).eq_ignore_ascii_case(action)
+}
+
 impl CosCall {
     pub(super) fn operation_at(&self, target: &Target) -> Operation {
         let method = &self.head.method;
@@ -105,6 +119,7 @@ impl CosCall {
         Operation {
             further: selected.chain(further).collect(),
             unknown,
+            on_sources: self.operations_on_sources(target),
             ..target.host.operation(&action, nature)
         }
     }

@@ -30,6 +30,7 @@ use super::common::reply::{self, Replies};
 use crate::base::error::Error;
 use crate::policy::Pattern;
 use crate::wire::{headers, xml};
+pub(crate) use actions::is_cos_action;
 pub(super) use call::CosCall;
 pub(crate) use presign::OwnersLink;
 use s3::S3Call;

@@ -2,6 +2,7 @@
 
 mod online;
 mod rules;
+mod slips;
 
 use std::fmt::Display;
 

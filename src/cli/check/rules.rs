@@ -2,11 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use crate::api::{Api, is_bucket};
+use super::slips::{self, Slip};
+use crate::api::Api;
 use crate::base::diagnostic::Diagnostic;
-use crate::base::text::quote;
 use crate::keyring::Keyring;
-use crate::policy::{BUCKET, Condition, Models, Rule, intended_region};
+use crate::policy::{Models, Rule};
 
 /// One for each such name, in a route's rules or in the flags.
 pub(super) fn warnings(keyring: &Keyring) -> Vec<Diagnostic> {
@@ -45,28 +45,9 @@ pub(super) fn warnings(keyring: &Keyring) -> Vec<Diagnostic> {
             };
             warn(format!("no API model has the {stranger}"), remedy);
         }
-        for condition in &rule.conditions {
-            let values = condition.exact_values();
-            for (fault, remedy) in values.filter_map(|value| slip(rule, condition, value)) {
-                warn(fault, remedy);
-            }
+        for Slip { fault, remedy } in slips::of(rule) {
+            warn(fault, remedy);
         }
     }
     warnings
-}
-
-/// What is wrong with a region or a bucket that no call will name, and the remedy.
-fn slip(rule: &Rule, condition: &Condition, value: &str) -> Option<(String, String)> {
-    if condition.is_on_region() {
-        let intended = intended_region(value)?;
-        let fault = format!("tcsign knows no region {}", quote(value));
-        return Some((fault, format!("did you mean \"{intended}\"?")));
-    }
-    // API 3.0's services may take a bucket's name without its APPID.
-    let is_for_cos = rule.pattern.service() == Some("cos");
-    let is_on_bucket = is_for_cos && condition.subject().eq_ignore_ascii_case(BUCKET);
-    (is_on_bucket && !is_bucket(value)).then(|| {
-        let fault = format!("the bucket {} has no APPID", quote(value));
-        (fault, "write it as in backups-1250000000".into())
-    })
 }

@@ -50,9 +50,9 @@ const UNREAD: Reason<'_> = Reason::Other("the call's parameters were not read");
 
 impl Condition {
     pub fn new(name: &str, values: Vec<Value>) -> Self {
-        // Tencent's docs write a list as `InstanceIds.N`.
-        let steps = parameter::names(name).rev().filter(|step| *step != "N");
-        let steps = steps.map(|step| parameter::singular(step).to_owned());
+        let steps = steps(name)
+            .rev()
+            .map(|step| parameter::singular(step).to_owned());
         let steps: Vec<String> = steps.collect();
         let subject = steps.first().map_or(name, String::as_str);
         Self {
@@ -69,15 +69,21 @@ impl Condition {
         &self.name
     }
 
+    pub(super) fn steps(&self) -> impl Iterator<Item = &str> {
+        steps(&self.name)
+    }
+
     /// The parameter's own name, in the singular.
     pub fn subject(&self) -> &str {
         self.steps.first().map_or(&self.name, String::as_str)
     }
 
-    /// Those of its values that have no `*`, as text.
-    pub fn exact_values(&self) -> impl Iterator<Item = &str> {
-        let exact = self.values.iter().filter(|value| value.is_exact());
-        exact.filter_map(|value| str::from_utf8(value.start()).ok())
+    pub(super) fn is_exact(&self) -> bool {
+        self.values.iter().all(Value::is_exact)
+    }
+
+    pub fn values(&self) -> &[Value] {
+        &self.values
     }
 
     pub fn is_on_region(&self) -> bool {
@@ -258,6 +264,11 @@ impl Condition {
         let is_on = |one: &&Self| one.steps.len() == 1 && one.subject().eq_ignore_ascii_case(name);
         rule.iter().find(is_on)
     }
+}
+
+/// The names in a condition's name. Tencent's docs write a list as `InstanceIds.N`.
+fn steps(name: &str) -> impl DoubleEndedIterator<Item = &str> {
+    parameter::names(name).filter(|step| *step != "N")
 }
 
 /// `123` for `+0123.0`, as a server would read a number. Other text stays.

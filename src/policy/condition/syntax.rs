@@ -25,7 +25,6 @@ pub(in crate::policy) fn conditions(text: &str) -> Result<Vec<Condition>, String
 
 /// Takes one condition from the start of `rest`.
 fn condition(rest: &mut &str) -> Result<Condition, String> {
-    let is_in_name = |c: char| c.is_ascii_alphanumeric() || matches!(c, '.' | '-' | '_');
     let (name, after) = rest.split_at(rest.find(|c| !is_in_name(c)).unwrap_or(rest.len()));
     let Some(values) = after.strip_prefix('=') else {
         return Err(match after.chars().next().and_then(lookalike) {
@@ -35,7 +34,7 @@ fn condition(rest: &mut &str) -> Result<Condition, String> {
                 .into(),
         });
     };
-    if !name.starts_with(|c: char| c.is_ascii_alphabetic()) {
+    if !is_name(name) {
         return Err(format!("{} is not the name of a parameter", quote(name)));
     }
     *rest = values;
@@ -89,4 +88,13 @@ fn quoted_length(inside: &str) -> Option<usize> {
         }
     }
     None
+}
+
+/// Whether a condition can have this name.
+pub(in crate::policy) fn is_name(name: &str) -> bool {
+    name.starts_with(|c: char| c.is_ascii_alphabetic()) && name.chars().all(is_in_name)
+}
+
+fn is_in_name(c: char) -> bool {
+    c.is_ascii_alphanumeric() || matches!(c, '.' | '-' | '_')
 }

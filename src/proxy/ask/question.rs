@@ -12,7 +12,7 @@ use super::wording::Wording;
 use crate::approval::{Asking, Question, cut};
 use crate::base::error::Error;
 use crate::base::limits::KIB;
-use crate::policy::{KEY, Resources, Upload};
+use crate::policy::{KEY, Resources, Upload, dnspod};
 use crate::route::Plan;
 use crate::wire::{headers, multipart};
 
@@ -59,13 +59,20 @@ impl Subject {
         let operation = self.plan.call.operation();
         let resources = self.wording.resources.iter().flat_map(Resources::iter);
         let resources = resources.map(|(name, values)| (name.into(), values.into()));
-        let further = operation.actions().skip(1).take(MAX_FURTHER_ACTIONS);
+        let is_further = |action: &str| action != &*operation.action;
+        let further = operation
+            .actions()
+            .map(|action| action.name)
+            .filter(|it| is_further(it));
         let mut question = Question {
             client: self.wording.client.clone(),
             credential: self.credential.clone(),
             service: operation.service.to_string(),
             action: operation.action.to_string(),
-            further_actions: further.map(|action| action.name.to_owned()).collect(),
+            further_actions: further
+                .take(MAX_FURTHER_ACTIONS)
+                .map(str::to_owned)
+                .collect(),
             region: operation
                 .region
                 .as_deref()
@@ -204,7 +211,13 @@ impl Subject {
             Some(Upload::Whole) if is_body_unseen => Some("The caller does not give the size."),
             _ => is_body_unseen.then_some("The body is not shown."),
         };
-        let notes = [unreadable, copy, presigned, body.map(str::to_owned)];
+        let record = dnspod::caution(operation);
+        let notes = [
+            unreadable,
+            copy,
+            presigned,
+            record.or(body).map(str::to_owned),
+        ];
         notes.into_iter().flatten().collect()
     }
 }

@@ -145,3 +145,12 @@ fn approve_needs_a_terminal_or_a_flag_and_no_keyring() {
         assert_eq!(home.run(&format!("tcsign approve {flags}")).0, 2, "{flags}");
     }
 }
+
+#[test]
+fn it_says_that_a_dns_records_id_counts_and_not_the_name_beside_it() {
+    let (_upstream, proxy) = asking(NO_PATIENCE);
+    let head = tc3("ModifyRecord").replace("cvm.", "dnspod.");
+    proxy.call(&head, r#"{"Domain":"a.cn","RecordId":1,"SubDomain":"new"}"#);
+    let notes = proxy.question()["notes"].to_string();
+    assert!(notes.contains("goes by RecordId"), "{notes}");
+}

@@ -73,7 +73,7 @@ fn a_refusal_names_the_condition_and_a_rule_that_admits_the_call() {
         "{refusal}"
     );
     let (_, pasted) = refusal.split_once("; add ").unwrap();
-    let pasted = pasted.strip_suffix(" to permit it").unwrap();
+    let (pasted, _) = pasted.split_once(" to permit it").unwrap();
     proxy.reload(&upstream.keyring(&format!("allow = [{pasted}]"), ""));
     proxy.call(&reset, &other).assert_ok();
     assert_eq!(proxy.call(&reset, other.replace('*', "b")).status(), 403);
@@ -163,7 +163,7 @@ fn check_warns_of_names_that_no_model_has() {
             "\"TerminateInstances\"",
         ),
         ("cvm:Terminte*", "action \"Terminte*\"", "\"Terminat"),
-        ("cvm:write", "action \"write\"", "\"writes\""),
+        ("cvm:writs", "action \"writs\"", "\"writes\""),
         (
             "cvm:* InstnceId=a",
             "parameter \"InstnceId\"",
@@ -181,6 +181,18 @@ fn check_warns_of_names_that_no_model_has() {
             "\"ap-shanghai\"",
         ),
         ("cos:* Bucket=backups", "bucket \"backups\"", "APPID"),
+        (
+            "cvm:* Placment.Zone=a",
+            "parameter \"Placment\"",
+            "\"Placement\"",
+        ),
+        ("cos:PUT.polcy", "name \"PUT.polcy\"", "explain"),
+        ("cos:POST.delete", "name \"POST.delete\"", "explain"),
+        ("cos:GET.versions", "name \"GET.versions\"", "explain"),
+        ("cos:* Key=/a/*", "start with a slash", "nightly/*"),
+        ("cos:* Key=a/", "one object", "end it in *"),
+        ("dnspod:* Domain=a.cn.", "end in a dot", "leave it out"),
+        ("dnspod:* Domain=a.cn SubDomain=w.a.cn", "its Domain", "www"),
     ] {
         for warning in [
             warnings(&denying(rule), ""),
@@ -196,6 +208,9 @@ fn check_warns_of_names_that_no_model_has() {
         "reads",
         "cos:writes Bucket=b-125,c* Key=k Region=gz,ap-Jakarta,ap-beijing*,me-newtown",
         "cos:DELETE uploadId=*",
+        "cos:put.ACL",
+        "cos:GET.ci-process",
+        "cvm:* Placement.Zone=a",
         "ci:POST.jobs",
         "cls:DeleteTopic TopicId=a",
         "*:stopinstances instanceIds.N=a",
@@ -216,4 +231,61 @@ fn check_warns_of_names_that_no_model_has() {
         warnings("host = \"*.api.qcloud.com\"\ndeny = [\"dfw:Delete*\"]", ""),
         ""
     );
+}
+
+#[test]
+fn a_flag_that_lacks_the_last_letter_of_writes_stops_the_start() {
+    let (status, _, error) = Home::new(keyring("")).run("tcsign run --ask write -- true");
+    assert!(
+        status == 2 && error.contains("did you mean writes"),
+        "{error}"
+    );
+}
+
+#[test]
+fn advice_admits_the_whole_call_and_says_when_it_admits_more() {
+    const WIDER: &str = " to permit it, though that admits more than this call";
+    let home = Home::new(keyring_to(closed_port(), "", ""));
+    let stop = "'https://cvm.tencentcloudapi.com/?Action=Stop&Version=1' -H 'Content-Type: application/json'";
+    for (rule, call, advice) in [
+        (
+            "cos:GET",
+            format!("-X PUT -H 'x-cos-acl: public-read' https://{BUCKET}/a"),
+            "add --allow cos:PUT --allow cos:PUT.acl to permit it\n".into(),
+        ),
+        (
+            "cos:GET Key=a/*",
+            format!("-X PUT https://{BUCKET}/a/x"),
+            format!("add --allow cos:PUT{WIDER}"),
+        ),
+        (
+            "cos:* Key=a/*",
+            format!("https://{BUCKET}/"),
+            format!("add --allow 'cos:GET Key=*'{WIDER}"),
+        ),
+        (
+            "cvm:Stop Id=a",
+            format!(r#"{stop} -d '{{"Id":"b","Id":"a"}}'"#),
+            format!("add --allow cvm:Stop{WIDER}"),
+        ),
+        (
+            "cvm:Stop Value=a",
+            format!(r#"{stop} -d '{{"Env":[{{"Key":"DB_PASSWORD","Value":"hunter2"}}]}}'"#),
+            format!("add --allow 'cvm:Stop Value=*'{WIDER}"),
+        ),
+        (
+            "cvm:Stop Url=a",
+            format!(r#"{stop} -d '{{"Url":"https://a.test/?token=hunter2"}}'"#),
+            format!("add --allow 'cvm:Stop Url=*'{WIDER}"),
+        ),
+        (
+            "reads",
+            "'https://sts.tencentcloudapi.com/?Action=AssumeRole&Version=1'".into(),
+            "put exactly \"sts:AssumeRole\" in `allow`".into(),
+        ),
+    ] {
+        let refusal = home.failure(&format!("tcsign explain --allow '{rule}' {call}"));
+        assert!(refusal.contains(&advice), "{refusal}");
+        assert!(!refusal.contains("hunter2"), "{refusal}");
+    }
 }

@@ -245,3 +245,46 @@ fn a_job_cannot_get_round_a_folder() {
         assert_eq!((refusal.status(), upstream.count()), (403, 0), "{list}");
     }
 }
+
+#[test]
+fn a_deny_on_reading_or_deleting_a_key_holds_for_it_as_a_source() {
+    let denied = [
+        "cos:reads Key=secret/*",
+        "cos:DELETE Key=keep/*",
+        "cos:GET Region=gz",
+    ];
+    let (upstream, proxy) = pair(&rules("deny", &denied), "");
+    for (call, status) in [
+        ("PUT /a\nx-cos-copy-source: b-125/secret/a", 403),
+        ("PUT /a\nx-amz-copy-source: /c-125/secret/a", 403),
+        ("PUT /a\nx-cos-copy-source: nonsense", 403),
+        ("PUT /a?symlink\nx-cos-symlink-target: secret/a", 403),
+        ("PUT /a?rename\nx-cos-rename-source: /keep/a", 403),
+        ("PUT /a\nx-cos-copy-source: b-125/keep/a", 200),
+        ("PUT /secret/a\nx-cos-copy-source: b-125/a", 200),
+    ] {
+        assert_eq!(proxy.call(&at_bucket(call), "").status(), status, "{call}");
+    }
+    assert_eq!(upstream.count(), 2);
+}
+
+#[test]
+fn a_copy_to_another_bucket_is_no_way_round_the_conditions_of_its_source() {
+    let upstream = Upstream::tencent();
+    for (lines, status) in [
+        (rules("deny", &["cos:* Key=secret/*"]), 403),
+        (rules("ask", &["cos:GET Key=secret/*"]), 403),
+        (rules("allow", &["cos:* Key=public/*"]), 403),
+        (rules("allow", &["cos:PUT"]), 200),
+    ] {
+        let proxy = Proxy::start(&upstream.keyring_for(BUCKET, &lines, ""));
+        let copy = |source: &str| {
+            let head =
+                format!("PUT /c-125.cos.ap-beijing.myqcloud.com/a\nx-cos-copy-source: {source}");
+            proxy.call(&head, "").status()
+        };
+        assert_eq!(copy(&format!("{BUCKET}/secret/a")), status, "{lines}");
+        assert_eq!(copy(&format!("{BUCKET}/public/a")), 200, "{lines}");
+        assert_eq!(copy("d-125/secret/a"), 200, "{lines}");
+    }
+}

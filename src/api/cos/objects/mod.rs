@@ -11,7 +11,7 @@ use super::actions::{lists, selects_operation};
 use super::processing::Overlay;
 use crate::api::common::target::Target;
 use crate::base::host::without_scheme;
-use crate::policy::{Arguments, BUCKET, KEY, Standing, Upload};
+use crate::policy::{Arguments, BUCKET, KEY, Nature, Operation, Standing, Upload};
 use crate::wire::path::{climbs, decoded_path};
 
 /// The parameters of the listings of objects, versions and uploads.
@@ -25,6 +25,11 @@ const DOWNLOAD: &str = "versionId ci-process response-cache-control response-con
 const KEYLESS_SETTINGS: &str = "accelerate cors encryption referer tagging versioning";
 /// Settings whose body names another bucket, to write to or to read from.
 const CROSS_BUCKET_SETTINGS: &str = "inventory logging origin replication";
+
+/// The options that name a source.
+const COPY: &[u8] = b"copy-source";
+const RENAME: &[u8] = b"rename-source";
+const LINK: &[u8] = b"symlink-target";
 
 /// Why a call's objects cannot be told, in words that follow "since".
 type Untold = &'static str;
@@ -109,7 +114,7 @@ impl CosCall {
         {
             return Err("it can name keys where tcsign does not look");
         }
-        self.push_sources(arguments)
+        self.push_sources(arguments, target)
     }
 
     fn push_batch(
@@ -162,21 +167,48 @@ impl CosCall {
     }
 
     /// What a copy, a rename, a symbolic link or a watermark reads.
-    fn push_sources(&self, arguments: &mut Arguments) -> Result<(), Untold> {
+    fn push_sources(&self, arguments: &mut Arguments, target: &Target) -> Result<(), Untold> {
+        let bucket = target.host.bucket.as_deref().unwrap_or_default();
         for (name, value) in self.options() {
             match name.as_slice() {
-                b"copy-source" => source::push_url(arguments, value)?,
-                b"rename-source" | b"symlink-target" => source::push_key(arguments, value)?,
+                COPY => source::push_url(arguments, value)?,
+                RENAME | LINK => source::push_key(arguments, bucket, value)?,
                 _ => {}
             }
         }
         self.overlays()
             .iter()
             .try_for_each(|overlay| match overlay {
-                Overlay::Key(key) => source::push_key(arguments, key.as_bytes()),
+                Overlay::Key(key) => source::push_key(arguments, bucket, key.as_bytes()),
                 Overlay::Url(url) => source::push_url(arguments, without_scheme(url).as_bytes()),
                 Overlay::Unreadable => Err("its watermark cannot be read"),
             })
+    }
+
+    /// A copy or a link reads its source, and a rename deletes it too.
+    pub(super) fn operations_on_sources(&self, target: &Target) -> Vec<Operation> {
+        let names_source = |name: &[u8]| matches!(name, COPY | RENAME | LINK);
+        if !self.options().any(|(name, _)| names_source(&name)) {
+            return Vec::new();
+        }
+        let mut arguments = Arguments::default();
+        if let Err(why) = self.push_sources(&mut arguments, target) {
+            arguments.doubt_all(why);
+        }
+        let operation = |method: Method| {
+            let nature = Nature {
+                reads: method == Method::GET,
+                ..Nature::default()
+            };
+            let mut operation = target.host.operation(method.as_str(), nature);
+            operation.set_arguments(arguments.clone());
+            // A source need not be in the call's region.
+            operation.region = None;
+            operation
+        };
+        let deletes = self.options().any(|(name, _)| name == RENAME);
+        let methods = std::iter::once(Method::GET).chain(deletes.then_some(Method::DELETE));
+        methods.map(operation).collect()
     }
 
     /// The parameters that COS is known to act on in this call. It ignores one that it does not

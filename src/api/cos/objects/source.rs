@@ -32,8 +32,11 @@ pub(super) fn push_url(arguments: &mut Arguments, url: &[u8]) -> Result<(), Unto
     push_encoded(arguments, key)
 }
 
-/// A key in the call's own bucket. The SDKs write it with or without a slash in front.
-pub(super) fn push_key(arguments: &mut Arguments, key: &[u8]) -> Result<(), Untold> {
+/// A key in the call's own `bucket`. The SDKs write it with or without a slash in front.
+pub(super) fn push_key(arguments: &mut Arguments, bucket: &str, key: &[u8]) -> Result<(), Untold> {
+    if !arguments.has(BUCKET, bucket) {
+        arguments.push(BUCKET, bucket.as_bytes(), Standing::Read);
+    }
     push_encoded(arguments, key.strip_prefix(b"/").unwrap_or(key))
 }
 

@@ -2,14 +2,14 @@
 
 use serde_json::Value;
 
+use super::parameter::is_secret;
 use crate::base::text::is_among;
-use crate::policy::is_secret;
 
-pub(super) const MASK: &str = "[masked]";
+pub(crate) const MASK: &str = "[masked]";
 const PEM_END: &str = "PRIVATE KEY-----";
 
 /// A secret's name or id is what a person judges its deletion by, and a switch hides nothing.
-pub(super) fn holds_secret(path: &str, value: &[u8]) -> bool {
+pub(crate) fn holds_secret(path: &str, value: &[u8]) -> bool {
     let name = path.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.');
     let name = name.strip_suffix('s').unwrap_or(name);
     let is_label = name.ends_with("Name") || (name.ends_with("Id") && !name.ends_with("SecretId"));
@@ -17,12 +17,12 @@ pub(super) fn holds_secret(path: &str, value: &[u8]) -> bool {
 }
 
 /// Whether `field` names a secret for a `Value` beside it, as in `{"Key": "DB_PASSWORD", ...}`.
-pub(super) fn names_secret(field: &str, value: &str) -> bool {
+pub(crate) fn names_secret(field: &str, value: &str) -> bool {
     is_among(field, &["Key", "Name"]) && (is_secret(value) || value.ends_with("_KEY"))
 }
 
 /// A value under a harmless name may still hold a private key, or a URL, JSON or XML with a password.
-pub(super) fn within(text: &str) -> String {
+pub(crate) fn within(text: &str) -> String {
     if text.trim_start().starts_with(['{', '['])
         && let Ok(mut tree) = serde_json::from_str::<Value>(text)
     {
@@ -33,7 +33,7 @@ pub(super) fn within(text: &str) -> String {
             return tree.to_string();
         }
     }
-    in_urls(&in_pem(&in_xml(&in_broken_json(text))))
+    in_queries(&in_urls(&in_pem(&in_xml(&in_broken_json(text)))))
 }
 
 /// serde_json bounds the depth, and each level of JSON in a string doubles its backslashes.
@@ -131,6 +131,22 @@ fn in_urls(text: &str) -> String {
     })
 }
 
+/// Only a value of plain characters, so that the mask cannot swallow a command after it.
+fn in_queries(text: &str) -> String {
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || "%+-._~=".contains(c);
+    let without_secret = |piece: &str| {
+        let (name, value) = piece.split_once('=')?;
+        let rest = value.trim_start_matches(is_plain);
+        let is_hidden = name.chars().all(is_plain) && is_secret(name) && rest != value;
+        is_hidden.then(|| format!("{name}={MASK}{rest}"))
+    };
+    let mut pieces = text.split_inclusive(['?', '&']);
+    let start = pieces.next().unwrap_or_default().to_owned();
+    pieces.fold(start, |text, piece| {
+        text + without_secret(piece).as_deref().unwrap_or(piece)
+    })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -139,6 +155,7 @@ mod tests {
     fn a_secret_inside_a_value_is_masked_and_the_rest_stays() {
         for text in [
             "mysql://root:SECRET@db/x https://example.com:8/a@b",
+            "https://a.test/?x=1&token=SECRET&y=2 ?access_key=SECRET;rm x &sign=",
             r#"{"passwords":["SECRET"],"a":[{"name":"OPENAI_KEY","value":"SECRET"}]}"#,
             r#"{"a":"{\"password\":\"SECRET\"}"}"#,
             r#"{"password":"SECRET","Delete":"#,
