@@ -18,7 +18,7 @@ COPIES = {
     "~/.config/.cloudbase/auth.json": '{{"credential":{{"secretKey":"{}"}}}}',
     "~/.config/unheard-of/profiles/a.yaml": "key: {}\n",
     "~/Downloads/SecretKey.csv": "SecretId,SecretKey\nAKID1,{}\n",
-    "~/.config/systemd/user/backup.service": "Environment=KEY={}\n",
+    "~/.config/unheard-of/backup.job": "Environment=KEY={}\n",
     "~/work/.venv/bin/activate": "export KEY={}\n",
     "~/work/env.prod": "KEY={}\n",
     "~/work/api/src/main/resources/application.yml": "key: {}\n",
