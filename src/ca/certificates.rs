@@ -78,7 +78,7 @@ impl Certificates {
                 "if the command has roots of its own, have it trust the file that `tcsign run` \
                  names in $SSL_CERT_FILE; if it sets PYTHONPATH, have it keep ours, as in \
                  PYTHONPATH=src:$PYTHONPATH; if it starts a script of pipx's, have it \
-                 use the name alone, and keep our folders on PATH"
+                 use the name alone, in a login shell after `. \"$BASH_ENV\"`"
             }
             Storage::StateDir(_) => "does it trust the certificate that `tcsign ca` prints?",
         }

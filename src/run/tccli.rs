@@ -10,7 +10,8 @@ const ASSUMED_ROLE: &str = "TCSIGN_ASSUMED_ROLE";
 pub(super) fn inform_hooks(environment: &mut Environment, keyring: &Keyring) {
     // tccli is made to sign as any other profile that its variable names, so that this shows.
     let profiles = keyring.user_profiles.as_ref();
-    if profiles.is_some_and(|profiles| profiles.overrules_tccli)
+    // The sandbox has no profiles, and acts in no account.
+    if profiles.is_none_or(|profiles| profiles.overrules_tccli)
         && let Some(profile) = environment.get("TCCLI_PROFILE")
     {
         environment.set(OVERRULED_PROFILE, profile);

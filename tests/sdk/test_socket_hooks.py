@@ -232,27 +232,33 @@ def test_a_script_that_ignores_pythonpath(
 
 
 @pytest.mark.parametrize("isolation", [(), ["--isolate"]])
-@pytest.mark.parametrize("shell", ["bash -lc tool", "echo tool | bash -li"])
 def test_such_a_script_in_a_login_shell_whose_profile_sets_the_path(
-    keyring, upstream, home, monkeypatch, isolation, shell
+    keyring, upstream, home, monkeypatch, isolation
 ):
     script(home / "it's/tool", "-E", CALL)
     (home / ".bash_profile").write_text('PATH="$HOME/it\'s:/usr/bin:/bin"')
     monkeypatch.setenv("PATH", f"{os.environ['PATH']}:{home}/it's")
-    command = ("--", "setsid", "--wait", "sh", "-c", shell)
-    assert_signed(
-        execute(TCSIGN, "run", "-c", keyring(), *isolation, *command), upstream
-    )
+    command = (*isolation, "--", "bash", "-lc", "tool")
+    assert_signed(execute(TCSIGN, "run", "-c", keyring(), *command), upstream)
 
 
-def test_the_users_own_start_up_file_for_bash_still_runs(home, monkeypatch):
+def test_a_bash_script_starts_as_it_would_without_us(home, monkeypatch):
     script(home / "bin/tool", "-E", "")
-    (home / "mine").write_text("MINE=read")
     monkeypatch.setenv("PATH", f"{os.environ['PATH']}:{home}/bin")
-    monkeypatch.setenv("BASH_ENV", str(home / "mine"))
-    check = 'old=$PATH; bash -c "[ \\"\\$PATH\\" = \\"$old\\" ]"; echo $MINE'
-    result = execute(*SANDBOX, "bash", "-euc", check)
-    assert (result.stdout, result.stderr) == ("read\n", "")
+    (home / "job").write_text('#!/bin/bash -eux\necho "$_"; declare -F')
+    (home / "job").chmod(0o700)
+    command = ("bash", "-c", "./job")
+    alone, ours = execute(*command), execute(*SANDBOX, *command)
+    assert (ours.stdout, ours.stderr) == (alone.stdout, alone.stderr)
+
+
+@pytest.mark.parametrize("own", ["~/my file", "$HOME/my file"])
+def test_the_users_own_start_up_file_for_bash_still_runs(home, monkeypatch, own):
+    script(home / "bin/tool", "-E", "")
+    (home / "my file").write_text("MINE=read")
+    monkeypatch.setenv("PATH", f"{os.environ['PATH']}:{home}/bin")
+    monkeypatch.setenv("BASH_ENV", own)
+    assert output(execute(*SANDBOX, "bash", "-euc", "echo $MINE")) == "read\n"
 
 
 WHAT_IT_SEES = """

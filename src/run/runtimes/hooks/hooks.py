@@ -194,7 +194,8 @@ def show_tccli_profile() -> None:
     if is_settled or os.environ.get("TENCENTCLOUD_SECRET_KEY") != "placeholder":
         return
     del os.environ["TENCENTCLOUD_SECRET_KEY"]
-    if not os.path.exists(os.path.expanduser("~/.tccli/" + profile + ".credential")):
+    has_key = os.path.exists(os.path.expanduser("~/.tccli/" + profile + ".credential"))
+    if not has_key and "--profile" not in sys.argv:
         sys.stderr.write(
             "tcsign: TCCLI_PROFILE names a profile that has no key, and tcsign's may be "
             "another account's; sign in as that profile, or unset the variable\n"

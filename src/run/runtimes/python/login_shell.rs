@@ -1,43 +1,40 @@
 //! A login shell's profile sets `PATH` anew, and so drops our shims or puts a folder before them.
-//! Bash can be told to run a file after its profile, and ours puts them back.
+//! Before a script, bash reads the file that `BASH_ENV` names, and ours puts them back.
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsStr;
 use std::io;
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use crate::run::setup::Setup;
 
-const FUNCTION: &str = include_str!("put_before.bash");
+const FUNCTION: &str = include_str!("keep_shims.bash");
 
 /// `shims` has each folder of shims, and the folder that it must stand before.
 pub(super) fn keep_shims(setup: &mut Setup, shims: &[(PathBuf, PathBuf)]) -> io::Result<()> {
-    // With `bash -x`, these lines would show among the script's own.
-    let mut text = ["{\n", FUNCTION].concat().into_bytes();
-    for (shims, folder) in shims {
-        let [shims, folder] = [shims, folder].map(|path| quoted(path.as_os_str()));
-        text.extend([b"tcsign_put_before ", &*shims, b" ", &folder, b"\n"].concat());
+    let mut text = [FUNCTION, "{ tcsign_keep_shims"].concat().into_bytes();
+    for folder in shims.iter().flat_map(|(shims, folder)| [shims, folder]) {
+        text.push(b' ');
+        text.extend(quoted(folder.as_os_str()));
     }
-    text.extend(b"unset -f tcsign_put_before\n} 2>/dev/null\n");
-    let ours = sourcing(setup.write("shims.bash", text)?.as_os_str());
-
-    // A script reads the file in BASH_ENV, and an interactive shell runs PROMPT_COMMAND.
-    let own_file = setup.environment.get("BASH_ENV");
-    let own_file = own_file.map(|file| sourcing(&file)).unwrap_or_default();
-    let for_scripts = setup.write("bash-env", [&ours[..], b"\n", &own_file].concat())?;
-    setup.environment.set("BASH_ENV", for_scripts);
-
-    let own_command = setup.environment.get("PROMPT_COMMAND");
-    let own_command = own_command.map(|command| [command.as_bytes(), b"\n"].concat());
-    let command = [own_command.unwrap_or_default(), ours].concat();
-    (setup.environment).set("PROMPT_COMMAND", OsString::from_vec(command));
+    // The last argument keeps `$_` as the script would find it, and `bash -x` shows none of this.
+    text.extend(b" \"$_\"; } 2>/dev/null\n");
+    if let Some(own) = setup.environment.get("BASH_ENV") {
+        let own = as_bash_expands(&own);
+        text.extend([b"[ ! -r ", &*own, b" ] || . ", &own, b"\n"].concat());
+    }
+    let file = setup.write("bash-env", text)?;
+    setup.environment.set("BASH_ENV", file);
     Ok(())
 }
 
-/// The file may be gone, since a shell can outlive the run.
-fn sourcing(file: &OsStr) -> Vec<u8> {
-    let file = quoted(file);
-    [b"[ ! -r ", &*file, b" ] || . ", &file].concat()
+/// Bash expands variables and a first `~` in the value of `BASH_ENV`.
+fn as_bash_expands(value: &OsStr) -> Vec<u8> {
+    let (home, path): (&[u8], _) = match value.as_bytes() {
+        [b'~', b'/', path @ ..] => (b"~/", path),
+        path => (b"", path),
+    };
+    [home, b"\"", path, b"\""].concat()
 }
 
 /// One word for the shell, whatever its bytes.
