@@ -32,6 +32,6 @@ pub(crate) use common::nonce::Nonces;
 pub(crate) use common::protocol::Verified;
 pub(crate) use common::reply;
 pub(crate) use common::target::{Confinement, Defaults, Signed, Stamp, Target};
-pub(crate) use cos::{OwnersLink, is_cos_action};
+pub(crate) use cos::{OwnersLink, intended_action as intended_cos_action, usual_bucket_name};
 pub(crate) use registry::secret_ids;
 pub(crate) use v3::{OwnCall, host_in_scope};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::arguments::{Arguments, BUCKET, Upload};
+use super::arguments::{Arguments, Upload};
 use super::catalogue::{self, Nature};
 use super::dnspod;
 
@@ -35,8 +35,9 @@ pub(crate) struct Operation {
     pub is_job: bool,
     /// What it names. They are read only for a rule or a log that needs them.
     pub arguments: Option<Box<Arguments>>,
-    /// What it does to objects besides its own, as a copy reads its source. They have their arguments.
-    pub on_sources: Vec<Self>,
+    /// What it does to its source, as a copy reads one. These always have their arguments, and have
+    /// no bucket if the source cannot be told.
+    pub on_source: Vec<Self>,
 }
 
 impl Operation {
@@ -55,7 +56,7 @@ impl Operation {
             is_keyless: false,
             is_job: false,
             arguments: None,
-            on_sources: Vec::new(),
+            on_source: Vec::new(),
         }
     }
 
@@ -92,12 +93,6 @@ impl Operation {
     /// Known only once its arguments have been read.
     pub fn upload(&self) -> Option<&Upload> {
         self.arguments.as_ref()?.upload.as_ref()
-    }
-
-    /// Whether it names `bucket`, or names something that cannot be read.
-    pub fn may_name_bucket(&self, bucket: &str) -> bool {
-        let may = |all: &Arguments| all.has(BUCKET, bucket) || all.unreadable().is_some();
-        self.arguments.as_deref().is_none_or(may)
     }
 
     pub fn returns_presigned_url(&self) -> bool {

@@ -75,13 +75,13 @@ impl Rule {
         self.conditions.iter().any(|one| !one.is_on_region())
     }
 
-    /// As [`Self::catches`], for what the call does to its sources. Only a rule on resources can,
-    /// since one that refuses every `GET` leaves a copy nothing to reveal.
+    /// As [`Self::catches`], for what the call does to its source. A rule that names no resource is
+    /// about the call's own action alone, so `deny = ["cos:GET"]` permits a copy.
     pub(super) fn catches_source<'a>(
         &'a self,
         operation: &'a Operation,
     ) -> Option<Option<Finding<'a>>> {
-        let sources = operation.on_sources.iter();
+        let sources = operation.on_source.iter();
         let mut judged = sources.filter(|source| self.needs_arguments(source));
         judged.find_map(|source| self.catches(source))
     }

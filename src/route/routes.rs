@@ -7,12 +7,14 @@ use std::cell::LazyCell;
 use std::ops::Deref;
 use std::sync::Arc;
 
+use hyper::Uri;
+
 use super::definition::Route;
 use super::destination::Destination;
 use super::host_pattern::HostPattern;
 use super::index::{self, Tags};
 use super::matching::Match;
-use crate::api::ServiceHost;
+use crate::api::{ServiceHost, usual_bucket_name};
 use crate::base::error::{Error, Kind};
 use crate::base::host::Host;
 use crate::client::Client;
@@ -124,22 +126,41 @@ impl Routes {
         operation: &Operation,
         client: Option<&Client>,
     ) -> Result<(), Error> {
-        let withholds = |route: &Route, source: &Operation| {
-            let is_other = |bucket: &&str| Some(*bucket) != found.host.bucket.as_deref();
-            let bucket = route.bucket().filter(is_other);
-            bucket.is_some_and(|bucket| source.may_name_bucket(bucket))
-                && route.admits(client)
-                && route.policy.withholds(source)
-        };
-        let mut sources = operation.on_sources.iter();
-        let holder = sources.find_map(|source| self.iter().find(|route| withholds(route, source)));
-        let Some(Route { name, .. }) = holder.map(Arc::as_ref) else {
+        let mut sources = operation.on_source.iter();
+        let holder = sources.find_map(|source| {
+            let mut others = self.for_source(source, operation, client).into_iter();
+            others.find(|other| !Arc::ptr_eq(other, found.route) && other.policy.withholds(source))
+        });
+        let Some(Route { name, .. }) = holder.as_deref() else {
             return Ok(());
         };
         Err(Kind::Forbidden.because(
             format!("the call's source may be an object that route {name:?} withholds"),
             "name it as HOST/KEY, and have that route allow a GET of it unasked",
         ))
+    }
+
+    /// The route that would take a GET of the `source` of `copy`, or all that might.
+    fn for_source(
+        &self,
+        source: &Operation,
+        copy: &Operation,
+        client: Option<&Client>,
+    ) -> Vec<Arc<Route>> {
+        let region = source.region.as_deref().or(copy.region.as_deref());
+        let place = source.bucket.as_deref().zip(region);
+        let host =
+            place.and_then(|(bucket, region)| Host::parse(&usual_bucket_name(bucket, region)));
+        let Some(host) = host else {
+            let has_buckets = |route: &Route| route.usual_api().is_some_and(|api| api.has_buckets);
+            let all = self
+                .iter()
+                .filter(|route| has_buckets(route) && route.admits(client));
+            return all.cloned().collect();
+        };
+        let destination = Destination::new(&host, 443, false, Uri::default(), None);
+        let first = self.matching(&destination).next();
+        Vec::from_iter(first.map(|first| self.choose(first, &destination, client).route.clone()))
     }
 
     /// The routes that stand before `route`, and admit `client`.

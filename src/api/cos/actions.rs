@@ -11,7 +11,7 @@ use super::call::{CosCall, as_option};
 use super::processing;
 use crate::api::common::target::Target;
 use crate::base::error::{Error, bad_request};
-use crate::base::text::{quote, starts_with_ignore_case};
+use crate::base::text::{nearest, quote, starts_with_ignore_case};
 use crate::policy::{Nature, Operation, PRESIGN};
 use crate::wire::form::Pair;
 
@@ -25,6 +25,7 @@ const BUCKET_SETTINGS: &str = "cors domain domaincertificate encryption inventor
     intelligent-tiering replication response-control tagging website";
 const LASTING_BUCKET_SETTINGS: &str =
     "accelerate acl intelligenttiering logging object-lock referer versioning";
+const OTHER_SUBRESOURCES: &str = "append delete location restore retention select symlink";
 
 pub(super) fn lists(words: &str, name: &[u8]) -> bool {
     words.split(' ').any(|word| word.as_bytes() == name)
@@ -75,18 +76,20 @@ fn action_for(method: &Method, name: &[u8]) -> String {
     format!("{method}.{word}")
 }
 
-/// Whether tcsign gives this name, in any letter case, to a call that COS is known to have.
-pub(crate) fn is_cos_action(action: &str) -> bool {
-    let Some((method, word)) = action.split_once('.') else {
-        return true;
+/// The action that `action` may be a slip for. A parameter that is far from all known ones is taken
+/// as meant, since a call with it gets that name.
+pub(crate) fn intended_action(action: &str) -> Option<String> {
+    let (method, word) = action.split_once('.')?;
+    let method: Method = method.to_ascii_uppercase().parse().ok()?;
+    let word = word.to_ascii_lowercase();
+    let intended = if is_plain(word.as_bytes()) {
+        method.to_string()
+    } else {
+        let lists = [BUCKET_SETTINGS, LASTING_BUCKET_SETTINGS, OTHER_SUBRESOURCES];
+        let known = lists.into_iter().flat_map(str::split_whitespace);
+        action_for(&method, nearest(&word, known)?.as_bytes())
     };
-    let Ok(method) = method.to_ascii_uppercase().parse() else {
-        return false;
-    };
-    let word = word.to_ascii_lowercase().into_bytes();
-    let selects = |is_bucket| selects_operation(&method, &word, is_bucket);
-    let is_known = selects(true) || selects(false) || processing::is_known(&word);
-    is_known && action_for(&method, &word).eq_ignore_ascii_case(action)
+    (!intended.eq_ignore_ascii_case(action)).then_some(intended)
 }
 
 impl CosCall {
@@ -119,7 +122,7 @@ impl CosCall {
         Operation {
             further: selected.chain(further).collect(),
             unknown,
-            on_sources: self.operations_on_sources(target),
+            on_source: self.operations_on_source(target),
             ..target.host.operation(&action, nature)
         }
     }

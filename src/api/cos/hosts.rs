@@ -41,11 +41,15 @@ pub(super) fn parse(host: &Host) -> Option<ServiceHost> {
         _ => return None,
     };
     let bucket = owner.filter(|owner| is_bucket(owner));
-    let usual_name = bucket.map(|bucket| [bucket, "cos", region, DOMAINS[0]].join("."));
+    let usual_name = bucket.map(|bucket| usual_bucket_name(bucket, region));
     (region == "accelerate" || is_region(region)).then(|| ServiceHost {
         is_path_style: owner.is_none(),
         is_for_jobs: owner.is_some() && bucket.is_none(),
         usual_name: usual_name.filter(|usual| usual != host.name()),
         ..service().narrowed(region, owner)
     })
+}
+
+pub(crate) fn usual_bucket_name(bucket: &str, region: &str) -> String {
+    [bucket, "cos", region, DOMAINS[0]].join(".")
 }

@@ -1,6 +1,7 @@
 //! Common slips in a rule that the API models cannot show, and that keep it from matching.
 
-use crate::api::{is_bucket, is_cos_action};
+use crate::api::{intended_cos_action, is_bucket};
+use crate::base::host::is_within;
 use crate::base::text::quote;
 use crate::policy::{BUCKET, Condition, KEY, Rule, Value, dnspod, intended_region};
 
@@ -21,10 +22,11 @@ pub(super) fn of(rule: &Rule) -> impl Iterator<Item = Slip> {
 
 fn in_action(rule: &Rule) -> Option<Slip> {
     let action = rule.pattern.action();
-    let is_unknown = is_for_cos(rule) && rule.pattern.is_exact() && !is_cos_action(action);
-    is_unknown.then(|| Slip {
+    let is_one_call = is_for_cos(rule) && rule.pattern.is_exact();
+    let intended = intended_cos_action(action).filter(|_| is_one_call)?;
+    Some(Slip {
         fault: format!("tcsign knows no call to COS by the name {}", quote(action)),
-        remedy: "`tcsign explain` shows the name of a call".into(),
+        remedy: format!("did you mean \"{intended}\"?"),
     })
 }
 
@@ -66,5 +68,5 @@ fn has_domain(rule: &Rule, sub_domain: &str) -> bool {
     let conditions = rule.conditions.iter();
     let on_domain = conditions.filter(|one| one.subject().eq_ignore_ascii_case("Domain"));
     let mut domains = on_domain.flat_map(Condition::values);
-    domains.any(|domain| domain.is_exact() && sub_domain.as_bytes().ends_with(domain.start()))
+    domains.any(|domain| is_within(sub_domain, &domain.escaped()))
 }

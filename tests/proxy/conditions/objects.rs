@@ -274,7 +274,7 @@ fn a_copy_to_another_bucket_is_no_way_round_the_conditions_of_its_source() {
     for (lines, status) in [
         (rules("deny", &["cos:* Key=secret/*"]), 403),
         (rules("ask", &["cos:GET Key=secret/*"]), 403),
-        (rules("allow", &["cos:* Key=public/*"]), 403),
+        (rules("allow", &["cos:* Key=public/* Region=bj"]), 403),
         (rules("allow", &["cos:PUT"]), 200),
     ] {
         let proxy = Proxy::start(&upstream.keyring_for(BUCKET, &lines, ""));
@@ -286,5 +286,21 @@ fn a_copy_to_another_bucket_is_no_way_round_the_conditions_of_its_source() {
         assert_eq!(copy(&format!("{BUCKET}/secret/a")), status, "{lines}");
         assert_eq!(copy(&format!("{BUCKET}/public/a")), 200, "{lines}");
         assert_eq!(copy("d-125/secret/a"), 200, "{lines}");
+    }
+}
+
+#[test]
+fn the_route_that_would_take_a_get_of_the_source_judges_it() {
+    let upstream = Upstream::tencent();
+    let denying = rules("deny", &["cos:GET Key=secret/*"]);
+    let proxy = Proxy::start(&upstream.keyring_for("*.cos.ap-chengdu.myqcloud.com", &denying, ""));
+    for (source, status) in [
+        ("c-125.cos.ap-chengdu.myqcloud.com/secret/a", 403),
+        ("c-125.cos.ap-chengdu.myqcloud.com/a", 200),
+        ("c-125.cos.ap-nanjing.myqcloud.com/secret/a", 200),
+        ("nonsense", 403),
+    ] {
+        let head = at_bucket(&format!("PUT /a\nx-cos-copy-source: {source}"));
+        assert_eq!(proxy.call(&head, "").status(), status, "{source}");
     }
 }

@@ -168,45 +168,57 @@ impl CosCall {
 
     /// What a copy, a rename, a symbolic link or a watermark reads.
     fn push_sources(&self, arguments: &mut Arguments, target: &Target) -> Result<(), Untold> {
-        let bucket = target.host.bucket.as_deref().unwrap_or_default();
         for (name, value) in self.options() {
             match name.as_slice() {
                 COPY => source::push_url(arguments, value)?,
-                RENAME | LINK => source::push_key(arguments, bucket, value)?,
-                _ => {}
-            }
+                RENAME | LINK => source::push_key(arguments, &target.host, value)?,
+                _ => continue,
+            };
         }
-        self.overlays()
-            .iter()
-            .try_for_each(|overlay| match overlay {
-                Overlay::Key(key) => source::push_key(arguments, bucket, key.as_bytes()),
-                Overlay::Url(url) => source::push_url(arguments, without_scheme(url).as_bytes()),
-                Overlay::Unreadable => Err("its watermark cannot be read"),
-            })
+        for overlay in self.overlays() {
+            match overlay {
+                Overlay::Key(key) => source::push_key(arguments, &target.host, key.as_bytes())?,
+                Overlay::Url(url) => source::push_url(arguments, without_scheme(&url).as_bytes())?,
+                Overlay::Unreadable => return Err("its watermark cannot be read"),
+            };
+        }
+        Ok(())
     }
 
     /// A copy or a link reads its source, and a rename deletes it too.
-    pub(super) fn operations_on_sources(&self, target: &Target) -> Vec<Operation> {
+    pub(super) fn operations_on_source(&self, target: &Target) -> Vec<Operation> {
         let names_source = |name: &[u8]| matches!(name, COPY | RENAME | LINK);
-        if !self.options().any(|(name, _)| names_source(&name)) {
+        let mut sources = self.options().filter(|(name, _)| names_source(name));
+        let Some((option, value)) = sources.next() else {
             return Vec::new();
-        }
+        };
+        let host = &target.host;
         let mut arguments = Arguments::default();
-        if let Err(why) = self.push_sources(&mut arguments, target) {
-            arguments.doubt_all(why);
-        }
+        let place = match sources.next() {
+            Some(_) => Err("it names two sources"),
+            None if option == COPY => source::push_url(&mut arguments, value),
+            None => source::push_key(&mut arguments, host, value),
+        };
+        let place = place.inspect_err(|why| arguments.doubt_all(*why)).ok();
+        let bucket = place.as_ref().map(|place| place.bucket.clone());
+        let region = match bucket == host.bucket {
+            true => host.region.clone(),
+            false => place.and_then(|place| place.region),
+        };
         let operation = |method: Method| {
             let nature = Nature {
                 reads: method == Method::GET,
                 ..Nature::default()
             };
-            let mut operation = target.host.operation(method.as_str(), nature);
-            operation.set_arguments(arguments.clone());
-            // A source need not be in the call's region.
-            operation.region = None;
-            operation
+            Operation {
+                bucket: bucket.clone(),
+                region: region.clone(),
+                arguments: Some(Box::new(arguments.clone())),
+                ..host.operation(method.as_str(), nature)
+            }
         };
-        let deletes = self.options().any(|(name, _)| name == RENAME);
+        // A source that cannot be read may be a rename's.
+        let deletes = option == RENAME || bucket.is_none();
         let methods = std::iter::once(Method::GET).chain(deletes.then_some(Method::DELETE));
         methods.map(operation).collect()
     }

@@ -1,17 +1,25 @@
 //! The object that a copy, a rename, a link or a watermark reads.
 
+use std::sync::Arc;
+
 use percent_encoding::percent_decode;
 
 use super::Untold;
-use crate::api::common::host::is_bucket;
+use crate::api::common::host::{ServiceHost, is_bucket};
 use crate::api::cos::hosts;
 use crate::base::host::{Host, is_label};
 use crate::policy::{Arguments, BUCKET, KEY, Standing};
 
 const UNREADABLE: Untold = "the source that it names cannot be read in one way";
 
+/// Where a source lies. S3's way of naming it gives no region.
+pub(super) struct Place {
+    pub bucket: Arc<str>,
+    pub region: Option<Arc<str>>,
+}
+
 /// COS names a source as `HOST/KEY`, and S3 as `BUCKET/KEY`, perhaps after a slash or a region's host.
-pub(super) fn push_url(arguments: &mut Arguments, url: &[u8]) -> Result<(), Untold> {
+pub(super) fn push_url(arguments: &mut Arguments, url: &[u8]) -> Result<Place, Untold> {
     let (first, mut key) = first_segment(url.strip_prefix(b"/").unwrap_or(url))?;
     let host = Host::parse(first).and_then(|host| hosts::parse(&host));
     let bucket = match &host {
@@ -29,15 +37,26 @@ pub(super) fn push_url(arguments: &mut Arguments, url: &[u8]) -> Result<(), Unto
         return Err(UNREADABLE);
     }
     arguments.push(BUCKET, bucket.as_bytes(), Standing::Read);
-    push_encoded(arguments, key)
+    push_encoded(arguments, key)?;
+    Ok(Place {
+        bucket: bucket.into(),
+        region: host.as_ref().and_then(|host| host.region.clone()),
+    })
 }
 
-/// A key in the call's own `bucket`. The SDKs write it with or without a slash in front.
-pub(super) fn push_key(arguments: &mut Arguments, bucket: &str, key: &[u8]) -> Result<(), Untold> {
-    if !arguments.has(BUCKET, bucket) {
+/// A key in the bucket of the call's own `host`. The SDKs write it with or without a slash in front.
+pub(super) fn push_key(
+    arguments: &mut Arguments,
+    host: &ServiceHost,
+    key: &[u8],
+) -> Result<Place, Untold> {
+    let bucket = host.bucket.clone().ok_or(UNREADABLE)?;
+    if !arguments.has(BUCKET, &bucket) {
         arguments.push(BUCKET, bucket.as_bytes(), Standing::Read);
     }
-    push_encoded(arguments, key.strip_prefix(b"/").unwrap_or(key))
+    push_encoded(arguments, key.strip_prefix(b"/").unwrap_or(key))?;
+    let region = host.region.clone();
+    Ok(Place { bucket, region })
 }
 
 /// Some tools encode the slash after the bucket too.
