@@ -335,7 +335,7 @@ mod tests {
             ".envrc",
             ".tool/auth.json",
             ".a/b/c/d/settings.py",
-            ".tool/backup.service",
+            ".tool/main.py",
         ];
         let passed_over = ["Documents/key.txt", ".cache/a.json", ".a/b/c/d/e/.env"];
         for name in found.iter().chain(&passed_over) {
