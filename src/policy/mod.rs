@@ -25,6 +25,7 @@ use crate::base::error::Error;
 pub(crate) use arguments::{Arguments, BUCKET, KEY, Standing, Upload};
 pub(crate) use catalogue::Nature;
 pub(crate) use condition::region::intended as intended_region;
+pub(crate) use condition::syntax::is_name as is_condition_name;
 pub(crate) use condition::{Condition, Value};
 pub(crate) use models::Models;
 use operation::Action;

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::keys::Keys;
-use crate::policy::{BUCKET, Condition, KEY, Rule, Value, is_secret};
+use crate::policy::{BUCKET, Condition, KEY, Value, is_condition_name, is_secret};
 
 const DOMAIN: &str = "Domain";
 /// About what keeping a value takes beyond its text.
@@ -170,9 +170,8 @@ fn size(value: &Value) -> usize {
 
 /// `None` if no condition can have this name and these values.
 fn read(name: &str, values: &[String]) -> Option<BTreeSet<Value>> {
-    let is_name = name.bytes().all(|byte| byte.is_ascii_alphanumeric())
-        && Rule::parse(&format!("* {name}=*")).is_ok();
-    if !is_name || is_secret(name) || values.is_empty() {
+    let is_word = name.bytes().all(|byte| byte.is_ascii_alphanumeric());
+    if !is_word || !is_condition_name(name) || is_secret(name) || values.is_empty() {
         return None;
     }
     values

@@ -91,7 +91,7 @@ fn quoted_length(inside: &str) -> Option<usize> {
 }
 
 /// Whether a condition can have this name.
-pub(in crate::policy) fn is_name(name: &str) -> bool {
+pub(crate) fn is_name(name: &str) -> bool {
     name.starts_with(|c: char| c.is_ascii_alphabetic()) && name.chars().all(is_in_name)
 }
 
