@@ -219,15 +219,7 @@ impl Walk {
                 };
                 queue.extend(listing.folders.into_iter().map(below).map(Reverse));
             }
-            let is_crowded = listing.settings.len() > CROWD;
-            let settings = listing.settings.into_iter().map(|(file, is_dotfile)| {
-                match is_crowded && !is_dotfile {
-                    true => (Rank::SettingsInCrowd, file),
-                    false => (Rank::Settings, file),
-                }
-            });
-            ranked
-                .extend(settings.chain(listing.others.into_iter().map(|file| (Rank::Other, file))));
+            ranked.extend(listing.files);
         }
         ranked.retain(|(_, file)| !self.seen.contains(&file.path));
         ranked.sort_by_key(|(rank, _)| *rank);
@@ -252,9 +244,7 @@ enum Rank {
 struct Listing {
     entries: usize,
     folders: Vec<PathBuf>,
-    /// Each with whether its name starts with a dot.
-    settings: Vec<(Candidate, bool)>,
-    others: Vec<Candidate>,
+    files: Vec<(Rank, Candidate)>,
 }
 
 impl Listing {
@@ -288,13 +278,34 @@ impl Listing {
                 };
                 let path = entry.path();
                 let file = Candidate { path, max_size };
-                match is_settings(&name) {
-                    true => listing.settings.push((file, is_dotted)),
-                    false => listing.others.push(file),
-                }
+                let rank = if is_settings(&name) {
+                    Rank::Settings
+                } else {
+                    Rank::Other
+                };
+                listing.files.push((rank, file));
             }
         }
+        listing.demote_crowd();
         listing
+    }
+
+    /// Dotfiles keep their rank.
+    fn demote_crowd(&mut self) {
+        let settings = self
+            .files
+            .iter_mut()
+            .filter(|(rank, _)| *rank == Rank::Settings);
+        let settings = Vec::from_iter(settings);
+        if settings.len() <= CROWD {
+            return;
+        }
+        for (rank, file) in settings {
+            let name = file.path.file_name().unwrap_or_default();
+            if !name.as_encoded_bytes().starts_with(b".") {
+                *rank = Rank::SettingsInCrowd;
+            }
+        }
     }
 }
 
